@@ -1,0 +1,30 @@
+"""SPVAR and multi-penalty SPVAR as dimod composites."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from dimod_spvar.composites.multi_penalty import MultiPenaltySPVARComposite
+    from dimod_spvar.composites.penalized import penalized_bqm
+    from dimod_spvar.composites.spvar import SPVARComposite
+    from dimod_spvar.samplers.amplify import AmplifySampler
+
+__all__ = ["AmplifySampler", "MultiPenaltySPVARComposite", "SPVARComposite", "penalized_bqm"]
+
+# Imported on first use, so that `dimod-spvar --help` does not wait for dimod and SciPy.
+_MODULES = {
+    "AmplifySampler": "samplers.amplify",
+    "MultiPenaltySPVARComposite": "composites.multi_penalty",
+    "SPVARComposite": "composites.spvar",
+    "penalized_bqm": "composites.penalized",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,0 +1,1 @@
+"""The public classes, their options and their result."""

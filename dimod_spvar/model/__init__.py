@@ -1,0 +1,1 @@
+"""A problem as arrays: encodings, penalties, fixing and decoding."""

@@ -1,0 +1,1 @@
+"""Calling any child correctly, and a sampler over Amplify."""

@@ -1,0 +1,1 @@
+"""Persistence, rounds, budgets, tuning, repair and polish."""

@@ -1,0 +1,125 @@
+"""One loader for every kind of model file."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+import dimod
+
+from dimod_spvar.problems.cqm_file import is_cqm, parse_cqm
+from dimod_spvar.problems.lp_file import is_lp, parse_lp
+from dimod_spvar.problems.numbers import Numbers, parse_numbers
+from dimod_spvar.problems.qap import QAP
+from dimod_spvar.problems.qap_file import parse_qap, qap_length, read_qap_solution
+from dimod_spvar.problems.qkp import QKP
+from dimod_spvar.problems.qkp_file import parse_qkp, qkp_length
+from dimod_spvar.problems.text import StrPath, decode, naming
+
+_FORMATS = ("qap", "qkp", "lp", "cqm")
+
+
+@dataclass(frozen=True)
+class Reference:
+    """The best known answer to an instance.
+
+    Attributes:
+        value: Its objective, in the file's own sign.
+        solution: Its permutation, where that is known.
+        path: The file that gave it.
+    """
+
+    value: float
+    solution: list[int] | None
+    path: Path
+
+
+@dataclass(frozen=True, eq=False)
+class Instance:
+    """What :func:`read` found in a file.
+
+    Attributes:
+        path: The file.
+        format: ``"qap"``, ``"qkp"``, ``"lp"`` or ``"cqm"``.
+        maximize: Whether the file maximises. :attr:`cqm` always minimises, so the file's
+            objective is then the negative of a sample's energy.
+    """
+
+    path: Path
+    format: str
+    maximize: bool
+    _model: QAP | QKP | dimod.ConstrainedQuadraticModel = field(repr=False)
+    _stated_optimum: float | None = field(default=None, repr=False)
+
+    @property
+    def problem(self) -> QAP | QKP | None:
+        """The QAP or QKP; ``None`` for an LP file or a saved CQM."""
+        return self._model if isinstance(self._model, QAP | QKP) else None
+
+    @cached_property
+    def cqm(self) -> dimod.ConstrainedQuadraticModel:
+        """The model to sample, built on first use."""
+        with naming(self.path):
+            return self._model if self.problem is None else self.problem.to_cqm()
+
+    def reference(self) -> Reference | None:
+        """Return the answer in the ``.sln`` beside a QAPLIB file, or else in its header.
+
+        Raises:
+            ValueError: The ``.sln`` is damaged or does not match the instance.
+        """
+        if isinstance(self._model, QAP):
+            for suffix in ".sln", ".SLN", ".Sln":
+                beside = self.path.with_suffix(suffix)
+                if beside.is_file():
+                    solution = read_qap_solution(beside, self._model)
+                    return Reference(self._model.value(solution), solution, beside)
+        if self._stated_optimum is None:
+            return None
+        return Reference(self._stated_optimum, None, self.path)
+
+
+def read(path: StrPath, format: str | None = None) -> Instance:
+    """Read a QAPLIB, QKP, LP or saved CQM file, recognised by its content.
+
+    Args:
+        path: The file.
+        format: ``"qap"``, ``"qkp"``, ``"lp"`` or ``"cqm"``, to say which it is.
+
+    Raises:
+        ValueError: The file is cut off, damaged or ambiguous. The message is one line that
+            names the file and the cause.
+        OSError: The file cannot be opened.
+    """
+    if format is not None and format not in _FORMATS:
+        raise ValueError(f"format must be one of {', '.join(_FORMATS)}, not {format!r}")
+    path = Path(path)
+    data = path.read_bytes()
+    with naming(path):
+        if format == "cqm" or (format is None and is_cqm(data)):
+            return Instance(path, "cqm", False, parse_cqm(data))
+        text = decode(data)
+        if format == "lp" or (format is None and is_lp(text)):
+            cqm, maximize = parse_lp(text)
+            return Instance(path, "lp", maximize, cqm)
+        numbers = parse_numbers(text)
+        if (format or _recognize(numbers, path)) == "qkp":
+            return Instance(path, "qkp", True, parse_qkp(numbers, path.stem))
+        return Instance(path, "qap", False, *parse_qap(numbers, path.stem))
+
+
+def _recognize(numbers: Numbers, path: Path) -> str:
+    """Tell QAP from QKP by how many numbers follow n: for no n do the two counts agree."""
+    n, found = numbers.n, len(numbers.values)
+    if found in (qap_length(n), qap_length(n) + 1):
+        return "qap"
+    if found == qkp_length(n):
+        # A cut-off QAPLIB file can have this length too, so ask for a second sign.
+        lone_zero = numbers.line_length(-n - 2) == 1 and numbers.line_length(-1) >= min(n, 2)
+        if lone_zero or (numbers.title and path.suffix.lower() != ".dat"):
+            return "qkp"
+        raise ValueError("this is a cut-off QAPLIB file or else a QKP file; give the format")
+    if found == n + 1 and path.suffix.lower() == ".sln":
+        raise ValueError("this is a QAPLIB solution; give the .dat file that it belongs to")
+    raise numbers.miscount(
+        qap_length(n), f"{qap_length(n)} numbers (QAPLIB) or {qkp_length(n)} (QKP)"
+    )

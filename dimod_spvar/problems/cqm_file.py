@@ -1,13 +1,69 @@
 """Files written by ``ConstrainedQuadraticModel.to_file``."""
 
+import io
+import json
+import zipfile
+
 import dimod
+from dimod.serialization.fileview import read_header
+from dimod.variables import deserialize_variable
+
+_MAGIC = b"DIMODCQM"
 
 
-def is_cqm(data: bytes) -> bool:
+def is_saved_model(data: bytes) -> bool:
     """Whether the data begins as dimod's saved models do."""
-    return data.startswith(b"DIMOD")
+    return data.startswith((_MAGIC, b"DIMODBQM", b"DIMODQM", b"DIMODDQM"))
 
 
 def parse_cqm(data: bytes) -> dimod.ConstrainedQuadraticModel:
-    """Return the saved model."""
-    return dimod.ConstrainedQuadraticModel.from_file(data)
+    """Return the saved model, with its constraints in the order they were saved in."""
+    if not data.startswith(_MAGIC):
+        if is_saved_model(data):
+            raise ValueError("this is a saved dimod model, but not a ConstrainedQuadraticModel")
+        raise ValueError("this is not a file written by ConstrainedQuadraticModel.to_file")
+    try:
+        members = _checked_members(data)
+        cqm = dimod.ConstrainedQuadraticModel.from_file(data)
+        _restore_order(cqm, members)
+    except MemoryError:
+        raise
+    except Exception as error:  # Damage surfaces as errors of zipfile, zlib, json, struct and more.
+        cause = " ".join(str(error).split())[:120]
+        raise ValueError(f"the saved CQM is cut off or damaged ({cause})") from None
+    return cqm
+
+
+def _checked_members(data: bytes) -> list[str]:
+    """List the archive, once it is safe to hand to dimod's loader, which trusts every size."""
+    header = read_header(io.BytesIO(data), _MAGIC)
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        damaged = archive.testzip()
+        if damaged is not None:
+            raise ValueError(f"{damaged!r} fails its checksum")
+        if header.version == (2, 0):
+            # Each variable has a type and two bounds: 17 bytes.
+            claimed, room = header.data["num_variables"], archive.getinfo("varinfo").file_size // 17
+            if not 0 <= claimed <= room:
+                raise ValueError(f"its header claims {claimed} variables")
+        return archive.namelist()
+
+
+def _restore_order(cqm: dimod.ConstrainedQuadraticModel, members: list[str]) -> None:
+    """dimod loads constraints in hash order, so one seed would give each process its own result."""
+    saved = [name.split("/")[1] for name in members if name.startswith("constraints/")]
+    labels = [deserialize_variable(json.loads(label)) for label in dict.fromkeys(saved)]
+    if labels == list(cqm.constraints):
+        return
+    removed = {}
+    for label in reversed(list(cqm.constraints)):
+        constraint = cqm.constraints[label]
+        lhs, copy = constraint.lhs, dimod.QuadraticModel()
+        copy.update(lhs)
+        soft = {"weight": lhs.weight(), "penalty": lhs.penalty()} if lhs.is_soft() else {}
+        removed[label] = (copy, constraint.sense, constraint.rhs, soft, lhs.is_discrete())
+        cqm.remove_constraint(label)
+    for label in labels:
+        copy, sense, rhs, soft, discrete = removed[label]
+        cqm.add_constraint_from_model(copy, sense, rhs, label, copy=False, **soft)
+        cqm.constraints[label].lhs.mark_discrete(discrete)

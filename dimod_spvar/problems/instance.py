@@ -6,7 +6,7 @@ from pathlib import Path
 
 import dimod
 
-from dimod_spvar.problems.cqm_file import is_cqm, parse_cqm
+from dimod_spvar.problems.cqm_file import is_saved_model, parse_cqm
 from dimod_spvar.problems.lp_file import is_lp, parse_lp
 from dimod_spvar.problems.numbers import Numbers, parse_numbers
 from dimod_spvar.problems.qap import QAP
@@ -95,7 +95,7 @@ def read(path: StrPath, format: str | None = None) -> Instance:
     path = Path(path)
     data = path.read_bytes()
     with naming(path):
-        if format == "cqm" or (format is None and is_cqm(data)):
+        if format == "cqm" or (format is None and is_saved_model(data)):
             return Instance(path, "cqm", False, parse_cqm(data))
         text = decode(data)
         if format == "lp" or (format is None and is_lp(text)):

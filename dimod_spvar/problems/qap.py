@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from dimod_spvar.problems import checks
 from dimod_spvar.problems.objective import binary_cqm
 
-# Building takes about 55 bytes a coupling, so this is 11 GB. A full QAP with n = 100 has 50 million.
+# Building takes about 55 bytes a coupling, so this is 11 GB. A full n = 100 has 50 million.
 _MAX_COUPLINGS = 200_000_000
 _MAX_RANDOM_SIZE = 1_000
 

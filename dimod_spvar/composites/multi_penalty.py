@@ -1,0 +1,86 @@
+"""Multi-penalty SPVAR."""
+
+from collections.abc import Iterable
+from typing import Unpack
+
+import dimod
+
+from dimod_spvar.composites.documenting import takes_options
+from dimod_spvar.composites.engine import Engine
+from dimod_spvar.search import tuning
+from dimod_spvar.search.options import Options, positive, several
+
+
+class MultiPenaltySPVARComposite(Engine):
+    """Samples at several penalties, fixes the variables that agree, and solves the rest.
+
+    With `mus` this is the algorithm of Ide, Kikuchi and Tanaka (arXiv:2509.19280). Without, it
+    chooses and adapts the penalties itself.
+
+    If the child raises, or the user interrupts, that exception is raised again with the result so
+    far as its `partial_sampleset`, which is None if there was no sample yet.
+
+    Args:
+        child_sampler: Any dimod BQM sampler.
+        pool_sampler: Samples the pool in the child's place, so that the child is given only
+            reduced problems.
+
+    Examples:
+        >>> import dimod, neal
+        >>> a, b, c = dimod.Binaries("abc")
+        >>> cqm = dimod.ConstrainedQuadraticModel()
+        >>> cqm.set_objective(-a - 2 * b - 3 * c)
+        >>> label = cqm.add_constraint(a + b + c <= 2)
+        >>> sampler = MultiPenaltySPVARComposite(neal.SimulatedAnnealingSampler())
+        >>> print(sampler.sample_cqm(cqm, seed=1).first.energy)
+        -5.0
+        >>> print(sampler.sample_cqm(cqm, mus=[0.1, 1, 10], seed=1).first.energy)
+        -5.0
+    """
+
+    _keyword = "mus"
+    _multiples = tuning.MULTIPLES
+
+    @takes_options
+    def sample_cqm(
+        self,
+        cqm: dimod.ConstrainedQuadraticModel,
+        *,
+        mus: Iterable[float] | None = None,
+        **options: Unpack[Options],
+    ) -> dimod.SampleSet:
+        """Solve a constrained model of binary, spin and integer variables.
+
+        Args:
+            cqm: The model. It is not changed.
+            mus: The penalty coefficients. Giving them selects the published algorithm.
+
+        Returns:
+            Samples of the CQM's variables. `first` is feasible if any sample was.
+        """
+        return self._solve(cqm, _checked(mus), options, is_cqm=True)
+
+    @takes_options
+    def sample(
+        self,
+        bqm: dimod.BinaryQuadraticModel,
+        *,
+        penalty: dimod.BinaryQuadraticModel | None = None,
+        mus: Iterable[float] | None = None,
+        **options: Unpack[Options],
+    ) -> dimod.SampleSet:
+        """Solve a BQM: by plain SPVAR, or subject to a hand-written penalty.
+
+        Args:
+            bqm: The objective.
+            penalty: Zero on the feasible states, and positive on all others.
+            mus: The penalty's coefficients. Giving them selects the published algorithm.
+
+        Returns:
+            Samples with the energies of `bqm`; with a penalty, also `is_feasible`.
+        """
+        return self._solve(bqm, _checked(mus), options, penalty=penalty)
+
+
+def _checked(mus: Iterable[float] | None) -> list[float] | None:
+    return None if mus is None else several(positive)("mus", mus)

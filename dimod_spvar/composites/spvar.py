@@ -1,0 +1,57 @@
+"""SPVAR."""
+
+from typing import Unpack
+
+import dimod
+
+from dimod_spvar.composites.documenting import takes_options
+from dimod_spvar.composites.engine import Engine
+from dimod_spvar.search.options import Options, positive
+
+
+class SPVARComposite(Engine):
+    """Samples, fixes the variables that agree, and solves the rest.
+
+    This is Karimi and Rosenberg's sample persistence variable reduction. It behaves as
+    `MultiPenaltySPVARComposite` does, with one penalty in each round.
+
+    Args:
+        child_sampler: Any dimod BQM sampler.
+        pool_sampler: Samples the pool in the child's place.
+
+    Examples:
+        >>> import neal
+        >>> sampler = SPVARComposite(neal.SimulatedAnnealingSampler())
+        >>> print(sampler.sample_ising({"a": 1}, {"ab": -1, "bc": 1}, seed=1).first.energy)
+        -3.0
+    """
+
+    _keyword = "mu"
+    _multiples = (1.0,)
+
+    @takes_options
+    def sample_cqm(
+        self,
+        cqm: dimod.ConstrainedQuadraticModel,
+        *,
+        mu: float | None = None,
+        **options: Unpack[Options],
+    ) -> dimod.SampleSet:
+        """Solve a constrained model at the penalty `mu`, or at a self-tuned one without it."""
+        return self._solve(cqm, _checked(mu), options, is_cqm=True)
+
+    @takes_options
+    def sample(
+        self,
+        bqm: dimod.BinaryQuadraticModel,
+        *,
+        penalty: dimod.BinaryQuadraticModel | None = None,
+        mu: float | None = None,
+        **options: Unpack[Options],
+    ) -> dimod.SampleSet:
+        """Solve a BQM: alone, or subject to a hand-written `penalty` with the coefficient `mu`."""
+        return self._solve(bqm, _checked(mu), options, penalty=penalty)
+
+
+def _checked(mu: float | None) -> list[float] | None:
+    return None if mu is None else [positive("mu", mu)]

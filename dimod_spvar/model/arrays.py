@@ -1,0 +1,43 @@
+"""Array types, and the few whole-array idioms that several modules share."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.integer[Any]]
+Bools: TypeAlias = NDArray[np.bool_]
+
+
+def ranks(counts: Ints) -> Ints:
+    """0, 1, ..., count - 1 for each count in turn."""
+    return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+
+
+def pointers(counts: Ints) -> Ints:
+    """Where each of a series of runs begins, followed by their total length."""
+    return np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
+
+
+def sums(groups: Ints, values: NDArray[Any], size: int) -> Floats:
+    """The sum of the values in each of `size` groups."""
+    return np.bincount(groups, values, size).astype(np.float64, copy=False)
+
+
+def entry_rows(matrix: sparse.csr_array) -> Ints:
+    """The row of each stored entry."""
+    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+
+
+def csr(values: Any, rows: Any, columns: Any, shape: tuple[int, int]) -> sparse.csr_array:
+    """A matrix from entries, with duplicates summed and zeros dropped."""
+    matrix = sparse.csr_array((values, (rows, columns)), shape=shape, dtype=np.float64)
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def smallest_dtype(largest: float) -> type[np.signedinteger[Any]]:
+    """The integer type for samples whose values reach `largest` in size."""
+    return np.int8 if largest <= np.iinfo(np.int8).max else np.int64

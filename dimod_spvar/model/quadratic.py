@@ -1,0 +1,137 @@
+"""A quadratic function as arrays, dense or sparse."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from dimod_spvar.model.arrays import Floats, Ints, csr, sums
+from dimod_spvar.model.substitution import Substitution
+
+# Couplings are a dense matrix when that is small (8 MB), or at least this full.
+ALWAYS_DENSE = 1024
+DENSE_SHARE = 1 / 8
+# Passes over a large array take this many entries at a time, to keep temporaries small.
+BLOCK = 1 << 18
+
+
+def suits_dense(size: int, entries: int) -> bool:
+    return size <= ALWAYS_DENSE or entries >= DENSE_SHARE * size * size
+
+
+@dataclass(frozen=True)
+class Quadratic:
+    """offset + linear · x + squares · x² + Σ_{i<j} couplings[i, j] x_i x_j.
+
+    `couplings` is symmetric with a zero diagonal: an ndarray or a CSR array. Products avoid BLAS,
+    whose rounding depends on its thread count; a seeded run must not depend on its worker.
+    """
+
+    linear: Floats
+    squares: Floats
+    couplings: Any
+    offset: float = 0.0
+
+    @classmethod
+    def from_terms(cls, linear: Floats, u: Ints, v: Ints, bias: Floats, offset: float) -> Self:
+        """From terms bias · x_u · x_v, no pair given twice."""
+        size = len(linear)
+        own = u == v
+        squares = sums(u[own], bias[own], size)
+        if suits_dense(size, 2 * len(bias)):
+            dense = np.zeros((size, size))
+            for start in range(0, len(bias), BLOCK):
+                part = slice(start, start + BLOCK)
+                dense[u[part], v[part]] = dense[v[part], u[part]] = bias[part]
+            np.fill_diagonal(dense, 0)
+            return cls(linear, squares, dense, offset)
+        half = csr(bias[~own], u[~own], v[~own], (size, size))
+        return cls(linear, squares, (half + half.T).tocsr(), offset)
+
+    @classmethod
+    def on_bits(cls, linear: Floats, matrix: Any, offset: float = 0.0) -> Self:
+        """offset + linear · x + xᵀ · matrix · x for a sparse matrix, where x² = x."""
+        diagonal = matrix.diagonal()
+        couplings = (matrix + matrix.T - sparse.diags_array(2 * diagonal)).tocsr()
+        return cls(linear + diagonal, np.zeros(len(linear)), couplings, offset)
+
+    @property
+    def size(self) -> int:
+        return len(self.linear)
+
+    @property
+    def is_dense(self) -> bool:
+        return isinstance(self.couplings, np.ndarray)
+
+    @property
+    def num_couplings(self) -> int:
+        return int(np.count_nonzero(self.couplings) if self.is_dense else self.couplings.nnz) // 2
+
+    def row_blocks(self) -> Iterator[Any]:
+        """The couplings, a few whole rows at a time."""
+        if not self.is_dense:
+            yield self.couplings
+            return
+        step = max(1, BLOCK // max(1, self.size))
+        for start in range(0, max(1, self.size), step):
+            yield self.couplings[start : start + step]
+
+    def coupled(self, x: NDArray[Any]) -> Floats:
+        """couplings · x."""
+        if not self.is_dense:
+            return self.couplings @ x
+        used = np.flatnonzero(x)
+        row = sparse.csr_array((x[used].astype(float), used, [0, len(used)]), (1, self.size))
+        return (row @ self.couplings)[0]
+
+    def energies(self, states: Ints) -> Floats:
+        """The value at each row of `states`."""
+        x = sparse.csr_array(states).astype(np.float64)
+        pairs = np.asarray(x.multiply(x @ self.couplings).sum(axis=1)).ravel()
+        return self.offset + x @ self.linear + x.multiply(x) @ self.squares + pairs / 2
+
+    def substituted(self, change: Substitution) -> "Quadratic":
+        """The same function of the new variables."""
+        base, source = change.base.astype(np.float64), change.source
+        factor = change.factor.astype(np.float64)
+        coupled = self.coupled(base)
+        offset = self.offset + np.sum(base * (self.linear + self.squares * base + coupled / 2))
+        linear = (self.linear + 2 * self.squares * base + coupled)[source] * factor
+        squares = self.squares[source] * factor**2
+
+        if self.is_dense:
+            couplings = self.couplings[np.ix_(source, source)]
+        else:
+            couplings = self.couplings[source][:, source]
+        if (factor != 1).any():
+            couplings = couplings * factor * factor[:, None]
+        if squares.any():  # the square of an integer couples its bits
+            spread = change.matrix()
+            within = spread.T @ sparse.diags_array(2 * self.squares) @ spread
+            couplings = couplings + (within - sparse.diags_array(within.diagonal()))
+        if not self.is_dense:
+            couplings = couplings.tocsr()
+            couplings.sort_indices()
+        bits = change.span == 1
+        return Quadratic(linear + squares * bits, squares * ~bits, couplings, float(offset))
+
+    def plus(self, other: "Quadratic") -> "Quadratic":
+        """The sum with a sparse function, which may have further variables after ours."""
+        size, extra = other.size, (0, other.size - self.size)
+        if self.is_dense and suits_dense(size, self.size**2):
+            couplings = np.pad(self.couplings, extra)
+            entries = other.couplings.tocoo()
+            couplings[entries.row, entries.col] += entries.data
+        else:
+            couplings = sparse.csr_array(self.couplings, copy=True)
+            couplings.resize((size, size))
+            couplings = couplings + other.couplings
+        return Quadratic(
+            np.pad(self.linear, extra) + other.linear,
+            np.pad(self.squares, extra) + other.squares,
+            couplings,
+            self.offset + other.offset,
+        )

@@ -1,0 +1,123 @@
+"""What a start hands back: its samples, a record of its rounds, and what it cost."""
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, fields
+from typing import Any, Self, TypedDict
+
+import numpy as np
+
+from dimod_spvar.model.arrays import Bools, Floats, Ints
+
+# The values of a result's `stage` vector. They are numbers because dimod can't load saved strings.
+POOL = 0
+RESOLVE = 1
+
+
+@dataclass(frozen=True)
+class Samples:
+    """States of the problem's variables, with one entry each in the other arrays.
+
+    Attributes:
+        energy: The objective, with the soft constraints' costs.
+        violation: Of the hard constraints; zero if feasible.
+        penalty: H_const of the bits that the child returned; zero where there is no H_const.
+    """
+
+    states: Ints
+    energy: Floats
+    violation: Floats
+    counts: Ints
+    stage: Ints
+    mu: Floats
+    penalty: Floats
+
+    @classmethod
+    def of(
+        cls,
+        states: Ints,
+        scores: tuple[Floats, Floats],
+        stage: int,
+        mu: Floats | float,
+        counts: Ints | int = 1,
+        penalty: Floats | float = 0.0,
+    ) -> Self:
+        rest = [np.full(len(states), value) for value in (counts, np.int8(stage), mu, penalty)]
+        return cls(states, *scores, *rest)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
+
+    def __len__(self) -> int:
+        return len(self.states)
+
+    def __getitem__(self, rows: Ints | Bools | slice) -> Self:
+        return type(self)(*(getattr(self, f.name)[rows] for f in fields(self)))
+
+    def best(self, count: int) -> Self:
+        """The best distinct samples in order: the feasible by energy, then the least broken."""
+        chosen: dict[bytes, int] = {}
+        for row in np.lexsort((self.energy, self.violation)):
+            chosen.setdefault(self.states[row].tobytes(), row)
+            if len(chosen) == count:
+                break
+        return self[np.array(list(chosen.values()), dtype=np.int64)]
+
+    def rank(self) -> tuple[float, float]:
+        """The least violation, and the least energy that has it."""
+        least = self.violation.min(initial=np.inf)
+        return float(least), float(self.energy[self.violation == least].min(initial=np.inf))
+
+    def best_energy(self) -> float | None:
+        """The least energy of a feasible sample."""
+        violation, energy = self.rank()
+        return None if violation else energy
+
+
+class Round(TypedDict):
+    """An entry of `info["spvar"]["rounds"]`."""
+
+    start: int
+    round: int
+    mus: list[float]
+    num_free: int
+    num_calls: int
+    best: float | None
+
+
+@dataclass
+class Outcome:
+    """One start's work. It is filled in as the start goes, so an error loses none of it.
+
+    Attributes:
+        summary: What `info["spvar"]` says of the fixing, should this start be the best.
+    """
+
+    samples: list[Samples] = field(default_factory=list)
+    rounds: list[Round] = field(default_factory=list)
+    summary: dict[str, Any] = field(
+        default_factory=lambda: {"fixed_ratio": 0.0, "resolve_mu": None}
+    )
+    seconds: dict[str, float] = field(default_factory=lambda: {"child": 0.0, "kernels": 0.0})
+    num_calls: int = 0
+    cut_short_by: str | None = None
+    error: BaseException | None = None
+
+    def rank(self) -> tuple[float, float]:
+        return min((samples.rank() for samples in self.samples), default=(np.inf, np.inf))
+
+    @contextmanager
+    def timing(self, name: str) -> Iterator[None]:
+        began = time.perf_counter()
+        try:
+            yield
+        finally:
+            self.seconds[name] += time.perf_counter() - began
+
+
+def improves(new: tuple[float, float], old: tuple[float, float]) -> bool:
+    """Whether one rank beats another by more than rounding."""
+    a, b = (new[0], old[0]) if new[0] or old[0] else (new[1], old[1])
+    return a < b - 1e-11 * abs(a)

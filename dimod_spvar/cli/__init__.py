@@ -1,0 +1,85 @@
+"""The `dimod-spvar` command.
+
+So that `--help` is quick, building the parser imports only the standard library.
+"""
+
+import argparse
+import os
+import sys
+import traceback
+from collections.abc import Sequence
+from functools import partial
+from importlib import import_module
+from importlib.metadata import PackageNotFoundError, version
+from importlib.util import find_spec
+
+from dimod_spvar.cli import console, generate, solve
+from dimod_spvar.cli.console import Exit
+
+__all__ = ["main"]
+
+_EXAMPLES = """\
+examples:
+  dimod-spvar generate qkp 100 --out items.txt
+  dimod-spvar solve items.txt --time-limit 2
+  dimod-spvar study tai12b.dat --mus 0.001 10 --num-reads 1 4 --repeats 3 --out results
+
+Each command has its own --help."""
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command with these arguments, or else the process's, and return its exit code."""
+    args = _parser().parse_args(argv)
+    try:
+        with console.for_people():
+            code = args.run(args)
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        console.tell("interrupted")
+        code = Exit.INTERRUPTED
+    except BrokenPipeError:  # As under `| head`. Python would complain again when it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        code = Exit.CLOSED_PIPE
+    except (ValueError, TypeError, OSError, ImportError) as error:
+        console.tell(f"error: {console.cause(error)}")
+        code = Exit.BAD_INPUT
+    except MemoryError:
+        console.tell("error: out of memory")
+        code = Exit.FAILED
+    except Exception:  # Left to Python, this would exit with 1, which means infeasible.
+        traceback.print_exc()
+        code = Exit.FAILED
+    return int(code)
+
+
+def _parser() -> argparse.ArgumentParser:
+    # An abbreviated flag would stop working when a later one began the same way.
+    make = partial(
+        argparse.ArgumentParser,
+        allow_abbrev=False,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser = make(
+        prog=console.PROGRAM,
+        description="Solve constrained quadratic models on any annealer, with SPVAR.",
+        epilog=_EXAMPLES,
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {_version()}")
+    subparsers = parser.add_subparsers(
+        title="commands",
+        metavar="COMMAND",
+        required=True,
+        parser_class=make,  # type: ignore[call-overload]
+    )
+    for command in solve, generate:
+        command.add_parser(subparsers)
+    if find_spec("dimod_spvar.cli.study"):
+        import_module("dimod_spvar.cli.study").add_parser(subparsers)
+    return parser
+
+
+def _version() -> str:
+    try:
+        return version("dimod-spvar")
+    except PackageNotFoundError:  # Run from a checkout.
+        return "(not installed)"

@@ -1,0 +1,51 @@
+"""Exit codes, and the one-line messages that go to stderr."""
+
+import io
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from enum import IntEnum
+
+PROGRAM = "dimod-spvar"
+
+
+class Exit(IntEnum):
+    """The last two are what a shell reports for SIGINT and SIGPIPE."""
+
+    SOLVED = 0
+    INFEASIBLE = 1
+    BAD_INPUT = 2
+    FAILED = 3
+    INTERRUPTED = 130
+    CLOSED_PIPE = 141
+
+
+def tell(message: str) -> None:
+    print(f"{PROGRAM}: {printable(message)}", file=sys.stderr)
+
+
+def cause(error: BaseException) -> str:
+    """What went wrong, in one line."""
+    if isinstance(error, OSError) and error.filename is not None:
+        return f"{error.filename}: {error.strerror}"
+    return " ".join(line.strip() for line in str(error).splitlines()) or type(error).__name__
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, which a name from a file could send to the terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def number(value: float) -> str:
+    return f"{value + 0.0:.15g}"  # Adding zero turns -0 into 0.
+
+
+@contextmanager
+def for_people() -> Iterator[None]:
+    """Show a warning without its source line, and print any name in any locale."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
+        yield

@@ -1,0 +1,65 @@
+"""The picture of a search: the best value, the penalties and the free variables by round."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from dimod_spvar.cli.answer import Answer
+from dimod_spvar.cli.console import printable
+
+Rounds = Sequence[Mapping[str, Any]]
+
+# With more rounds than this, the dots are drawn small.
+_FEW_ROUNDS = 100
+
+
+def draw(answer: Answer, rounds: Rounds) -> Figure:
+    figure = Figure(figsize=(8, 7.5), dpi=120, layout="constrained")
+    best, penalty, free = figure.subplots(3, sharex=True, height_ratios=(3, 2, 2))
+    dots = {"marker": "o", "linestyle": "", "markersize": 5 if len(rounds) <= _FEW_ROUNDS else 2}
+    _draw_best(best, answer, rounds, dots)
+
+    mus = [(x, mu) for x, entry in enumerate(rounds, 1) for mu in entry["mus"] if mu > 0]
+    if mus:
+        penalty.semilogy(*zip(*mus, strict=True), color="C1", **dots)
+    else:
+        _say(penalty, "no penalty was needed")
+    penalty.set_ylabel("Penalty μ")
+
+    sizes = [entry["num_free"] for entry in rounds]
+    free.plot(range(1, len(rounds) + 1), sizes, color="C2", clip_on=False, **dots)
+    free.set(ylabel="Free variables", ylim=(0, 1.08 * max([1, *sizes])))
+    free.set(xlabel="Round, counted through all starts")
+    free.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    free.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+    for axes in best, penalty, free:
+        axes.grid(alpha=0.3)
+    figure.suptitle(printable(Path(answer["file"]).name), parse_math=False, usetex=False)
+    figure.align_ylabels()
+    return figure
+
+
+def _draw_best(axes: Axes, answer: Answer, rounds: Rounds, dots: dict[str, Any]) -> None:
+    sign = -1 if answer["maximize"] else 1
+    axes.set_ylabel(f"Objective ({'higher' if answer['maximize'] else 'lower'} is better)")
+    energies = np.array([entry["best"] for entry in rounds], dtype=float)  # None becomes NaN.
+    if np.isnan(energies).all():
+        _say(axes, "no round had a feasible sample")
+        return
+    x = np.arange(1, len(rounds) + 1)
+    axes.plot(x, sign * energies, color="C0", alpha=0.45, label="best of its start", **dots)
+    axes.step(x, sign * np.fmin.accumulate(energies), "C0", where="post", label="best so far")
+    if answer["reference"] is not None:
+        axes.axhline(answer["reference"], color="black", linestyle="--", lw=1, label="reference")
+    axes.ticklabel_format(axis="y", useOffset=False)
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False)
+
+
+def _say(axes: Axes, text: str) -> None:
+    axes.text(0.5, 0.5, text, ha="center", va="center", transform=axes.transAxes)
+    axes.set_yticks([])

@@ -1,0 +1,66 @@
+"""Progress on stderr, in the file's own sign. The library's bar shows energies."""
+
+import logging
+import math
+import shutil
+import sys
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+
+from dimod_spvar.cli.console import number
+
+# Seconds between lines while the best value stands: on a terminal, and in a log file.
+_TERMINAL_PAUSE = 0.1
+_LOG_PAUSE = 30.0
+
+
+@contextmanager
+def showing_progress(maximize: bool, time_limit: float | None) -> Iterator[None]:
+    """Follow the rounds that the library logs."""
+    logger, display = logging.getLogger("dimod_spvar"), _Display(maximize, time_limit)
+    level = logger.level
+    logger.setLevel(logging.INFO)
+    logger.addHandler(display)
+    try:
+        yield
+    finally:
+        logger.removeHandler(display)
+        logger.setLevel(level)
+        display.erase()
+
+
+class _Display(logging.Handler):
+    """On a terminal, one line that is rewritten; elsewhere, a line for each gain."""
+
+    def __init__(self, maximize: bool, time_limit: float | None) -> None:
+        super().__init__()
+        self._sign = -1 if maximize else 1
+        self._limit = "" if time_limit is None else f" of {time_limit:g}"
+        self._terminal = sys.stderr.isatty()
+        self._began, self._due = time.monotonic(), 0.0
+        self._best, self._rounds, self._width = math.inf, 0, 0
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if not isinstance(record.args, Mapping) or "best" not in record.args:
+            return
+        self._rounds += 1
+        seconds, energy = time.monotonic() - self._began, record.args["best"]
+        if isinstance(energy, float | int) and energy < self._best:
+            self._best = energy
+        elif seconds < self._due:
+            return
+        self._due = seconds + (_TERMINAL_PAUSE if self._terminal else _LOG_PAUSE)
+        found = self._best < math.inf
+        best = f"best {number(self._sign * self._best)}" if found else "nothing feasible yet"
+        self._show(f"{seconds:6.1f}{self._limit} s, round {self._rounds}: {best}")
+
+    def erase(self) -> None:
+        if self._width:
+            print(" " * self._width, end="\r", file=sys.stderr, flush=True)
+
+    def _show(self, line: str) -> None:
+        if self._terminal:  # The cursor rests at the left, so a warning overwrites the line.
+            line = line[: shutil.get_terminal_size().columns - 1].ljust(self._width)
+            self._width = len(line)
+        print(line, end="\r" if self._terminal else "\n", file=sys.stderr, flush=True)

@@ -1,0 +1,51 @@
+"""The child samplers that the command knows by name."""
+
+import os
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from dimod_spvar.cli.console import cause
+from dimod_spvar.cli.extras import require
+
+if TYPE_CHECKING:
+    import dimod
+
+
+def _neal() -> "dimod.Sampler":
+    import neal
+
+    return neal.SimulatedAnnealingSampler()
+
+
+def _tabu() -> "dimod.Sampler":
+    from dwave.samplers import TabuSampler
+
+    return TabuSampler()
+
+
+def _amplify() -> "dimod.Sampler":
+    from dimod_spvar import AmplifySampler
+
+    require("amplify", extra="amplify", needed_by="the amplify sampler")
+    if not os.environ.get("AMPLIFY_TOKEN", "").strip():
+        raise ValueError("the amplify sampler needs an API token: set AMPLIFY_TOKEN")
+    return AmplifySampler()
+
+
+def _dwave() -> "dimod.Sampler":
+    system = require("dwave.system", extra="dwave", needed_by="the dwave sampler")
+    try:
+        return system.EmbeddingComposite(system.DWaveSampler())
+    except Exception as error:  # The cloud client's errors share no base class.
+        raise ValueError(
+            f"no D-Wave solver is available ({cause(error)}); check `dwave config` or "
+            "DWAVE_API_TOKEN"
+        ) from None
+
+
+SAMPLERS: dict[str, Callable[[], "dimod.Sampler"]] = {
+    "neal": _neal,
+    "tabu": _tabu,
+    "amplify": _amplify,
+    "dwave": _dwave,
+}

@@ -1,0 +1,137 @@
+"""`dimod-spvar solve`: read a file, search, and report."""
+
+import argparse
+import json
+import random
+import sys
+from contextlib import ExitStack, redirect_stdout
+from typing import TYPE_CHECKING, Any
+
+import dimod_spvar
+from dimod_spvar.cli import console, solve_flags
+from dimod_spvar.cli.console import Exit
+from dimod_spvar.cli.executors import open_executor
+from dimod_spvar.cli.outputs import check_outputs
+from dimod_spvar.cli.progress import showing_progress
+from dimod_spvar.cli.samplers import SAMPLERS
+
+if TYPE_CHECKING:
+    import dimod
+
+    from dimod_spvar.cli.answer import Answer
+    from dimod_spvar.problems import Instance
+
+_EPILOG = """\
+examples:
+  dimod-spvar solve tai20b.dat --time-limit 5
+  dimod-spvar solve model.lp --workers 4 --out result.json --plot rounds.png
+  dimod-spvar solve items.txt --mus 0.1 1 10 100 --num-reads 5 --seed 1 --json
+
+exit codes:
+  0 feasible, 1 nothing feasible was found, 2 bad input, 3 the sampler failed, 130 Ctrl-C.
+  After a failure or Ctrl-C, the best answer so far is still printed and saved."""
+_SEEDS = 2**31
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "solve",
+        help="solve a QAPLIB, QKP, LP or saved CQM file",
+        usage="%(prog)s FILE [options]",
+        description="Solve a QAPLIB, QKP, LP or saved CQM file. No option is required.",
+        epilog=_EPILOG,
+    )
+    solve_flags.add_flags(parser)
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    check_outputs(args.file, args.out, args.plot)
+
+    from dimod_spvar.cli.answer import build_answer
+    from dimod_spvar.problems import read
+
+    options = {"seed": random.randrange(_SEEDS), **solve_flags.keywords(args)}
+    with redirect_stdout(sys.stderr):  # Whatever a sampler prints is no part of the answer.
+        instance = read(args.file, args.format)
+        reference = _reference(instance) if args.reference is None else args.reference
+        sampleset, stop = _search(args, instance, options)
+
+    failure = console.cause(stop) if isinstance(stop, Exception) else None
+    chosen = {"sampler": args.sampler, "pool_sampler": args.pool_sampler, "mu": args.mu}
+    settings = {name: value for name, value in chosen.items() if value is not None} | options
+    answer = build_answer(
+        instance, sampleset, reference=reference, settings=settings, error=failure
+    )
+    _deliver(args, answer, sampleset)
+    if failure is not None:
+        console.tell(f"error: the sampler failed: {failure}")
+        return Exit.FAILED
+    if stop is not None:
+        raise KeyboardInterrupt
+    return Exit.SOLVED if answer["feasible"] else Exit.INFEASIBLE
+
+
+def _reference(instance: "Instance") -> float | None:
+    try:
+        reference = instance.reference()
+    except ValueError as error:
+        raise ValueError(f"{error}; move that file away, or give --reference") from None
+    return None if reference is None else reference.value
+
+
+def _search(
+    args: argparse.Namespace, instance: "Instance", options: dict[str, Any]
+) -> tuple["dimod.SampleSet | None", BaseException | None]:
+    """The samples, and the interrupt or failure that cut the search short."""
+    try:
+        with ExitStack() as stack:
+            sampler = stack.enter_context(_composite(args))
+            executor = stack.enter_context(open_executor(args.workers, args.scheduler))
+            cqm = instance.cqm
+            if not args.json if args.progress is None else args.progress:
+                size = f"{len(cqm.variables):,} variables, {len(cqm.constraints):,} constraints"
+                name = console.printable(instance.path.name)
+                print(f"{name}: {instance.format.upper()}, {size}", file=sys.stderr)
+                stack.enter_context(showing_progress(instance.maximize, args.time_limit))
+            try:
+                return sampler.sample_cqm(cqm, executor=executor, **options), None
+            except (ValueError, TypeError) as error:
+                if hasattr(error, "partial_sampleset"):
+                    raise
+                message = solve_flags.with_flags(str(error))
+                raise ValueError(
+                    message if message.startswith("--") else f"{instance.path}: {message}"
+                ) from None
+    except BaseException as error:
+        if isinstance(error, KeyboardInterrupt) or hasattr(error, "partial_sampleset"):
+            return getattr(error, "partial_sampleset", None), error
+        raise
+
+
+def _composite(args: argparse.Namespace) -> "dimod.Sampler":
+    elsewhere = args.scheduler is not None or (args.workers or 1) > 1
+    if elsewhere and "dwave" in (args.sampler, args.pool_sampler):
+        raise ValueError("the dwave sampler cannot be sent to --workers or a --scheduler")
+    single = args.mu is not None
+    kind = dimod_spvar.SPVARComposite if single else dimod_spvar.MultiPenaltySPVARComposite
+    pool_sampler = SAMPLERS[args.pool_sampler]() if args.pool_sampler else None
+    return kind(SAMPLERS[args.sampler](), pool_sampler=pool_sampler)
+
+
+def _deliver(
+    args: argparse.Namespace, answer: "Answer", sampleset: "dimod.SampleSet | None"
+) -> None:
+    """Print and save. A closed pipe doesn't cost the files, nor a full disk the printed answer."""
+    from dimod_spvar.cli.answer import save_answer
+    from dimod_spvar.cli.summary import summary
+
+    try:
+        print(json.dumps(answer) if args.json else summary(answer), flush=True)
+    finally:
+        if sampleset is not None and args.out is not None:
+            save_answer(args.out, answer, sampleset)
+        if sampleset is not None and args.plot is not None:
+            from dimod_spvar.cli.plot import draw
+
+            draw(answer, sampleset.info["spvar"]["rounds"]).savefig(args.plot)

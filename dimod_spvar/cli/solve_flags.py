@@ -1,0 +1,137 @@
+"""The flags of `dimod-spvar solve`, and the keywords of `sample_cqm` that they stand for."""
+
+import argparse
+import json
+import math
+import re
+from pathlib import Path
+from typing import Any
+
+from dimod_spvar.cli.samplers import SAMPLERS
+
+_ENCODINGS = ("one-hot", "domain-wall", "binary", "unary", "slack-free")
+
+
+def _number(kind: type, metavar: str, meaning: str, **more: Any) -> dict[str, Any]:
+    return {"type": kind, "metavar": metavar, "help": meaning, **more}
+
+
+def _switch(meaning: str) -> dict[str, Any]:
+    return {"action": argparse.BooleanOptionalAction, "help": meaning}
+
+
+# Each of these goes to the composite as it is, which checks it and knows its default.
+_BUDGET = {
+    "time_limit": _number(float, "SECONDS", "for the search, once the file is read"),
+    "max_calls": _number(int, "N", "the most calls to the samplers"),
+    "max_variables": _number(int, "N", "the largest model that the sampler is given"),
+    "num_starts": _number(int, "N", "how many runs to make and merge"),
+    "num_rounds": _number(int, "N", "the most rounds of fixing in a start"),
+    "num_reads": _number(int, "N", "samples for each penalty"),
+}
+_METHOD = {
+    "seed": _number(int, "N", "repeat a run (default: a new seed, which is reported)"),
+    "slack_encoding": {"choices": _ENCODINGS, "metavar": "NAME", "help": ", ".join(_ENCODINGS)},
+    "relative_penalty": _number(
+        float, "LAMBDA", "in (0, 1), for one-hot and domain-wall", nargs="+"
+    ),
+    "objective_scale": _number(float, "X", "what the objective is divided by"),
+    "fixing_threshold": _number(float, "SHARE", "of the samples that must agree, in (0.5, 1]"),
+    "elite_threshold": _number(float, "SHARE", "of the samples that vote, in (0, 1]"),
+    "repair": _switch("mend infeasible samples (default: on, unless penalties are given)"),
+    "polish": _switch("descend from feasible samples (default: as --repair)"),
+    "keep_infeasible": {
+        "action": "store_true",
+        "default": None,
+        "help": "keep infeasible samples in --out, though a feasible one exists",
+    },
+}
+# A word that can only be a keyword: `repair` and `polish` are plain English too.
+_NAMES = [name for name in (*_BUDGET, *_METHOD) if "_" in name] + ["mus", "^mu", "^seed"]
+_KEYWORD = re.compile(rf"(?<![\w'\"])({'|'.join(_NAMES)}|pool_sampler)(?![\w'\"])")
+
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("input").add_argument
+    add("file", type=Path, metavar="FILE", help="a QAPLIB, QKP, LP or saved CQM file")
+    add("--format", choices=("qap", "qkp", "lp", "cqm"), help="(default: told by the content)")
+    add("--reference", type=_finite, metavar="VALUE", help="the best known objective, for the gap")
+
+    budget = parser.add_argument_group("budget", "With no limit, the search stops by itself.")
+    for name, details in _BUDGET.items():
+        budget.add_argument(_flag(name), **details)
+
+    method = parser.add_argument_group("method", "Given no penalties, the search tunes its own.")
+    add = method.add_mutually_exclusive_group().add_argument
+    add("--mus", type=float, nargs="+", metavar="MU", help="run multi-penalty SPVAR as published")
+    add("--mu", type=_mu, help="run SPVAR at one penalty; 'auto' tunes that one")
+    for name, details in _METHOD.items():
+        method.add_argument(_flag(name), **details)
+
+    machines = parser.add_argument_group("samplers and workers")
+    add = machines.add_argument
+    add("--sampler", choices=SAMPLERS, default="neal", help="the child sampler (default: neal)")
+    add("--pool-sampler", choices=SAMPLERS, help="samples the pool in the child's place")
+    add(
+        "--child-parameter",
+        type=_assignment,
+        action="append",
+        metavar="NAME=VALUE",
+        help="a keyword for the child, such as num_sweeps=500; may be repeated",
+    )
+    add = machines.add_mutually_exclusive_group().add_argument
+    add("--workers", type=_count, metavar="N", help="run on N processes")
+    add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
+
+    add = parser.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="print the answer as JSON, and nothing else")
+    add("--out", type=Path, metavar="FILE", help="save the answer and the samples, as JSON")
+    add("--plot", type=Path, metavar="FILE", help="draw the rounds, as .png, .svg or .pdf")
+    add("--progress", **_switch("report on stderr (default: on, unless --json)"))
+
+
+def keywords(args: argparse.Namespace) -> dict[str, Any]:
+    """The keywords that were given."""
+    given = {name: getattr(args, name) for name in ("mus", *_BUDGET, *_METHOD)}
+    given["mu"] = None if args.mu == "auto" else args.mu
+    given["child_parameters"] = dict(args.child_parameter or ()) or None
+    return {name: value for name, value in given.items() if value is not None}
+
+
+def with_flags(message: str) -> str:
+    """A message from the library, with each keyword spelt as its flag."""
+    return _KEYWORD.sub(lambda keyword: _flag(keyword[0]), message)
+
+
+def _flag(keyword: str) -> str:
+    return "--" + keyword.replace("_", "-")
+
+
+def _finite(text: str) -> float:
+    try:
+        if math.isfinite(float(text)):
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"expected a finite number, not {text!r}")
+
+
+def _mu(text: str) -> float | str:
+    return text if text == "auto" else _finite(text)
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or not int(text):
+        raise argparse.ArgumentTypeError(f"expected a positive integer, not {text!r}")
+    return int(text)
+
+
+def _assignment(text: str) -> tuple[str, Any]:
+    """The value is JSON if it reads as JSON, and otherwise text."""
+    name, equals, value = text.partition("=")
+    if not equals or not name.isidentifier():
+        raise argparse.ArgumentTypeError(f"expected NAME=VALUE, not {text!r}")
+    try:
+        return name, json.loads(value, parse_constant=_finite)
+    except json.JSONDecodeError:
+        return name, value

@@ -1,0 +1,219 @@
+"""A study's figures, after the paper's."""
+
+import io
+import textwrap
+import warnings
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from pathlib import Path
+from typing import TypeVar
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.transforms import offset_copy
+
+from dimod_spvar.study.folder import write_whole
+from dimod_spvar.study.metrics import Row
+from dimod_spvar.study.states import KINDS
+
+# A panel holds no more lines than a reader can follow, and a file no more panels than fit a page.
+MAX_LINES, MAX_COLUMNS = 6, 4
+MARKERS = "osD^vP"
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#000000")
+# Points by which neighbouring lines are moved apart sideways, so that equal ones all show.
+DODGE = 3.0
+
+METRICS = {
+    "fs_ratio": "FS ratio",
+    "approx_ratio": "Approx. ratio",
+    "fixed_ratio": "Fixed ratio",
+    "incorrect_fixes": "Incorrect fixes",
+}
+DECISION = {
+    "fs_ratio_decision": "FS ratio,\nslack bits ignored",
+    "approx_ratio_decision": "Approx. ratio,\nslack bits ignored",
+}
+BITS = {
+    **DECISION,
+    "fixed_ratio_decision": "Fixed ratio,\ndecision bits",
+    "incorrect_fixes_decision": "Incorrect fixes,\ndecision bits",
+    "fixed_ratio_slack": "Fixed ratio,\nslack bits",
+    "incorrect_fixes_slack": "Incorrect fixes,\nslack bits",
+}
+NAIVE = {
+    "fs_ratio": "FS ratio",
+    "approx_ratio": "Approx. ratio",
+    "approx_ratio_all": "Approx. ratio,\ninfeasible runs too",
+}
+
+# A column of panels: its title, and the rows of each of its lines by label.
+Column = tuple[str, dict[str, list[Row]]]
+Key = TypeVar("Key", bound=Hashable)
+
+
+def draw(folder: Path, rows: Sequence[Row], states: Sequence[Row]) -> list[Path]:
+    paths = []
+    # A name is text: neither TeX nor mathtext, and no cause to warn if the font lacks a letter.
+    plain = matplotlib.rc_context({"text.usetex": False, "text.parse_math": False})
+    with plain, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        for name, figure in _figures(rows, states):
+            picture = io.BytesIO()
+            figure.savefig(picture, format="png", dpi=100)
+            paths.append(folder / f"{name}.png")
+            write_whole(paths[-1], picture.getvalue())
+    return paths
+
+
+def _figures(rows: Sequence[Row], states: Sequence[Row]) -> Iterator[tuple[str, Figure]]:
+    name = rows[0]["instance"][:40]
+    about = f"{rows[0]['repeats']} runs a point"
+    if "best found" in (rows[0]["reference_value_source"], rows[0]["reference_solution_source"]):
+        part = "reference" if rows[0]["reference_value_source"] == "best found" else "solution"
+        about += f"; the {part} compared with is the best found"
+
+    for variant in _groups(rows, _variant).values():
+        sizes = _groups(variant, lambda row: len(row["mus"]))
+        if len(sizes) == len({row["num_reads"] for row in variant}) == 1 and _is_naive(variant[0]):
+            continue  # The naive method's own figures show all that there is.
+        columns = [
+            ("SPVAR" if size == 1 else f"{size} penalties", _groups(group, _subset))
+            for size, group in sizes.items()
+        ]
+        encoding, relative = variant[0]["slack_encoding"], variant[0]["relative_penalty"]
+        suffix = "".join(f"-{part}" for part in (encoding, relative) if part)
+        title = _joined(name, _variant(variant[0]), about)
+        yield from _pages(f"metrics{suffix}", title, columns, METRICS, "num_reads")
+        if variant[0]["fixed_ratio_slack"] is not None:
+            yield from _pages(f"bits{suffix}", title, columns, BITS, "num_reads")
+
+    yield from _naive_figures([row for row in rows if _is_naive(row)], name, about)
+    if states:
+        yield "states", _states_figure(states, _joined(name, "the pools' states"))
+
+
+def _naive_figures(rows: Sequence[Row], name: str, about: str) -> Iterator[tuple[str, Figure]]:
+    title = _joined(name, "the naive method", about)
+    has_slack = any(row["fixed_ratio_slack"] is not None for row in rows)
+    metrics = NAIVE | DECISION if has_slack else NAIVE
+    encodings = _groups(rows, lambda row: row["slack_encoding"] or "")
+    by_mu = [(encoding, _groups(group, _relative)) for encoding, group in encodings.items()]
+    yield from _pages("naive-mu", title, by_mu, metrics, "mus")
+    swept = [(encoding, encodings[encoding]) for encoding, lines in by_mu if len(lines) > 1]
+    by_relative = [(encoding, _groups(group, _subset)) for encoding, group in swept]
+    yield from _pages("naive-lambda", title, by_relative, metrics, "relative_penalty")
+
+
+def _pages(
+    name: str, title: str, columns: Sequence[Column], metrics: dict[str, str], x: str
+) -> Iterator[tuple[str, Figure]]:
+    """Split the lines over enough columns, and the columns over enough files."""
+    narrow = [
+        (heading, dict(list(lines.items())[first : first + MAX_LINES]))
+        for heading, lines in columns
+        for first in range(0, len(lines), MAX_LINES)
+    ]
+    for page, first in enumerate(range(0, len(narrow), MAX_COLUMNS), 1):
+        figure = _panels(title, narrow[first : first + MAX_COLUMNS], metrics, x)
+        yield name if page == 1 else f"{name}-page{page}", figure
+
+
+def _panels(title: str, columns: Sequence[Column], metrics: dict[str, str], x: str) -> Figure:
+    width = max(5.5, 0.8 + 2.8 * len(columns))
+    figure = Figure(figsize=(width, 1.7 + 1.7 * len(metrics)), layout="constrained")
+    figure.suptitle(textwrap.fill(title, int(10 * width)))
+    heights = [0.6] + [1] * len(metrics)
+    legends, *grid = figure.subplots(
+        len(heights), len(columns), squeeze=False, sharey="row", height_ratios=heights
+    )
+    for panels, (metric, label) in zip(grid, metrics.items(), strict=True):
+        for axes, (_, lines) in zip(panels, columns, strict=True):
+            _panel(axes, lines, metric, x)
+            axes.tick_params(labelbottom=panels is grid[-1])
+        panels[0].set_ylabel(label)
+        if metric.startswith("fs_"):
+            panels[0].set_ylim(-0.08, 1.08)
+        if not any(np.isfinite(line.get_ydata()).any() for a in panels for line in a.lines):
+            panels[0].set_yticks([])
+    axis = {"num_reads": "Samples per penalty", "mus": "Penalty μ", "relative_penalty": "λ"}[x]
+    for legend, top, bottom, (heading, _) in zip(legends, grid[0], grid[-1], columns, strict=True):
+        bottom.set_xlabel(axis)
+        legend.set_axis_off()
+        legend.set_title(heading, fontweight="bold")
+        handles, labels = top.get_legend_handles_labels()
+        if labels:
+            across = 2 if max(map(len, labels)) <= 14 and len(labels) > 3 else 1
+            style = {"fontsize": 8.5, "labelspacing": 0.15, "columnspacing": 0.8, "frameon": False}
+            drawn = legend.legend(handles, labels, loc="upper center", ncols=across, **style)
+            drawn.set_in_layout(False)
+    return figure
+
+
+def _panel(axes: Axes, lines: dict[str, list[Row]], metric: str, x: str) -> None:
+    ticks: set[float] = set()
+    for k, (label, rows) in enumerate(lines.items()):
+        xs = [row[x][0] if x == "mus" else row[x] for row in rows]
+        ys = np.array([row[metric] for row in rows], dtype=float)
+        ticks.update(xs)
+        (line,) = axes.plot(xs, ys, marker=MARKERS[k], color=COLOURS[k], label=label, lw=1.2, ms=5)
+        shift = DODGE * (k - (len(lines) - 1) / 2)
+        line.set_transform(offset_copy(axes.transData, axes.figure, x=shift, units="points"))  # type: ignore[arg-type]
+    low, high = min(ticks), max(ticks)
+    if x == "mus":
+        axes.set_xscale("log")
+        axes.minorticks_off()
+        margin = max((high / low) ** 0.08, 1.1)
+        axes.set_xlim(low / margin, high * margin)
+    else:
+        margin = 0.08 * ((high - low) or high)
+        axes.set_xlim(low - margin, high + margin)
+    shown = sorted(ticks)[:: -(-len(ticks) // 10)]
+    axes.set_xticks(shown, [f"{tick:g}" for tick in shown])
+    axes.grid(alpha=0.25)
+    if all(row[metric] is None for rows in lines.values() for row in rows):
+        has_reference = next(iter(lines.values()))[0]["reference_value"]
+        note = "no feasible run" if has_reference and "approx" in metric else "no reference"
+        axes.text(0.5, 0.5, note, transform=axes.transAxes, ha="center", va="center", color="0.4")
+
+
+def _states_figure(states: Sequence[Row], title: str) -> Figure:
+    figure = Figure(figsize=(max(5.5, 0.7 * len(states)), 3.6), layout="constrained")
+    axes = figure.subplots()
+    counts = np.array([[row[kind] for kind in KINDS] for row in states])
+    shares, places = counts / counts.sum(axis=1, keepdims=True), range(len(states))
+    for k, colour in enumerate(("0.7", COLOURS[1], COLOURS[4], COLOURS[0])):
+        below, label = shares[:, :k].sum(axis=1), KINDS[k].replace("_", "-")
+        axes.bar(places, shares[:, k], bottom=below, color=colour, label=label)
+    axes.set_xticks(places, [f"{row['mu']:g}" for row in states])
+    axes.set(xlabel="Penalty μ", ylabel="Share of samples", title=title)
+    figure.legend(loc="outside lower center", ncols=len(KINDS), frameon=False)
+    return figure
+
+
+def _groups(rows: Sequence[Row], key: Callable[[Row], Key]) -> dict[Key, list[Row]]:
+    groups: dict[Key, list[Row]] = {}
+    for row in rows:
+        groups.setdefault(key(row), []).append(row)
+    return groups
+
+
+def _is_naive(row: Row) -> bool:
+    return bool(len(row["mus"]) == row["num_reads"] == 1)
+
+
+def _subset(row: Row) -> str:
+    return "μ = " + ", ".join(f"{mu:.12g}" for mu in row["mus"])
+
+
+def _relative(row: Row) -> str:
+    return f"λ = {row['relative_penalty']}" if row["relative_penalty"] else ""
+
+
+def _variant(row: Row) -> str:
+    return _joined(row["slack_encoding"], _relative(row))
+
+
+def _joined(*parts: str | None) -> str:
+    return ", ".join(part for part in parts if part)

@@ -1,0 +1,89 @@
+"""The model that a study is about, with the paper's normalisation."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any, Self
+
+import dimod
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dimod_spvar.problems import QAP, QKP, Instance
+
+
+@dataclass(frozen=True)
+class Subject:
+    """Attributes:
+    sign: Turns an energy of the CQM into the objective in the instance's own sign.
+    scale: What the objective is divided by.
+    """
+
+    name: str
+    cqm: dimod.ConstrainedQuadraticModel
+    problem: QAP | QKP | None
+    sign: int
+    scale: float
+
+    @classmethod
+    def of(cls, given: Any) -> Self:
+        if isinstance(given, Instance):
+            cqm, problem, maximize = given.cqm, given.problem, given.maximize
+            name = given.path.stem if problem is None else problem.name
+        elif isinstance(given, QAP | QKP):
+            name, cqm, problem, maximize = given.name, given.to_cqm(), given, isinstance(given, QKP)
+        elif isinstance(given, dimod.ConstrainedQuadraticModel):
+            name, cqm, problem, maximize = "", given, None, False
+        else:
+            raise TypeError(
+                "problem must be a QAP, a QKP, a ConstrainedQuadraticModel or what "
+                f"dimod_spvar.problems.read returns, not {type(given).__name__}"
+            )
+        name = "".join(c if c.isprintable() else " " for c in name).strip()
+        return cls(name, cqm, problem, -1 if maximize else 1, _scale(problem, cqm) or 1.0)
+
+    @property
+    def has_inequalities(self) -> bool:
+        return any(c.sense is not dimod.sym.Sense.Eq for c in self.cqm.constraints.values())
+
+    def fingerprint(self) -> str:
+        """The same for the same numbers, whatever the file's name or the model's labels."""
+        digest = hashlib.sha256()
+        for part in self._numbers():
+            array = np.asarray(part, dtype="<f8") + 0.0  # -0.0 has other bytes than 0.0
+            digest.update(f"{array.size}:".encode() + array.astype("<f8").tobytes())
+        return digest.hexdigest()
+
+    def _numbers(self) -> Iterator[ArrayLike]:
+        if isinstance(self.problem, QAP):
+            yield from (self.problem.a, self.problem.b)
+        elif isinstance(self.problem, QKP):
+            yield from (self.problem.profits, self.problem.weights, self.problem.capacity)
+        else:
+            yield from _cqm_numbers(self.cqm)
+
+
+def _scale(problem: QAP | QKP | None, cqm: dimod.ConstrainedQuadraticModel) -> float:
+    """Each of a QAP's matrices is divided by its own maximum; anything else, by its largest."""
+    if isinstance(problem, QAP):
+        return float(np.abs(problem.a).max() * np.abs(problem.b).max())
+    biases = chain(cqm.objective.iter_linear(), cqm.objective.iter_quadratic())
+    return float(max((abs(term[-1]) for term in biases), default=0))
+
+
+def _cqm_numbers(cqm: dimod.ConstrainedQuadraticModel) -> Iterator[ArrayLike]:
+    position = {v: k for k, v in enumerate(cqm.variables)}
+
+    def terms(expression: Any) -> Iterator[ArrayLike]:
+        yield expression.offset
+        yield sorted((position[v], bias) for v, bias in expression.iter_linear())
+        pairs = expression.iter_quadratic()
+        yield sorted((*sorted((position[u], position[v])), bias) for u, v, bias in pairs)
+
+    yield [(cqm.lower_bound(v), cqm.upper_bound(v), cqm.vartype(v) is dimod.SPIN) for v in position]
+    yield from terms(cqm.objective)
+    for constraint in cqm.constraints.values():
+        lhs, sense = constraint.lhs, ("<=", ">=", "==").index(constraint.sense.value)
+        yield sense, constraint.rhs, lhs.weight(), lhs.penalty() == "quadratic"
+        yield from terms(lhs)

@@ -112,14 +112,14 @@ def _recognize(numbers: Numbers, path: Path) -> str:
     n, found = numbers.n, len(numbers.values)
     if found in (qap_length(n), qap_length(n) + 1):
         return "qap"
+    titled_as_qkp = bool(numbers.title) and path.suffix.lower() != ".dat"
     if found == qkp_length(n):
         # A cut-off QAPLIB file can have this length too, so ask for a second sign.
         lone_zero = numbers.line_length(-n - 2) == 1 and numbers.line_length(-1) >= min(n, 2)
-        if lone_zero or (numbers.title and path.suffix.lower() != ".dat"):
+        if lone_zero or titled_as_qkp:
             return "qkp"
         raise ValueError("this is a cut-off QAPLIB file or else a QKP file; give the format")
     if found == n + 1 and path.suffix.lower() == ".sln":
         raise ValueError("this is a QAPLIB solution; give the .dat file that it belongs to")
-    raise numbers.miscount(
-        qap_length(n), f"{qap_length(n)} numbers (QAPLIB) or {qkp_length(n)} (QKP)"
-    )
+    likely = qkp_length(n) if titled_as_qkp and found <= qkp_length(n) + n else qap_length(n)
+    raise numbers.miscount(likely, f"{qap_length(n)} numbers (QAPLIB) or {qkp_length(n)} (QKP)")

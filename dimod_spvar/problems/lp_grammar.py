@@ -31,9 +31,9 @@ _OPEN = rf"\[\s*+(?:(?:{_SIGN})?{_PRODUCT}(?:{_SIGN}{_PRODUCT})*+)?+"
 
 
 def _sum(close: str) -> str:
-    """Terms with a sign between each two; a bracket of products takes only a plus."""
-    first = rf"(?:{_SIGN})?(?:{_LINEAR})|(?:\+\s*+)?{_OPEN}{close}"
-    later = rf"{_SIGN}(?:{_LINEAR})|\+\s*+{_OPEN}{close}"
+    """Terms with a sign between each two; products stand in brackets."""
+    first = rf"(?:{_SIGN})?(?:{_LINEAR})|(?:[+-]\s*+)?{_OPEN}{close}"
+    later = rf"{_SIGN}(?:{_LINEAR})|[+-]\s*+{_OPEN}{close}"
     return rf"(?:(?:{first})\s*+(?:(?:{later})\s*+)*+)?+"
 
 
@@ -53,7 +53,7 @@ _SECTIONS = {
     "general": rf"\s*+(?:{NAME}\s*+)*+",
 }
 # As much of a faulty statement as is right, so that an error points into a long one.
-_PARTIAL = _LABEL + _sum(r"\]") + rf"(?:(?:\+\s*+)?{_OPEN})?+"
+_PARTIAL = _LABEL + _sum(r"\]") + rf"(?:(?:[+-]\s*+)?{_OPEN})?+"
 
 _TERMS = "terms such as '+ 2 x + [ 4 x * y - z ^ 2 ] / 2'"
 EXPECTED = {
@@ -71,7 +71,7 @@ def first_fault(section: str, text: str, start: int, stop: int) -> int | None:
     position = _advance(_SECTIONS[section], text, start, stop)
     if position == stop:
         return None
-    if section == "st" or re.match(r"\+?\s*\[", text[position:stop]):
+    if section == "st" or re.match(r"[+-]?\s*\[", text[position:stop]):
         further = _advance(_PARTIAL, text, position, stop)
         return further if further < stop else position
     return position

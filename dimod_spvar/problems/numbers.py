@@ -10,6 +10,9 @@ _COMMENT = re.compile(r"#|%|//")
 _WORD = re.compile(r'[^\s,;"]+')
 _NUMBER = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
 
+# Beyond this a float no longer holds the integer that was written.
+_LARGEST_SIZE = 2**53
+
 
 @dataclass(frozen=True)
 class Numbers:
@@ -65,4 +68,6 @@ def parse_numbers(text: str) -> Numbers:
         raise ValueError(
             f"line {lines[0]} should begin with the size n, a positive integer, not {words[0][:30]}"
         )
+    if values[0] > _LARGEST_SIZE:
+        raise ValueError(f"line {lines[0]} has n = {words[0][:30]}, which is too large")
     return Numbers(title, int(values[0]), values[1:], np.array(lines[1:], np.int64), interruption)

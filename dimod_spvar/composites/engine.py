@@ -115,7 +115,7 @@ class Engine(dimod.ComposedSampler):
             limits = Limits(None, tuning.DEFAULT_MAX_CALLS, tuning.DEFAULT_PATIENCE)
         elif limits.num_starts is None:
             limits = limits._replace(patience=tuning.BUDGETED_PATIENCE)
-        return TunedJob(model.problem, child, pool_child, options, self._multiples, states), limits
+        return TunedJob(model, child, pool_child, options, self._multiples, states), limits
 
     def _callers(self, others: dict[str, Any], own: Mapping[str, Any]) -> tuple[Child, Child]:
         """The child and the pool's sampler, each with the keywords that it knows."""

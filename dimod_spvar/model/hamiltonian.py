@@ -71,6 +71,16 @@ class Encoded:
         return np.array([self.layout.complete(row) for row in self.decisions.contract(states)])
 
 
+def check_slack(model: Converted, encoding: str) -> None:
+    """Refuse an encoding whose slack alone is too large, however far the model is reduced."""
+    rows = model.problem.constraints
+    rows = rows.where(rows.hard & ~rows.equality & ~rows.curved)
+    bits = Substitution.to_bits(np.zeros(model.problem.size, np.int8), model.problem.span)
+    layout = SlackLayout.plan(rows.substituted(bits), encoding)
+    if np.sum(layout.slack_bits() ** 2) / 2 > MAX_COUPLINGS:
+        _check_size(model, 0, layout)
+
+
 def _bit_couplings(problem: Problem, decisions: Substitution) -> float:
     """How many couplings the objective has once its integers are bits."""
     counts = np.bincount(decisions.source, minlength=problem.size).astype(np.float64)

@@ -142,7 +142,7 @@ class _Run:
         from dimod_spvar.search.descent import Descent, Tables
 
         samples = Samples.joined(outcome.samples)
-        descent = Descent(Tables.build(self.job.problem), self.start, self.job.problem.objective.offset)
+        descent = Descent(Tables.build(self.job.problem), self.start)
         states, energy, violation = descent.improve(samples.states)
         outcome.samples = [replace(samples, states=states, energy=energy, violation=violation)]
 

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 from dimod_spvar.search.outcome import Outcome, Samples, improves
 from dimod_spvar.search.start import Job, Report, Start
-from dimod_spvar.search.tuning import POOL_SIZE
 from dimod_spvar.search.workers import Workers
 
 # After an interrupt, running starts have this many seconds to hand in their samples.
@@ -129,7 +128,7 @@ class Schedule:
             allowance = min(allowance, left)
         self._allowances[index] = allowance
         winners = [self._winners[parent] for parent in parents if parent in self._winners]
-        return allowance, Samples.joined(winners).best(POOL_SIZE) if winners else None
+        return allowance, Samples.joined(winners) if winners else None
 
     def _collect(self, index: int, outcome: Outcome) -> BaseException | None:
         self._finish(index, outcome)

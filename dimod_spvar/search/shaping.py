@@ -1,130 +1,152 @@
 """A reduced problem as BQMs that an annealer can search.
 
-A penalty strong enough to hold the objective back freezes the annealer. So Lagrange multipliers
-first cancel the objective's pull at the centre, and the penalty resists only the spread σ that is
-left. Everything is in units of σ and of each constraint's mean coefficient.
+A penalty strong enough to hold the objective back freezes the annealer. So the objective is first
+balanced, and the penalty resists only the spread σ that is left. Everything here is in units of σ,
+and of each constraint's mean coefficient.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
+import dimod
 import numpy as np
 from scipy import sparse
 
-from dimod_spvar.model.arrays import Bools, Floats, Ints, csr, entry_rows, sums
+from dimod_spvar.model.arrays import Bools, Floats, Ints, csr
 from dimod_spvar.model.blend import Blend
 from dimod_spvar.model.constraints import Constraints
+from dimod_spvar.model.encodings import ENCODINGS
 from dimod_spvar.model.penalty import multiply_out
 from dimod_spvar.model.problem import Problem
 from dimod_spvar.model.quadratic import Quadratic
 from dimod_spvar.model.slack import SlackLayout
 from dimod_spvar.search import tuning
-from dimod_spvar.search.centre import find_centre, find_multipliers
+from dimod_spvar.search.balance import NEAR, find_centre, find_multipliers, flatten
+from dimod_spvar.search.options import Options, relative_penalties
+from dimod_spvar.search.treatment import Treatment
 
 
 @dataclass
 class Lessons:
-    """What a start has learnt from its samples, in units of σ.
+    """What a start has learnt from its samples.
 
     Attributes:
-        mu: The penalty on the rows that count: those whose coefficients are all ±1.
         corrections: To the multiplier of each of the model's constraints.
+        mu: The penalty on the firm rows.
+        pull: Multiplies the weak penalty on the other rows.
     """
 
     corrections: Floats
-    mu: float = field(default_factory=lambda: tuning.FIRST_MU)
+    mu: float
+    pull: float = 1.0
 
 
 class Shape:
-    """The BQMs for one round.
+    """The BQMs of one round, over the problem's bits and then at most `room` slack bits."""
 
-    Attributes:
-        mu: The round's middle penalty, in units of σ.
-    """
+    def __init__(
+        self,
+        problem: Problem,
+        lessons: Lessons,
+        room: int,
+        options: Options,
+        rng: np.random.Generator,
+    ) -> None:
+        self._lessons = lessons
+        self._rows = rows = problem.constraints.divided(problem.constraints.units())
+        encoding = options["slack_encoding"]
+        encoded = _encodable(problem.constraints, encoding, room)
+        self._treatment = treatment = Treatment.choose(rows, encoded, 0 if encoding else room)
 
-    def __init__(self, problem, lessons, rng, room, encoding, relative_penalty, centre=None):
-        rows = problem.constraints.divided(problem.constraints.units())
-        self._rows, self._lessons, self.size = rows, lessons, problem.size
-        if centre is None:
-            centre = find_centre(rows, problem.span)
-        slopes = rows.slopes(centre)
-        least, _ = rows.ranges(problem.span)
-        width = np.floor(rows.rhs - least + 1e-6)
-        uneven = sums(entry_rows(rows.matrix), np.abs(np.abs(rows.matrix.data) - 1) > 1e-9, len(rows))
-        counting = (uneven == 0) & ~rows.curved
-        definite = rows.curved & ~rows.equality & (rows.ready_made | (rows.rhs - least <= rows.tolerance))
-        narrow = counting & ~rows.equality & (width <= 3) & (width >= 0)
-        slack = narrow & (width >= 2)
-        slack &= np.cumsum(slack) <= room
-        narrow &= (width < 2) | slack
-        self._firm = firm = (counting & rows.equality) | narrow | definite
-        self._priced = priced = ~narrow & ~definite
+        objective = flatten(problem.objective, rows)
+        centre = find_centre(rows, problem.span)
+        slopes, residuals = rows.slopes(centre), rows.residuals(centre[None])[0]
+        multipliers, sigma = find_multipliers(
+            objective, centre, slopes, treatment.priced, rows.equality
+        )
+        multipliers += sigma * treatment.priced * lessons.corrections[rows.index]
 
-        gradient = problem.objective.linear + problem.objective.coupled(centre)
-        multipliers = find_multipliers(slopes, gradient, priced, rows.equality) * tuning.USE_MULT
-        self.sigma = sigma = _spread(problem.objective, centre, gradient + slopes.T @ multipliers)
-        multipliers = multipliers + priced * sigma * lessons.corrections[rows.index] * tuning.USE_MULT
-        cap = np.where(rows.squared, np.inf, rows.weight)
-        multipliers = np.clip(multipliers, np.where(rows.equality, -cap, 0), cap)
-        self._multipliers = multipliers
+        pull = lessons.pull * 10 ** rng.uniform(*tuning.PULL_EXPONENTS)
+        self._sigma = sigma
+        self._mu = lessons.mu if treatment.firm.any() or not len(rows) else pull
+        pulled = rows.equality | (multipliers > 0) | (residuals > -NEAR)
+        wanted = np.where(treatment.firm, lessons.mu, pull * pulled)
+        # A soft row pushes no harder than its own cost does.
+        self._weights = np.minimum(wanted, rows.weight / sigma)
+        most = np.where(rows.squared, np.where(self._weights < wanted, 0, np.inf), rows.weight)
+        self._multipliers = np.clip(multipliers, np.where(rows.equality, -most, 0), most)
 
-        loose_mu = 10 ** rng.uniform(*tuning.LOOSE_MU_EXPONENTS)
-        self.mu = lessons.mu if firm.any() or not len(rows) else loose_mu
-        pulled = priced & (rows.equality | (multipliers > 0) | (rows.residuals(centre[None])[0] > -1e-2))
-        weight = np.where(firm, lessons.mu, loose_mu * pulled)
-        self._weight = weight = np.minimum(weight, rows.weight / sigma)
-
-        # A curved row is pulled by its tangent at the centre.
-        target = slopes @ centre - rows.residuals(centre[None])[0]
-        low = np.where(narrow, least + width - np.minimum(width, 1), target)
-        high = np.where(narrow, least + width, target)
-        owners = np.flatnonzero(slack)
-        extra = csr(np.full(len(owners), 2.0), owners, np.arange(len(owners)), (len(rows), len(owners)))
-        matrix = sparse.hstack([slopes, extra], format="csr") if len(owners) else slopes
-        penalty = multiply_out(matrix, low, high, weight * ~definite / self.mu)
-        if definite.any():
-            penalty = _weighted(rows, weight * definite / self.mu).plus(penalty)
-        objective = problem.objective
-        if len(owners) or rows.curved.any():
-            objective = objective.plus(_weighted(rows, multipliers, matrix.shape[1]))
+        penalty = self._penalty(slopes, slopes @ centre - residuals)
+        if encoded.any():
+            layout = SlackLayout.plan(problem.constraints.where(encoded), encoding or "binary")
+            penalty = penalty.plus(_encoded(layout, rng.choice(relative_penalties(options))))
+        if penalty.size > problem.size or rows.curved.any():
+            objective = objective.plus(_weighted(rows, self._multipliers, penalty.size))
         else:
-            objective = replace(objective, linear=objective.linear + rows.matrix.T @ multipliers)
+            linear = objective.linear + rows.matrix.T @ self._multipliers
+            objective = replace(objective, linear=linear)
         self._blend = Blend(replace(objective, offset=0.0), sigma, penalty)
 
-    def bqm(self, multiple):
-        return self._blend.bqm(multiple * self.mu)
+    def mu(self, multiple: float) -> float:
+        """The penalty, in the objective's own units."""
+        return multiple * self._mu * self._sigma
 
-    def beta_range(self, multiple):
-        mu = multiple * self.mu
-        return tuning.HOT / max(mu, 1), tuning.COLD / min(mu, 1)
+    def bqm(self, multiple: float) -> dimod.BinaryQuadraticModel:
+        return self._blend.bqm(multiple * self._mu)
 
-    def learn(self, bits):
-        rows, lessons = self._rows, self._lessons
-        if not len(rows):
-            return
+    def beta_range(self, multiple: float) -> tuple[float, float]:
+        mu = multiple * self._mu
+        return tuning.HOT_BETA / max(mu, 1), tuning.COLD_BETA / min(mu, 1)
+
+    def learn(self, bits: Ints, mended: bool) -> None:
+        """Adapt to the child's own samples, and to whether any was feasible in the end."""
+        rows, lessons, treatment = self._rows, self._lessons, self._treatment
         residuals = rows.residuals(bits)
         holds = np.where(rows.equality, np.abs(residuals), residuals) <= rows.tolerance
-        judged = self._firm & rows.hard
-        if judged.any():
-            share = holds[:, judged].mean()
-            few, many = tuning.HOLDING
-            lessons.mu *= tuning.MU_STEP ** (int(share < few) - int(share > many))
+        if (judged := treatment.firm & rows.hard).any():
+            share, (few, many) = holds[:, judged].mean(), tuning.HOLDING
+            lessons.mu *= tuning.MU_STEP ** (1 if share < few or not mended else -int(share > many))
+        lessons.pull = max(1, lessons.pull * tuning.PULL_STEP ** (-1 if mended else 1))
+
         drift = np.where(rows.equality, residuals.mean(axis=0) / 2, np.median(residuals, axis=0))
-        change = tuning.LEARN * self._priced * np.maximum(self._weight, 0.01) * drift
-        change = np.where(rows.equality, change, np.maximum(change, -self._multipliers / self.sigma))
-        lessons.corrections[rows.index] = tuning.KEEP * lessons.corrections[rows.index] + np.clip(change, -1, 1)
+        change = tuning.LEARN * treatment.priced * np.maximum(self._weights, 0.01) * drift
+        floor = np.where(rows.equality, -1, np.maximum(-1, -self._multipliers / self._sigma))
+        lessons.corrections[rows.index] += np.clip(change, floor, 1)
+
+    def _penalty(self, slopes: sparse.csr_array, target: Floats) -> Quadratic:
+        """Of all rows but the encoded. One with products is pulled by its tangent at the centre."""
+        rows, treatment = self._rows, self._treatment
+        weights = self._weights / self._mu * ~treatment.encoded
+        low = np.where(treatment.narrow, treatment.top - treatment.gap, target)
+        high = np.where(treatment.narrow, treatment.top, target)
+        if count := int(treatment.with_bit.sum()):
+            owners = np.flatnonzero(treatment.with_bit)
+            slack = csr(np.full(count, 2.0), owners, np.arange(count), (len(rows), count))
+            slopes = sparse.hstack([slopes, slack], format="csr")
+        squared = np.flatnonzero(weights * ~treatment.definite)
+        penalty = multiply_out(slopes[squared], low[squared], high[squared], weights[squared])
+        if treatment.definite.any():
+            penalty = penalty.plus(_weighted(rows, weights * treatment.definite, penalty.size))
+        return penalty
 
 
-def _spread(objective, centre, gradient):
-    """σ: how much the local fields vary, over the variables and over states near the centre."""
-    squares = objective.couplings * objective.couplings
-    noise = np.mean(squares.sum(axis=0) * centre * (1 - centre))
-    sigma = float(np.sqrt(noise + gradient.var()))
-    size = float(np.abs(objective.linear).max(initial=0))
-    return sigma if sigma > 1e-9 * size else size or 1.0
+def _encodable(rows: Constraints, encoding: str | None, room: int) -> Bools:
+    """The hard linear inequalities whose slack fits in `room` bits, the smallest first."""
+    encoded = np.zeros(len(rows), dtype=bool)
+    if encoding is not None and ENCODINGS[encoding] is not None:
+        wanted = rows.hard & ~rows.equality & ~rows.curved & ~rows.ready_made
+        bits = SlackLayout.plan(rows.where(wanted), encoding).slack_bits()
+        order = np.argsort(bits, kind="stable")
+        encoded[np.flatnonzero(wanted)[order[np.cumsum(bits[order]) <= room]]] = True
+    return encoded
 
 
-def _weighted(rows, weights, size=None):
-    size = size or rows.matrix.shape[1]
+def _encoded(layout: SlackLayout, relative_penalty: float) -> Quadratic:
+    penalty = layout.penalty(relative_penalty)
+    return replace(penalty, weight=penalty.weight / layout.rows.units() ** 2).expanded()
+
+
+def _weighted(rows: Constraints, weights: Floats, size: int) -> Quadratic:
+    """Σ weight · lhs, over `size` bits."""
     row, u, v, bias = rows.products
     linear = np.pad(rows.matrix.T @ weights, (0, size - rows.matrix.shape[1]))
     return Quadratic.on_bits(linear, csr(bias * weights[row], u, v, (size, size)))

@@ -1,108 +1,178 @@
-import numpy as np
+"""The tuning-free mode: fix what the best samples agree on, shape the rest, sample, descend."""
+
+import math
+from collections.abc import Sequence
 from functools import partial
+
+import numpy as np
+
+from dimod_spvar.model.arrays import Ints, smallest_dtype
+from dimod_spvar.model.convert import Converted
+from dimod_spvar.model.hamiltonian import check_slack
+from dimod_spvar.model.problem import Problem
 from dimod_spvar.model.substitution import Substitution, bit_lengths
+from dimod_spvar.samplers.child import Child, Reads, Request
 from dimod_spvar.search import tuning
-from dimod_spvar.search.centre import find_centre
+from dimod_spvar.search.balance import find_centre
 from dimod_spvar.search.descent import Descent, Tables
-from dimod_spvar.search.outcome import *
+from dimod_spvar.search.neighbourhood import Neighbourhoods
+from dimod_spvar.search.options import Options
+from dimod_spvar.search.outcome import POOL, RESOLVE, Samples, improves
 from dimod_spvar.search.shaping import Lessons, Shape
-from dimod_spvar.search.start import Job
+from dimod_spvar.search.start import Job, Start
 
 
 class TunedJob(Job):
-    def __init__(self, problem, child, pool_child, options, multiples, initial):
-        super().__init__(problem, child, pool_child, options)
-        self.multiples = multiples
-        self.num_rounds = options["num_rounds"] or tuning.MAX_ROUNDS
-        self.calls_per_start = self.num_rounds * len(multiples)
+    """
+    Attributes:
+        multiples: Of the adapted μ; a round makes one call at each.
+        centre: Where the first pool is drawn from, if the model is too large to sample whole.
+    """
+
+    def __init__(
+        self,
+        model: Converted,
+        child: Child,
+        pool_child: Child,
+        options: Options,
+        multiples: Sequence[float],
+        initial_states: Ints | None,
+    ) -> None:
+        super().__init__(problem := model.problem, child, pool_child, options)
+        if options["slack_encoding"] is not None:
+            check_slack(model, options["slack_encoding"])
+        self.multiples, self.initial_states = multiples, initial_states
+        self.scale = options["objective_scale"] or model.scale
+        self.dtype = smallest_dtype(problem.span.max(initial=0))
+        self.num_bits = int(bit_lengths(problem.span).sum())
         self.tables = Tables.build(problem)
-        rows = problem.constraints
-        self.centre = find_centre(rows.divided(rows.units()), problem.span)
-        n = problem.size
-        lens = np.diff(rows.matrix.indptr).astype(float)
-        pairs = min(n * n / 2, problem.objective.num_couplings + (lens**2).sum() / 2)
-        self.limit = options["max_variables"] or int(min(2000, n * np.sqrt(tuning.COUPLINGS / max(pairs, 1))))
-        self.num_bits = bit_lengths(problem.span).sum()
 
-    def parents(self, index):
-        e = tuning.MERGE_EVERY
-        return range(max(0, index - tuning.MERGE_BACK), index) if index % e == e - 1 else range(0)
+        terms = problem.objective.num_couplings
+        quick = _quick_size(problem, terms, self.num_bits)
+        limit = options["max_variables"] or quick
+        self.neighbourhoods = Neighbourhoods(
+            problem, self.tables, limit, options["fixing_threshold"]
+        )
+        self.centre = None
+        if self.num_bits > (limit if pool_child is child else max(limit, quick)):
+            rows = problem.constraints
+            self.centre = find_centre(rows.divided(rows.units()), problem.span)
+        self.num_rounds = options["num_rounds"] or tuning.ROUNDS * max(1, self.num_bits // limit)
+        self.calls_per_start = self.num_rounds * len(multiples)
+        terms += problem.size + len(self.tables.entry_row) + len(self.tables.link_entry)
+        self._num_kept = min(tuning.MAX_KEPT, 2 + tuning.KEPT_TERMS // max(terms, 1))
 
-    def condense(self, samples):
-        return [Samples.joined(samples).best(20)] if samples else []
+    def parents(self, index: int) -> range:
+        """The start just before is left out, so that a second worker need not wait for it."""
+        if index < tuning.MERGE_FIRST or (index - tuning.MERGE_FIRST) % tuning.MERGE_EVERY:
+            return range(0)
+        return range(max(0, index - tuning.MERGE_BACK), index - 1)
 
-    def run(self, start):
-        rng, problem, out = start.rng, self.problem, start.outcome
-        descent = Descent(self.tables, start, problem.objective.offset)
-        lessons = Lessons(np.zeros(problem.constraints.index.max(initial=-1) + 1))
-        pool = start.winners
-        def add(states, stage, mu):
-            states, e, v = descent.improve(states)
-            out.samples.append(Samples.of(states, (e, v), stage, mu))
-        if pool is not None:
-            out.samples.append(pool)
-        elif self.num_bits > self.limit or tuning.ALWAYS_DRAW:
-            p = self.centre / np.maximum(problem.span, 1)
-            add(rng.binomial(problem.span, p, (tuning.DRAWS, problem.size)).astype(np.int8), POOL, 0.0)
-            start.record([], 0)
-        stalled, rank = 0, out.rank()
-        for _ in range(self.num_rounds):
+    def condense(self, samples: list[Samples]) -> list[Samples]:
+        if not samples:
+            return []
+        joined = Samples.joined(samples)
+        kinds = [joined[joined.violation == 0], joined[joined.violation > 0]]
+        return [kind.best(self._num_kept) for kind in kinds if len(kind)]
+
+    def run(self, start: Start) -> None:
+        run = _Run(self, start)
+        run.begin()
+        stalled = 0
+        for _ in range(self.num_rounds if self.num_bits else 0):
             if stalled >= tuning.STALL or not start.may_call():
                 break
-            centre = None
-            if not out.samples:
-                low, high = np.zeros(problem.size, np.int8), problem.span
-            else:
-                pool = Samples.joined(out.samples).best(tuning.POOL_SIZE)
-                if not pool.violation[0]:
-                    pool = pool[pool.violation == 0]
-                out.samples = [pool]
-                low, high = self.box(pool, descent, rng)
-            change = Substitution.to_bits(low, high)
-            if not change.size:
-                break
-            if out.samples and tuning.POOL_CENTRE:
-                centre = (1 - tuning.POOL_CENTRE) * find_centre((r := problem.substituted(change).constraints).divided(r.units()), change.span) + tuning.POOL_CENTRE * change.contract(pool.states[:1]).mean(axis=0)
-            shape = Shape(problem.substituted(change), lessons, rng, self.limit - change.size, None, 0.5, centre)
-            def request(m):
-                return start.request(shape.bqm(m), {"beta_range": shape.beta_range(m), "num_sweeps": tuning.SWEEPS})
-            got = []
-            def receive(k, reads):
-                bits = reads.bits[: self.options["num_reads"], : change.size]
-                got.append(bits)
-                add(change.expand(bits), RESOLVE, shape.mu * self.multiples[k])
-            start.sample(self.child, [partial(request, m) for m in self.multiples], receive)
-            if got:
-                shape.learn(np.concatenate(got))
-            start.record([shape.mu], change.size)
-            stalled = 0 if improves(out.rank(), rank) else stalled + 1
-            rank = out.rank()
+            stalled = 0 if run.round() else stalled + 1
 
-    def box(self, pool, descent, rng):
-        X = pool.states
-        order = np.concatenate([[0], 1 + rng.permutation(len(X) - 1)])
-        if tuning.ANY_ANCHOR:
-            order = rng.permutation(len(X))
-        anchor = X[order[0]]
-        low, high = anchor.copy(), anchor.copy()
-        size = 0
-        for k in order[1 : tuning.PARENTS]:
-            l, h = np.minimum(low, X[k]), np.maximum(high, X[k])
-            s = np.count_nonzero(h - l)
-            if s <= self.limit:
-                low, high, size = l, h, s
-        want = min(self.limit, int(tuning.MIN_FREE * 2 ** rng.uniform(-1, 1)) + int(size * tuning.EXTRA))
-        if size < want and not pool.violation[order[0]]:
-            movable = np.flatnonzero(self.problem.span > 0)
-            costs, members = descent.moves(anchor, movable)
-            ranks = np.argsort(np.argsort(costs)) + 1.0
-            free = high > low
-            for k in np.argsort(ranks * np.exp(tuning.NOISE * rng.normal(size=len(ranks))))[:2 * want]:
-                new = [v for v in set(members[k].tolist()) if not free[v]]
-                if size + len(new) > want:
+
+class _Run:
+    """One start. `pool` holds its best distinct samples, in order."""
+
+    def __init__(self, job: TunedJob, start: Start) -> None:
+        self.job, self.start = job, start
+        self.descent = Descent(job.tables, start)
+        num_constraints = job.problem.constraints.index.max(initial=-1) + 1
+        self.lessons = Lessons(np.zeros(num_constraints), tuning.FIRST_MU)
+        self.pool: Samples | None = None
+
+    def begin(self) -> None:
+        """Find a first pool without the child, where there is one to be had or no other way."""
+        job, start = self.job, self.start
+        if start.winners is not None:
+            self._admit(start.winners)
+        elif job.initial_states is not None and not start.index:
+            self._add(job.initial_states, POOL, 0.0)
+        elif not job.num_bits:
+            self._add(np.zeros((1, job.problem.size), job.dtype), POOL, 0.0)
+            start.outcome.summary["fixed_ratio"] = 1.0
+        elif job.centre is not None:
+            span = job.problem.span
+            for _ in range(tuning.DRAWS):
+                self._add(start.rng.binomial(span, job.centre / np.maximum(span, 1))[None], POOL, 0.0)
+                if job.expired():
                     break
-                free[new] = True
-                size += len(new)
-            low[free] = 0
-            high[free] = 1
-        return low, high
+        if self.pool is not None:
+            start.record([], 0)
+
+    def round(self) -> bool:
+        """Fix, sample at each penalty, and learn. Returns whether the pool gained."""
+        job, start, options, before = self.job, self.start, self.job.options, self.pool
+        if before is None:
+            child, stage = job.pool_child, POOL
+            change = Substitution.to_bits(np.zeros(job.problem.size, job.dtype), job.problem.span)
+        else:
+            child, stage = job.child, RESOLVE
+            voters = before[: math.ceil(options["elite_threshold"] * len(before))]
+            change = job.neighbourhoods.choose(voters, self.descent, start.rng)
+        room = max(0, (options["max_variables"] or tuning.MAX_VARIABLES) - change.size)
+        shape = Shape(job.problem.substituted(change), self.lessons, room, options, start.rng)
+        mus = [shape.mu(multiple) / job.scale for multiple in job.multiples]
+        answers, found = [], []
+
+        def request(multiple: float) -> Request:
+            hints = {"beta_range": shape.beta_range(multiple), "num_sweeps": tuning.SWEEPS}
+            return start.request(shape.bqm(multiple), hints)
+
+        def receive(position: int, reads: Reads) -> None:
+            if len(bits := reads.bits[: options["num_reads"], : change.size]):
+                answers.append(bits)
+                found.append(self._add(change.expand(bits), stage, mus[position]))
+
+        start.sample(child, [partial(request, multiple) for multiple in job.multiples], receive)
+        start.record(mus, change.size)
+        if not answers or self.pool is None:
+            return False
+        violation, _ = Samples.joined(found).rank()
+        shape.learn(np.concatenate(answers), mended=not violation)
+        if before is None:
+            return True
+        gained = improves(self.pool.rank(), before.rank())
+        if gained or start.outcome.summary["resolve_mu"] is None:
+            mu = mus[len(mus) // 2] if not gained else float(self.pool.mu[0])
+            start.outcome.summary.update(fixed_ratio=1 - change.size / job.num_bits, resolve_mu=mu)
+        if tuning.POOL_GAIN:
+            k = tuning.POOL_GAIN
+            gained = gained or (len(before) > k and self.pool.energy[:k].sum() < before.energy[:k].sum() - 1e-9)
+        return gained
+
+    def _add(self, states: Ints, stage: int, mu: float) -> Samples:
+        states, energy, violation = self.descent.improve(states.astype(self.job.dtype))
+        samples = Samples.of(states, (energy, violation), stage, mu)
+        self._admit(samples)
+        return samples
+
+    def _admit(self, samples: Samples) -> None:
+        self.start.outcome.samples.append(samples)
+        if len(self.start.outcome.samples) > tuning.MAX_KEPT:
+            self.start.outcome.samples = self.job.condense(self.start.outcome.samples)
+        pool = Samples.joined([samples] if self.pool is None else [self.pool, samples])
+        pool = pool.best(tuning.POOL_SIZE)
+        self.pool = pool if pool.violation[0] else pool[pool.violation == 0]
+
+
+def _quick_size(problem: Problem, couplings: int, num_bits: int) -> int:
+    """How many bits a reduced problem can have and still be quick to build and to anneal."""
+    lengths = np.diff(problem.constraints.matrix.indptr).astype(np.float64)
+    pairs = couplings + len(problem.constraints.products.row) + float(np.sum(lengths**2)) / 2
+    density = min(1.0, 2 * max(pairs, 1) / max(problem.size, 1) ** 2)
+    return min(tuning.MAX_VARIABLES, int(math.sqrt(2 * tuning.QUICK_COUPLINGS / density)))

@@ -21,8 +21,8 @@ ROUNDING = 1e-12
 class Descent:
     """Repairs and polishes samples, as far as the options ask. It moves from one to the next."""
 
-    def __init__(self, tables: Tables, start: Start, offset: float) -> None:
-        self._tables, self._start, self._offset = tables, start, offset
+    def __init__(self, tables: Tables, start: Start) -> None:
+        self._tables, self._start = tables, start
         self._position = Position.allocate(tables)
         self._position.counters[kernels.RANDOM] = start.rng.integers(2**31)
         kernels.list_movers(tables, self._position)
@@ -40,7 +40,7 @@ class Descent:
                     states[row] = self._position.x
                 else:
                     states[row], scores[row] = states[twin], scores[twin]
-        return states, scores[:, 0] + self._offset, scores[:, 1]
+        return states, scores[:, 0] + self._start.job.problem.objective.offset, scores[:, 1]
 
     def moves(self, state: Ints, starts: Ints) -> tuple[Floats, Ints]:
         """The cost and the variables of the chain from each start, at a feasible state."""

@@ -263,6 +263,38 @@ def closing_move(t: Tables, p: Position, signature: int) -> tuple[int, float]:
 
 
 @helper
+def forced_cost(t: Tables, p: Position, v: int, step: float) -> float:
+    """At most the cost of a bit's chain, if equalities leave it no choice; otherwise -inf.
+
+    Nothing is moved, so this dismisses a chain several times faster than following it.
+    """
+    length, cost, signature = 0, 0.0, int(step) * t.signature[v]
+    for entry in range(t.entry_start[v], t.entry_start[v + 1]):
+        row, side = t.entry_row[entry], int(t.coefficient[entry] * step < 0)
+        if p.num_movers[side, row] != 1 or length == len(p.chain):
+            return -np.inf
+        u = t.entry_variable[p.movers[side, t.row_start[row]]]
+        if not t.rigid[u]:
+            return -np.inf
+        if not length or u != p.chain[length - 1]:
+            p.chain[length], p.step[length] = u, 1 - 2 * p.x[u]
+            cost += objective_change(t, p, u, p.step[length], length)
+            signature += int(p.step[length]) * t.signature[u]
+            length += 1
+    cost += objective_change(t, p, v, step, length)
+    if signature == 0:
+        return cost
+    last, last_step = closing_move(t, p, signature)
+    if last < 0 or not t.rigid[last]:
+        return -np.inf
+    cost += objective_change(t, p, last, last_step, length)
+    if step != last_step or cost + t.least_coupling < 0:  # this read misses the cache
+        return cost + step * last_step * coupling(t, v, last)
+    p.awake[last] = False  # its chain is this one, backwards
+    return cost + t.least_coupling
+
+
+@helper
 def follow_chain(t: Tables, p: Position, v: int, step: float) -> tuple[int, float]:
     """Make a move, then the best mending moves. Returns their number and their total cost.
 
@@ -374,6 +406,8 @@ def polish(t: Tables, p: Position, least_gain: float, max_chains: int) -> bool:
         p.awake[v] = False
         # An integer tries steps of 1, -1, 2, -2, 4, ...
         step = 1 - 2 * p.x[v] if t.span[v] == 1 else 1.0
+        if t.rigid[v] and forced_cost(t, p, v, step) >= -least_gain:
+            continue
         while True:
             if 0 <= p.x[v] + step <= t.span[v]:
                 length, cost = follow_chain(t, p, v, step)

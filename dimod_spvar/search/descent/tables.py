@@ -29,6 +29,7 @@ class Tables(NamedTuple):
     neighbour_start: Ints
     neighbour: Ints
     coupling: Floats
+    least_coupling: float
     span: Floats
     # The entries: of each variable, and of each row.
     entry_start: Ints
@@ -54,6 +55,8 @@ class Tables(NamedTuple):
     signature: Ints
     slots: Ints
     slot_key: Ints
+    # Whether a variable is a bit that is in no other kind of row.
+    rigid: Bools
 
     @classmethod
     def build(cls, problem: Problem) -> Self:
@@ -75,7 +78,8 @@ class Tables(NamedTuple):
         linear_entry, link_entry = np.split(entry, [len(linear_keys)])
         mover = np.concatenate([v, u])
         by_mover = np.argsort(mover, kind="stable")
-        signature = _signatures(rows)
+        exact = rows.equality & rows.hard & ~rows.curved
+        signature = _signatures(rows, exact)
         return cls(
             objective.linear,
             objective.squares,
@@ -83,6 +87,7 @@ class Tables(NamedTuple):
             neighbours.indptr.astype(np.int64),
             neighbours.indices.astype(np.int32, copy=False),
             neighbours.data,
+            float(min(dense.min(initial=0), neighbours.data.min(initial=0))),
             problem.span.astype(np.float64),
             pointers(np.bincount(entry_variable, minlength=size)),
             entry_row.astype(np.int64),
@@ -102,6 +107,7 @@ class Tables(NamedTuple):
             rows.curved,
             signature,
             *_hash_table(signature),
+            (problem.span == 1) & (sums(entry_variable, ~exact[entry_row], size) == 0),
         )
 
 
@@ -168,10 +174,9 @@ def _tolerance(rows: Constraints) -> Floats:
     return np.minimum(0.9 * rows.tolerance, np.where(fractional, np.inf, 0.5))
 
 
-def _signatures(rows: Constraints) -> NDArray[np.int64]:
+def _signatures(rows: Constraints, chosen: Bools) -> NDArray[np.int64]:
     """Sums wrap around, so they add exactly."""
-    keys = np.random.default_rng(0).integers(2**62, size=len(rows))
-    keys *= rows.equality & rows.hard & ~rows.curved
+    keys = np.random.default_rng(0).integers(2**62, size=len(rows)) * chosen
     terms = np.round(rows.matrix.data * 1021).astype(np.int64) * keys[entry_rows(rows.matrix)]
     signature = np.zeros(rows.matrix.shape[1], np.int64)
     np.add.at(signature, rows.matrix.indices, terms)

@@ -9,11 +9,9 @@ import sys
 import traceback
 from collections.abc import Sequence
 from functools import partial
-from importlib import import_module
 from importlib.metadata import PackageNotFoundError, version
-from importlib.util import find_spec
 
-from dimod_spvar.cli import console, generate, solve
+from dimod_spvar.cli import console, generate, solve, study
 from dimod_spvar.cli.console import Exit
 
 __all__ = ["main"]
@@ -71,10 +69,8 @@ def _parser() -> argparse.ArgumentParser:
         required=True,
         parser_class=make,  # type: ignore[call-overload]
     )
-    for command in solve, generate:
+    for command in solve, generate, study:
         command.add_parser(subparsers)
-    if find_spec("dimod_spvar.cli.study"):
-        import_module("dimod_spvar.cli.study").add_parser(subparsers)
     return parser
 
 

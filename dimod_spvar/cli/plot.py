@@ -26,7 +26,12 @@ def draw(answer: Answer, rounds: Rounds) -> Figure:
 
     mus = [(x, mu) for x, entry in enumerate(rounds, 1) for mu in entry["mus"] if mu > 0]
     if mus:
-        penalty.semilogy(*zip(*mus, strict=True), color="C1", **dots)
+        x, y = np.transpose(mus)
+        penalty.semilogy(x, y, color="C1", **dots)
+        # Whole decades, since the labels of the ticks between them crowd each other.
+        decades = np.floor(np.log10(y.min())) - 0.1, np.ceil(np.log10(y.max())) + 0.1
+        penalty.set_ylim(10 ** decades[0], 10 ** decades[1])
+        penalty.tick_params(axis="y", which="minor", labelleft=False)
     else:
         _say(penalty, "no penalty was needed")
     penalty.set_ylabel("Penalty μ")

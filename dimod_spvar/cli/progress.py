@@ -40,6 +40,8 @@ class _Display(logging.Handler):
         self._terminal = sys.stderr.isatty()
         self._began, self._due = time.monotonic(), 0.0
         self._best, self._rounds, self._width = math.inf, 0, 0
+        if self._terminal:  # Not in a log, where a refused model should leave one line.
+            self._show("waiting for the first round")
 
     def emit(self, record: logging.LogRecord) -> None:
         if not isinstance(record.args, Mapping) or "best" not in record.args:
@@ -60,7 +62,7 @@ class _Display(logging.Handler):
             print(" " * self._width, end="\r", file=sys.stderr, flush=True)
 
     def _show(self, line: str) -> None:
-        if self._terminal:  # The cursor rests at the left, so a warning overwrites the line.
+        if self._terminal:  # With the cursor at the left, a warning overwrites the line.
             line = line[: shutil.get_terminal_size().columns - 1].ljust(self._width)
             self._width = len(line)
         print(line, end="\r" if self._terminal else "\n", file=sys.stderr, flush=True)

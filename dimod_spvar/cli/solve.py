@@ -84,16 +84,14 @@ def _search(
     args: argparse.Namespace, instance: "Instance", options: dict[str, Any]
 ) -> tuple["dimod.SampleSet | None", BaseException | None]:
     """The samples, and the interrupt or failure that cut the search short."""
+    show_progress = not args.json if args.progress is None else args.progress
     try:
         with ExitStack() as stack:
             sampler = stack.enter_context(_composite(args))
             executor = stack.enter_context(open_executor(args.workers, args.scheduler))
-            cqm = instance.cqm
-            if not args.json if args.progress is None else args.progress:
-                size = f"{len(cqm.variables):,} variables, {len(cqm.constraints):,} constraints"
-                name = console.printable(instance.path.name)
-                print(f"{name}: {instance.format.upper()}, {size}", file=sys.stderr)
+            if show_progress:
                 stack.enter_context(showing_progress(instance.maximize, args.time_limit))
+            cqm = instance.cqm
             try:
                 return sampler.sample_cqm(cqm, executor=executor, **options), None
             except (ValueError, TypeError) as error:

@@ -5,6 +5,7 @@ On its own it names no line in an error, and silently misreads much: it drops an
 misspelt heading, ignores SOS sets, and takes the name ``inflow`` for infinity times ``low``.
 """
 
+import math
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -55,6 +56,7 @@ def parse_lp(text: str) -> tuple[dimod.ConstrainedQuadraticModel, bool]:
     names = {alias: name for name, alias in aliases.items()}
     cqm.relabel_variables({alias: names[alias] for alias in cqm.variables})
     cqm.relabel_constraints({alias: names[alias] for alias in cqm.constraints if alias in names})
+    _check_bounds(cqm)
     _constrain_bounded_binaries(cqm)
     return cqm, "maximize" in bodies
 
@@ -145,6 +147,15 @@ def _negate_inside(bracket: re.Match[str]) -> str:
     """dimod takes only a plus before a bracket."""
     terms = _TERM_START.sub(lambda signs: " + " if signs[0].count("-") % 2 else " - ", bracket[1])
     return f"+ [{terms}]"
+
+
+def _check_bounds(cqm: dimod.ConstrainedQuadraticModel) -> None:
+    """dimod's parser allows an empty range, as its other ways to add a variable do not."""
+    for v in cqm.variables:
+        low, high = cqm.lower_bound(v), cqm.upper_bound(v)
+        if (low if cqm.vartype(v) is dimod.REAL else math.ceil(low)) > high:
+            hint = "; the lower bound is 0 unless one is given" if low == 0 else ""
+            raise ValueError(f"{v!r} has no value between its bounds, {low:g} and {high:g}{hint}")
 
 
 def _constrain_bounded_binaries(cqm: dimod.ConstrainedQuadraticModel) -> None:

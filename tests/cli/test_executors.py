@@ -1,0 +1,84 @@
+import json
+import multiprocessing
+import os
+import signal
+import socket
+import subprocess
+import sys
+
+import pytest
+
+SEARCH = ["--mus", "1", "10", "--num-reads", "3", "--seed", "1", "--json"]
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}
+
+
+@pytest.fixture
+def items(command, tmp_path):
+    command("generate", "qkp", 25, "--out", tmp_path / "items.txt")
+    return tmp_path / "items.txt"
+
+
+@pytest.mark.parametrize("starts", [1, 4])
+def test_workers_give_the_serial_answer(starts, items, command):
+    arguments = ["solve", items, *SEARCH, "--num-starts", starts]
+    before = set(multiprocessing.active_children()), signal.getsignal(signal.SIGINT)
+    serial, parallel = command(*arguments).answer, command(*arguments, "--workers", 2).answer
+    assert parallel | {"seconds": 0} == serial | {"seconds": 0}
+    assert (set(multiprocessing.active_children()), signal.getsignal(signal.SIGINT)) == before
+
+
+def test_a_cluster_gives_the_serial_answer_once_it_has_a_worker(items, command):
+    distributed = pytest.importorskip("distributed")
+    arguments = ["solve", items, *SEARCH, "--num-starts", 3]
+    with distributed.LocalCluster(n_workers=0, processes=False, **LOOPBACK) as cluster:
+        remote = [*arguments, "--scheduler", cluster.scheduler_address]
+        assert "has no workers" in command(*remote).refusal
+        cluster.scale(1)
+        cluster.wait_for_workers(1)
+        answer = command(*remote).answer
+    assert answer | {"seconds": 0} == command(*arguments).answer | {"seconds": 0}
+
+
+def test_a_scheduler_that_does_not_answer_is_named(items, command):
+    dask = pytest.importorskip("dask")
+    pytest.importorskip("distributed")
+    with socket.socket() as ours, dask.config.set({"distributed.comm.timeouts.connect": "0.2s"}):
+        ours.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
+        assert f"--scheduler {address}" in command("solve", items, "--scheduler", address).refusal
+
+
+def test_a_missing_extra_is_named(items, command, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    assert "dimod-spvar[dask]" in command("solve", items, "--scheduler", "here").refusal
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs process groups")
+@pytest.mark.parametrize(
+    ("workers", "send"), [("1", "killpg"), ("2", "killpg"), ("2", "kill")], ids=str
+)
+def test_ctrl_c_prints_the_best_so_far(workers, send, items):
+    # A test runner in the background may have passed on its ignoring of SIGINT.
+    program = (
+        "import signal, sys; from dimod_spvar.cli import main;"
+        "signal.signal(signal.SIGINT, signal.default_int_handler); sys.exit(main())"
+    )
+    endless = ["--num-starts", "1000000", "--progress", "--workers", workers]
+    with subprocess.Popen(
+        [sys.executable, "-c", program, "solve", items, *SEARCH, *endless],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+    ) as process:
+        try:
+            seen = next(float(line.split()[-1]) for line in process.stderr if "best" in line)
+            getattr(os, send)(process.pid, signal.SIGINT)
+            out, err = process.communicate(timeout=120)  # It waits for the workers' pipes too.
+        finally:
+            if process.poll() is None:
+                os.killpg(process.pid, signal.SIGKILL)
+    answer = json.loads(out)
+    assert (process.returncode, answer["stop_reason"]) == (130, "interrupted")
+    assert answer["feasible"] and answer["objective"] >= seen
+    assert "Traceback" not in err

@@ -23,9 +23,9 @@ def open_executor(
 @contextmanager
 def _cluster(address: str) -> Iterator[Executor]:
     distributed = require("distributed", extra="dask", needed_by="--scheduler")
-    if not address.strip():  # Dask would start a cluster of its own.
-        raise ValueError("--scheduler needs an address, such as tcp://127.0.0.1:8786")
     try:
+        # A client that is given a malformed address keeps the process from exiting.
+        distributed.comm.get_address_host_port(address)
         client = distributed.Client(address, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:
         raise OSError(f"--scheduler {address}: {cause(error)}") from None

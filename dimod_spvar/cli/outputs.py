@@ -1,6 +1,8 @@
 """Refusing, before the search, an output file that could not be written after it."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from dimod_spvar.cli.extras import require
@@ -20,9 +22,20 @@ def check_outputs(source: Path, out: Path | None, plot: Path | None) -> None:
         require("matplotlib", extra="plot", needed_by="--plot")
 
 
+@contextmanager
+def writing(flag: str, path: Path) -> Iterator[None]:
+    """Name the flag and the file in any error."""
+    try:
+        yield
+    except FileNotFoundError:
+        raise OSError(f"{flag} {path}: there is no folder {path.parent}") from None
+    except OSError as error:
+        raise OSError(f"{flag} {path}: {error.strerror}") from None
+
+
 def _check_writable(flag: str, path: Path, source: Path) -> None:
     """Try it, which tells more than permissions do, and leave no trace."""
-    try:
+    with writing(flag, path):
         existed = path.exists()
         if existed and source.exists() and path.samefile(source):
             raise ValueError(f"{flag} {path}: this is the input file")
@@ -30,7 +43,3 @@ def _check_writable(flag: str, path: Path, source: Path) -> None:
             path.open("ab").close()
         if not existed:
             path.resolve().unlink()
-    except FileNotFoundError:
-        raise OSError(f"{flag} {path}: there is no folder {path.parent}") from None
-    except OSError as error:
-        raise OSError(f"{flag} {path}: {error.strerror}") from None

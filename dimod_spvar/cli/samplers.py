@@ -1,7 +1,8 @@
 """The child samplers that the command knows by name."""
 
+import inspect
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING
 
 from dimod_spvar.cli.console import cause
@@ -9,6 +10,17 @@ from dimod_spvar.cli.extras import require
 
 if TYPE_CHECKING:
     import dimod
+
+
+def check_parameters(sampler: "dimod.Sampler", names: Iterable[str]) -> None:
+    """neal ignores a misspelt keyword, and leaves some that it takes out of `parameters`."""
+    _, *arguments = inspect.signature(sampler.sample).parameters.values()
+    known = {*sampler.parameters, *(a.name for a in arguments if a.kind is not a.VAR_KEYWORD)}
+    for name in names:
+        if name not in known:
+            raise ValueError(
+                f"--child-parameter {name}: the sampler takes only {', '.join(sorted(known))}"
+            )
 
 
 def _neal() -> "dimod.Sampler":

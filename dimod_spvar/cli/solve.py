@@ -11,9 +11,9 @@ import dimod_spvar
 from dimod_spvar.cli import console, solve_flags
 from dimod_spvar.cli.console import Exit
 from dimod_spvar.cli.executors import open_executor
-from dimod_spvar.cli.outputs import check_outputs
+from dimod_spvar.cli.outputs import check_outputs, writing
 from dimod_spvar.cli.progress import showing_progress
-from dimod_spvar.cli.samplers import SAMPLERS
+from dimod_spvar.cli.samplers import SAMPLERS, check_parameters
 
 if TYPE_CHECKING:
     import dimod
@@ -114,7 +114,9 @@ def _composite(args: argparse.Namespace) -> "dimod.Sampler":
     single = args.mu is not None
     kind = dimod_spvar.SPVARComposite if single else dimod_spvar.MultiPenaltySPVARComposite
     pool_sampler = SAMPLERS[args.pool_sampler]() if args.pool_sampler else None
-    return kind(SAMPLERS[args.sampler](), pool_sampler=pool_sampler)
+    child = SAMPLERS[args.sampler]()
+    check_parameters(child, dict(args.child_parameter or ()))
+    return kind(child, pool_sampler=pool_sampler)
 
 
 def _deliver(
@@ -128,8 +130,10 @@ def _deliver(
         print(json.dumps(answer) if args.json else summary(answer), flush=True)
     finally:
         if sampleset is not None and args.out is not None:
-            save_answer(args.out, answer, sampleset)
+            with writing("--out", args.out):
+                save_answer(args.out, answer, sampleset)
         if sampleset is not None and args.plot is not None:
             from dimod_spvar.cli.plot import draw
 
-            draw(answer, sampleset.info["spvar"]["rounds"]).savefig(args.plot)
+            with writing("--plot", args.plot):
+                draw(answer, sampleset.info["spvar"]["rounds"]).savefig(args.plot)

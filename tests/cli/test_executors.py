@@ -48,6 +48,12 @@ def test_a_scheduler_that_does_not_answer_is_named(items, command):
         assert f"--scheduler {address}" in command("solve", items, "--scheduler", address).refusal
 
 
+@pytest.mark.parametrize("address", ["", "foo://", "127.0.0.1", "tcp://127.0.0.1:port"])
+def test_a_malformed_address_never_reaches_dask(address, items, command, monkeypatch):
+    monkeypatch.delattr(pytest.importorskip("distributed"), "Client")
+    assert f"--scheduler {address}:" in command("solve", items, "--scheduler", address).refusal
+
+
 def test_a_missing_extra_is_named(items, command, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert "dimod-spvar[dask]" in command("solve", items, "--scheduler", "here").refusal

@@ -14,6 +14,12 @@ def test_tabu_solves(files, command):
     assert (answer["feasible"], answer["settings"]["sampler"]) == (True, "tabu")
 
 
+def test_a_misspelt_child_parameter_is_refused(files, command):
+    arguments = ["solve", files["qap"], *PUBLISHED, "--child-parameter"]
+    assert "num_sweeps" in command(*arguments, "numsweeps=5").refusal
+    assert command(*arguments, "randomize_order=true").code == 0
+
+
 def test_the_pool_sampler_takes_the_pool(files, command, spy):
     flags = ["--sampler", "tabu", "--pool-sampler", "neal", "--json"]
     assert command("solve", files["qap"], "--mus", 5, 10, "--num-reads", 2, *flags).out

@@ -5,6 +5,9 @@ import itertools
 import dimod
 import neal
 import numpy as np
+import pytest
+
+from dimod_spvar.problems import random_qap, random_qkp
 
 
 def annealer():
@@ -110,3 +113,22 @@ class Scripted(dimod.Sampler):
         rows, counts = self.script.pop(0)
         samples = (np.array(rows), list(bqm.variables))
         return dimod.SampleSet.from_samples_bqm(samples, bqm, num_occurrences=counts)
+
+
+def qap_cqm(n, seed=0):
+    return random_qap(n, seed=seed).to_cqm()
+
+
+def qkp_cqm(n, seed=0):
+    return random_qkp(n, density=0.5, seed=seed).to_cqm()
+
+
+def same_samples(one, other):
+    return one.variables == other.variables and np.array_equal(one.record, other.record)
+
+
+# Keywords that select each of the two modes, with a small budget.
+MODES = [
+    pytest.param({"mus": [0.1, 1, 10, 100]}, id="published"),
+    pytest.param({"max_calls": 12}, id="tuning-free"),
+]

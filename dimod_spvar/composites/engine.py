@@ -68,6 +68,7 @@ class Engine(dimod.ComposedSampler):
     ) -> dimod.SampleSet:
         began = time.time()
         plain = not is_cqm and penalty is None
+        self._refuse_other_keyword(given)
         options = checked(given, published=plain or mus is not None)
         model = from_cqm(source) if is_cqm else from_bqm(source, penalty)
         if plain:  # nothing to weigh the objective against: one pool, in the user's own units
@@ -93,6 +94,13 @@ class Engine(dimod.ComposedSampler):
         warn_if_infeasible(sampleset, model)
         return sampleset
 
+    def _refuse_other_keyword(self, given: Mapping[str, Any]) -> None:
+        """Ignoring it would silently select the tuning-free mode."""
+        if self._keyword == "mus" and "mu" in given:
+            raise TypeError("this composite takes mus, a list, in place of mu")
+        if self._keyword == "mu" and "mus" in given:
+            raise TypeError("SPVARComposite takes one mu; MultiPenaltySPVARComposite takes mus")
+
     def _job(
         self,
         model: Converted,
@@ -111,7 +119,9 @@ class Engine(dimod.ComposedSampler):
 
         from dimod_spvar.search.tuned import TunedJob  # numba loads only when it is used
 
-        if options["time_limit"] is None and limits == (None, None, None):
+        if not model.problem.span.any():
+            limits = limits._replace(num_starts=1)
+        elif options["time_limit"] is None and limits == (None, None, None):
             limits = Limits(None, tuning.DEFAULT_MAX_CALLS, tuning.DEFAULT_PATIENCE)
         elif limits.num_starts is None:
             limits = limits._replace(patience=tuning.BUDGETED_PATIENCE)

@@ -88,7 +88,7 @@ def from_bqm(
         raise TypeError("sample takes a BQM; pass a ConstrainedQuadraticModel to sample_cqm")
     if not isinstance(bqm, dimod.BinaryQuadraticModel):
         raise TypeError(f"bqm must be a BinaryQuadraticModel, not {type(bqm).__name__}")
-    labels, rows = bqm.variables, {}
+    labels, rows = dimod.variables.Variables(bqm.variables), {}
     if penalty is not None:
         if not isinstance(penalty, dimod.BinaryQuadraticModel):
             raise TypeError(f"penalty must be a BinaryQuadraticModel, not {type(penalty).__name__}")
@@ -112,6 +112,8 @@ def _domain(cqm: dimod.ConstrainedQuadraticModel, label: Hashable) -> tuple[floa
             f"the variable {label!r} is real; only binary, spin and integer ones can be annealed"
         )
     low, high = np.ceil(cqm.lower_bound(label)), np.floor(cqm.upper_bound(label))
+    if low > high:
+        raise ValueError(f"the integer {label!r} has no value within its bounds")
     return -np.inf if low <= -NO_BOUND else low, np.inf if high >= NO_BOUND else high, 1
 
 

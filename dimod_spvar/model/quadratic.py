@@ -35,6 +35,11 @@ class Quadratic:
     couplings: Any
     offset: float = 0.0
 
+    def __post_init__(self) -> None:
+        # SciPy otherwise sorts in place when it likes, beneath any view and any other thread.
+        if not self.is_dense:
+            self.couplings.sum_duplicates()
+
     @classmethod
     def from_terms(cls, linear: Floats, u: Ints, v: Ints, bias: Floats, offset: float) -> Self:
         """From terms bias · x_u · x_v, no pair given twice."""
@@ -114,7 +119,6 @@ class Quadratic:
             couplings = couplings + (within - sparse.diags_array(within.diagonal()))
         if not self.is_dense:
             couplings = couplings.tocsr()
-            couplings.sort_indices()
         bits = change.span == 1
         return Quadratic(linear + squares * bits, squares * ~bits, couplings, float(offset))
 

@@ -1,7 +1,7 @@
 """One call to any dimod sampler: what to pass, and how to read the answer."""
 
 import time
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -94,7 +94,7 @@ class Child:
     def _keywords(self, request: Request, labels: Sequence[Hashable]) -> dict[str, Any]:
         ours = {**request.hints, "num_reads": request.num_reads, "seed": request.seed}
         if request.deadline is not None:
-            ours["interrupt_function"] = _Alarm(request.deadline)
+            ours["interrupt_function"] = _alarm(request.deadline)
         if request.initial_bits is not None:
             bits = request.initial_bits
             ours["initial_states"] = (2 * bits - 1 if request.vartype == "SPIN" else bits, labels)
@@ -108,8 +108,9 @@ class Child:
         return keywords
 
 
-class _Alarm(NamedTuple):
-    deadline: float
+def _alarm(deadline: float) -> Callable[[], bool]:
+    """Says whether the deadline has passed.
 
-    def __call__(self) -> bool:
-        return time.time() >= self.deadline
+    It runs no Python code, since neal would swallow a Ctrl-C that was raised in its callback.
+    """
+    return map(float(deadline).__le__, iter(time.time, None)).__next__

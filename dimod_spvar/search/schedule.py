@@ -18,7 +18,7 @@ GRACE = 3.0
 
 
 class Limits(NamedTuple):
-    """`patience` is how many starts in a row may bring no gain."""
+    """`patience` is how many starts in a row may bring no gain, once a sample is feasible."""
 
     num_starts: int | None
     max_calls: int | None
@@ -105,7 +105,7 @@ class Schedule:
             return "completed"
         if max_calls is not None and self._settled_calls >= max_calls:
             return "max_calls"
-        if patience is not None and index > self._last_gain + patience:
+        if patience is not None and index > self._last_gain + patience and not self._best_rank[0]:
             return "stalled"
         return "time_limit" if index and self.job.expired() else None
 

@@ -22,6 +22,7 @@ from dimod_spvar.model.slack import SlackLayout
 from dimod_spvar.search import tuning
 from dimod_spvar.search.balance import NEAR, find_centre, find_multipliers, flatten
 from dimod_spvar.search.options import Options, relative_penalties
+from dimod_spvar.search.outcome import Samples
 from dimod_spvar.search.treatment import Treatment
 
 
@@ -33,11 +34,13 @@ class Lessons:
         corrections: To the multiplier of each of the model's constraints.
         mu: The penalty on the firm rows.
         pull: Multiplies the weak penalty on the other rows.
+        jitter: The size of the noise that is added to the fields when the samples repeat.
     """
 
     corrections: Floats
     mu: float
     pull: float = 1.0
+    jitter: float = 0.0
 
 
 class Shape:
@@ -51,7 +54,7 @@ class Shape:
         options: Options,
         rng: np.random.Generator,
     ) -> None:
-        self._lessons = lessons
+        self._lessons, self._rng = lessons, rng
         self._rows = rows = problem.constraints.divided(problem.constraints.units())
         encoding = options["slack_encoding"]
         encoded = _encodable(problem.constraints, encoding, room)
@@ -91,21 +94,29 @@ class Shape:
         return multiple * self._mu * self._sigma
 
     def bqm(self, multiple: float) -> dimod.BinaryQuadraticModel:
-        return self._blend.bqm(multiple * self._mu)
+        bqm = self._blend.bqm(multiple * self._mu)
+        if jitter := self._lessons.jitter * tuning.JITTER:
+            bqm.add_linear_from_array(self._rng.normal(0, jitter, bqm.num_variables))
+        return bqm
 
     def beta_range(self, multiple: float) -> tuple[float, float]:
-        mu = multiple * self._mu
-        return tuning.HOT_BETA / max(mu, 1), tuning.COLD_BETA / min(mu, 1)
+        mu, warmth = multiple * self._mu, 1 + 3 * self._lessons.jitter
+        return tuning.HOT_BETA / max(mu, 1) / warmth, tuning.COLD_BETA / min(mu, 1) / warmth
 
-    def learn(self, bits: Ints, mended: bool) -> None:
-        """Adapt to the child's own samples, and to whether any was feasible in the end."""
+    def learn(self, bits: Ints, found: Samples) -> None:
+        """Adapt to the child's own samples, and to what was `found` by descent from them."""
         rows, lessons, treatment = self._rows, self._lessons, self._treatment
+        mended = not found.violation.all()
+        if len(found.best(len(found))) <= tuning.LEAST_VARIETY * len(found):
+            lessons.jitter = min(tuning.MAX_JITTER, tuning.JITTER_STEP * lessons.jitter or 1.0)
+        else:
+            lessons.jitter = lessons.jitter / tuning.JITTER_STEP if lessons.jitter > 0.5 else 0.0
         residuals = rows.residuals(bits)
         holds = np.where(rows.equality, np.abs(residuals), residuals) <= rows.tolerance
         if (judged := treatment.firm & rows.hard).any():
             share, (few, many) = holds[:, judged].mean(), tuning.HOLDING
             lessons.mu *= tuning.MU_STEP ** (1 if share < few or not mended else -int(share > many))
-        lessons.pull = max(1, lessons.pull * tuning.PULL_STEP ** (-1 if mended else 1))
+        lessons.pull = min(max(1, lessons.pull * tuning.PULL_STEP ** (-1 if mended else 1)), 100)
 
         drift = np.where(rows.equality, residuals.mean(axis=0) / 2, np.median(residuals, axis=0))
         change = tuning.LEARN * treatment.priced * np.maximum(self._weights, 0.01) * drift

@@ -142,8 +142,7 @@ class _Run:
         start.record(mus, change.size)
         if not answers or self.pool is None:
             return False
-        violation, _ = Samples.joined(found).rank()
-        shape.learn(np.concatenate(answers), mended=not violation)
+        shape.learn(np.concatenate(answers), Samples.joined(found))
         if before is None:
             return True
         gained = improves(self.pool.rank(), before.rank())

@@ -69,7 +69,7 @@ def test_ctrl_c_prints_the_best_so_far(workers, send, items):
         "import signal, sys; from dimod_spvar.cli import main;"
         "signal.signal(signal.SIGINT, signal.default_int_handler); sys.exit(main())"
     )
-    endless = ["--num-starts", "1000000", "--progress", "--workers", workers]
+    endless = ["--num-starts", "1000000", "--time-limit", "600", "--progress", "--workers", workers]
     with subprocess.Popen(
         [sys.executable, "-c", program, "solve", items, *SEARCH, *endless],
         stdout=subprocess.PIPE,

@@ -67,7 +67,7 @@ class Tables(NamedTuple):
         if objective.is_dense:
             dense, neighbours = np.ascontiguousarray(objective.couplings), sparse.csr_array((0, 0))
         else:
-            dense, neighbours = np.zeros((0, 0)), objective.couplings.sorted_indices()
+            dense, neighbours = np.zeros((0, 0)), objective.couplings
 
         # A key sorts entries by variable, then by row.
         stride, (row, u, v, bias) = max(1, len(rows)), rows.products

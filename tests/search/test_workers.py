@@ -1,0 +1,113 @@
+import multiprocessing
+import threading
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
+
+import dimod
+import neal
+import pytest
+from distributed import Client
+
+from dimod_spvar import MultiPenaltySPVARComposite
+from tests.support import Spy, annealer, qap_cqm, same_samples
+
+CQM = qap_cqm(9)
+sampler = MultiPenaltySPVARComposite(annealer())
+
+
+@pytest.fixture(scope="module", params=["threads", "processes", "dask"])
+def executor(request):
+    if request.param == "dask":
+        local = {"host": "127.0.0.1", "dashboard_address": None}
+        with Client(n_workers=2, threads_per_worker=1, **local) as client:
+            yield client.get_executor()
+        return
+    spawning = partial(ProcessPoolExecutor, mp_context=multiprocessing.get_context("spawn"))
+    with (ThreadPoolExecutor if request.param == "threads" else spawning)(2) as pool:
+        yield pool
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"mus": [1, 3, 10]},
+        {"mus": [1, 3, 10], "num_starts": 4, "num_rounds": 2},
+        {"mus": [1, 3, 10], "num_starts": 4, "max_calls": 10},
+        {"num_starts": 1},
+        {"num_starts": 9},
+        {"max_calls": 50, "num_rounds": 3},
+        {},
+    ],
+)
+def test_same_samples_as_a_serial_run(executor, options):
+    serial = sampler.sample_cqm(CQM, seed=5, **options)
+    parallel = sampler.sample_cqm(CQM, seed=5, executor=executor, **options)
+    assert same_samples(serial, parallel)
+    for key in ("rounds", "num_calls", "stop_reason"):
+        assert serial.info["spvar"][key] == parallel.info["spvar"][key]
+
+
+def test_time_limit_stops_the_workers(executor):
+    result = sampler.sample_cqm(CQM, time_limit=0.3, executor=executor)
+    assert result.info["spvar"]["stop_reason"] == "time_limit"
+    assert result.first.is_feasible
+
+
+def test_max_calls_holds_across_workers():
+    with ThreadPoolExecutor(4) as pool:
+        composite = MultiPenaltySPVARComposite(spy := Spy())
+        composite.sample_cqm(CQM, max_calls=61, num_rounds=3, executor=pool, seed=0)
+    assert len(spy.bqms) == 61
+
+
+def test_calls_of_one_start_run_side_by_side():
+    meeting = threading.Barrier(3, timeout=60)
+
+    class Meeting(Spy):
+        def sample(self, bqm, **keywords):
+            meeting.wait()
+            return super().sample(bqm, **keywords)
+
+    with ThreadPoolExecutor(3) as pool:
+        result = MultiPenaltySPVARComposite(Meeting()).sample_cqm(CQM, num_starts=1, num_rounds=2, executor=pool)
+    assert result.info["spvar"]["num_calls"] == 6
+
+
+class Counted(neal.SimulatedAnnealingSampler):
+    """Counts how often it is pickled, and arrives as a plain annealer."""
+
+    sent = 0
+
+    def __reduce__(self):
+        self.sent += 1
+        return neal.SimulatedAnnealingSampler, ()
+
+
+def test_the_job_is_not_sent_for_every_start(executor):
+    child = Counted()
+    MultiPenaltySPVARComposite(child).sample_cqm(CQM, num_starts=24, num_rounds=1, executor=executor)
+    assert child.sent <= 8
+
+
+def test_a_lost_worker_loses_no_finished_start():
+    class Losing(ThreadPoolExecutor):
+        tasks = 0
+
+        def submit(self, task):
+            self.tasks += 1
+            return super().submit(task if self.tasks != 4 else partial(int, "worker lost"))
+
+    with Losing(2) as pool, pytest.raises(ValueError, match="worker lost") as caught:
+        sampler.sample_cqm(CQM, mus=[10], num_starts=6, executor=pool, seed=0)
+    finished = sampler.sample_cqm(CQM, mus=[10], num_starts=2, seed=0)
+    rows = {row.tobytes() for row in caught.value.partial_sampleset.record.sample}
+    assert rows >= {row.tobytes() for row in finished.record.sample}
+
+
+def test_a_childs_error_comes_back_from_a_worker(executor):
+    """The pool is sampled; then the child fails, for want of a field to sort by."""
+    failing = dimod.TruncateComposite(annealer(), 1, sorted_by="missing")
+    composite = MultiPenaltySPVARComposite(failing, pool_sampler=annealer())
+    with pytest.raises(ValueError, match="missing") as caught:
+        composite.sample_cqm(CQM, mus=[10], num_starts=2, executor=executor, seed=0)
+    assert caught.value.partial_sampleset.first.is_feasible

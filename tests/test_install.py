@@ -1,0 +1,43 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import dimod_spvar
+
+SOLVE = """
+import sys
+for name in {missing!r}:
+    sys.modules[name] = None
+import neal, dimod_spvar
+from dimod_spvar.problems import random_qap
+sampler = dimod_spvar.MultiPenaltySPVARComposite(neal.SimulatedAnnealingSampler())
+result = sampler.sample_cqm(random_qap(4, seed=0).to_cqm(), seed=0, **{options!r})
+print(result.first.is_feasible, dimod_spvar.__file__)
+"""
+OPTIONAL = ["amplify", "dask", "distributed", "matplotlib", "openjij", "dwave.system", "ortools"]
+
+
+def solve(missing, options, **process):
+    command = [sys.executable, "-c", SOLVE.format(missing=missing, options=options)]
+    return subprocess.run(command, check=True, capture_output=True, text=True, **process).stdout
+
+
+def test_solves_without_the_optional_packages():
+    assert solve(OPTIONAL, {"max_calls": 3}).startswith("True")
+
+
+def test_the_published_algorithm_never_loads_numba():
+    assert solve([*OPTIONAL, "numba"], {"mus": [10]}).startswith("True")
+
+
+def test_solves_with_nowhere_to_cache_the_kernels(tmp_path):
+    """A file stands where each cache folder would be, which stops even a superuser."""
+    copy = tmp_path / "dimod_spvar"
+    source = Path(dimod_spvar.__file__).parent
+    shutil.copytree(source, copy, ignore=shutil.ignore_patterns("__pycache__"))
+    (blocked := copy / "search" / "descent" / "__pycache__").touch()
+    places = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked))
+    printed = solve([], {"time_limit": 0.2}, cwd=tmp_path, env=os.environ | places)
+    assert printed.startswith(f"True {tmp_path.resolve()}")

@@ -3,7 +3,6 @@
 import argparse
 import json
 import re
-import sys
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -142,7 +141,7 @@ def run(args: argparse.Namespace) -> int:
             return Exit.FAILED
     lines = [*_about_reference(rows[0]), f"{args.out / 'summary.csv'}: {len(rows)} rows"]
     for line in [*lines, *(study.plot() if can_plot else ())]:
-        sys.stdout.write(console.printable(str(line)) + "\n")
+        print(console.printable(str(line)))
     return 0
 
 
@@ -154,12 +153,7 @@ def _study(instance: "Instance", child: Any, out: Path, options: dict[str, Any])
     except (ValueError, TypeError) as error:
         if not _KEYWORD.match(str(error)):
             raise
-        message = re.sub(r"[\d,]+ subsets|" + _KEYWORD.pattern, _as_flag, str(error))
-        raise ValueError(message) from None
-
-
-def _as_flag(word: re.Match[str]) -> str:
-    return _FLAGS.get(word[0], word[0])
+        raise ValueError(_KEYWORD.sub(lambda word: _FLAGS[word[0]], str(error))) from None
 
 
 def _about_reference(row: dict[str, Any]) -> list[str]:

@@ -20,7 +20,7 @@ from dimod_spvar.study import grid
 from dimod_spvar.study.folder import SUMMARY, Folder
 from dimod_spvar.study.metrics import Row, Target, summarize
 from dimod_spvar.study.reference import known_reference
-from dimod_spvar.study.run import RESOLVE, Run
+from dimod_spvar.study.run import Run
 from dimod_spvar.study.states import count_states
 from dimod_spvar.study.subject import Subject
 from dimod_spvar.study.tables import write_table
@@ -80,7 +80,7 @@ class Study:
             raise TypeError(f"child_parameters must be a dict, not {child_parameters!r}")
         self._child_parameters = dict(child_parameters or {})
         if "num_reads" in self._child_parameters:
-            raise ValueError("child_parameters must not have num_reads, which the study varies")
+            raise ValueError("child_parameters must not have 'num_reads', which the study varies")
         self._repeats, self._seed = grid.whole("repeats", repeats, 1), grid.whole("seed", seed, 0)
         mus, reads = grid.positives("mus", mus), grid.counts("num_reads", num_reads)
         chosen = grid.choose_subsets(mus, subset_sizes, subsets)
@@ -90,6 +90,7 @@ class Study:
         self._decoders = _decoders(subject, grid.several("slack_encoding", slack_encoding))
         self._settings = grid.settings(list(self._decoders), relatives, chosen, reads)
         self._reference = known_reference(subject, problem, reference_value, reference_solution)
+        used = {setting.relative_penalty for setting in self._settings}
         stored = {
             "model": subject.fingerprint(),
             "mus": sorted({mu for subset in chosen for mu in subset}),
@@ -97,7 +98,7 @@ class Study:
             "num_reads": reads,
             "repeats": self._repeats,
             "slack_encoding": list(self._decoders),
-            "relative_penalty": sorted({s.relative_penalty for s in self._settings if s[1]}),
+            "relative_penalty": [r for r in relatives if r in used],
             "objective_scale": subject.scale,
             "seed": self._seed,
             "child": list(_described(child)),
@@ -174,7 +175,7 @@ class Study:
                 self._folder.save_unfinished(row, repeat, setting, run)
             raise
         run = Run.of(result, cqm.variables, seed)
-        if not any(sample.stage == RESOLVE for sample in run.samples):
+        if not run.is_finished:
             self._folder.save_unfinished(row, repeat, setting, run)
             raise ValueError("the child returned no sample, so the run cannot be scored")
         self._folder.save(row, repeat, setting, run)

@@ -58,9 +58,10 @@ class Folder:
                 f"{path} is from a study with other settings; remove it, or choose another folder"
             )
         try:
-            return Run.from_json(stored)
-        except (KeyError, TypeError):
+            run = Run.from_json(stored)
+        except (KeyError, TypeError, ValueError):
             return None
+        return run if run.is_finished else None
 
     def save(self, row: int, repeat: int, setting: dict[str, Any], run: Run) -> None:
         self._write(self._run_path(row, repeat), setting, run)

@@ -51,7 +51,7 @@ def choose_subsets(mus: Sequence[float], sizes: Any, listed: Any) -> list[tuple[
     total = sum(math.comb(len(mus), size) for size in sizes)
     if total > MAX_SUBSETS:
         raise ValueError(
-            f"mus has {total:,} subsets, and the limit is {MAX_SUBSETS:,}; "
+            f"mus has {total:,} combinations, and the limit is {MAX_SUBSETS:,}; "
             "restrict them with subset_sizes or subsets"
         )
     chosen = {subset for size in sizes for subset in combinations(mus, size)}

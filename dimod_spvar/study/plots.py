@@ -11,7 +11,6 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.transforms import offset_copy
 
 from dimod_spvar.study.folder import write_whole
 from dimod_spvar.study.metrics import Row
@@ -22,8 +21,8 @@ MAX_LINES, MAX_COLUMNS = 6, 4
 MARKERS = "osD^vP"
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#000000")
-# Points by which neighbouring lines are moved apart sideways, so that equal ones all show.
-DODGE = 3.0
+# The share of a panel's width by which lines are moved apart, so that equal ones all show.
+DODGE = 0.018
 
 METRICS = {
     "fs_ratio": "FS ratio",
@@ -152,25 +151,17 @@ def _panels(title: str, columns: Sequence[Column], metrics: dict[str, str], x: s
 
 
 def _panel(axes: Axes, lines: dict[str, list[Row]], metric: str, x: str) -> None:
-    ticks: set[float] = set()
+    """The values of x are spaced evenly, so that neither their labels nor their marks collide."""
+    ticks = sorted({row[x] for rows in lines.values() for row in rows})
     for k, (label, rows) in enumerate(lines.items()):
-        xs = [row[x][0] if x == "mus" else row[x] for row in rows]
+        places = np.array([ticks.index(row[x]) for row in rows])
+        shift = min(DODGE * len(ticks), 0.12) * (k - (len(lines) - 1) / 2)
         ys = np.array([row[metric] for row in rows], dtype=float)
-        ticks.update(xs)
-        (line,) = axes.plot(xs, ys, marker=MARKERS[k], color=COLOURS[k], label=label, lw=1.2, ms=5)
-        shift = DODGE * (k - (len(lines) - 1) / 2)
-        line.set_transform(offset_copy(axes.transData, axes.figure, x=shift, units="points"))  # type: ignore[arg-type]
-    low, high = min(ticks), max(ticks)
-    if x == "mus":
-        axes.set_xscale("log")
-        axes.minorticks_off()
-        margin = max((high / low) ** 0.08, 1.1)
-        axes.set_xlim(low / margin, high * margin)
-    else:
-        margin = 0.08 * ((high - low) or high)
-        axes.set_xlim(low - margin, high + margin)
-    shown = sorted(ticks)[:: -(-len(ticks) // 10)]
-    axes.set_xticks(shown, [f"{tick:g}" for tick in shown])
+        axes.plot(places + shift, ys, marker=MARKERS[k], c=COLOURS[k], label=label, lw=1.2, ms=5)
+    labels = [f"{tick[0] if x == 'mus' else tick:g}" for tick in ticks]
+    crowded = len(ticks) * max(map(len, labels)) > 24
+    axes.set_xticks(range(len(ticks)), labels, rotation=90 if crowded else 0)
+    axes.set_xlim(-0.5, len(ticks) - 0.5)
     axes.grid(alpha=0.25)
     if all(row[metric] is None for rows in lines.values() for row in rows):
         has_reference = next(iter(lines.values()))[0]["reference_value"]

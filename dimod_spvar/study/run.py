@@ -1,6 +1,6 @@
 """One run of the published algorithm, as it is stored."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 import dimod
@@ -56,11 +56,24 @@ class Run:
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> Self:
-        values = {field.name: stored[field.name] for field in fields(cls)}
-        values["samples"] = [Sample(**sample) for sample in stored["samples"]]
-        return cls(**values)
+        """Raises KeyError, TypeError or ValueError if it is not a run."""
+        kinds: list[Any] = [int, float, float, float, bool, int, _integers, _integers]
+        samples = [
+            Sample._make(kind(row[name]) for name, kind in zip(Sample._fields, kinds, strict=True))
+            for row in stored["samples"]
+        ]
+        seed, calls = int(stored["seed"]), int(stored["num_calls"])
+        return cls(seed, str(stored["fixed_bits"]), calls, float(stored["seconds"]), samples)
+
+    @property
+    def is_finished(self) -> bool:
+        return any(sample.stage == RESOLVE for sample in self.samples)
 
     def answer(self, scale: float) -> Sample:
         """The one sample that is scored: the re-solve's lowest in the Hamiltonian."""
         resolved = (sample for sample in self.samples if sample.stage == RESOLVE)
         return min(resolved, key=lambda sample: (sample.hamiltonian(scale), sample.penalty))
+
+
+def _integers(values: Any) -> list[int]:
+    return [int(value) for value in values]

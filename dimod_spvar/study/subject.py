@@ -15,9 +15,11 @@ from dimod_spvar.problems import QAP, QKP, Instance
 
 @dataclass(frozen=True)
 class Subject:
-    """Attributes:
-    sign: Turns an energy of the CQM into the objective in the instance's own sign.
-    scale: What the objective is divided by.
+    """A CQM, and the QAP or QKP that it stands for, if any.
+
+    Attributes:
+        sign: Turns an energy of the CQM into the objective in the instance's own sign.
+        scale: What the objective is divided by.
     """
 
     name: str

@@ -1,0 +1,63 @@
+import pytest
+
+from dimod_spvar.problems import QKP, random_qkp
+from dimod_spvar.study import Study
+from tests.support import annealer
+
+Figure = pytest.importorskip("matplotlib.figure").Figure
+
+
+def run(out, problem, **options):
+    study = Study(
+        problem, annealer(), out, repeats=1, child_parameters={"num_sweeps": 20}, **options
+    )
+    return study, study.run()
+
+
+@pytest.fixture
+def figures(monkeypatch):
+    """The figures, not rendered, in the order of their files."""
+    seen = []
+    monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: seen.append(figure))
+    return seen
+
+
+def test_every_subset_has_its_own_line_and_no_panel_is_crowded(tmp_path, figures):
+    study, rows = run(tmp_path, random_qkp(8, seed=1), mus=[1, 2, 3, 4, 5], num_reads=[1, 2])
+    drawn = {}
+    for path, figure in zip(study.plot(), figures, strict=True):
+        if path.name.startswith("metrics"):
+            for axes in figure.axes:
+                styles = {(line.get_color(), line.get_marker()) for line in axes.lines}
+                assert len(styles) == len(axes.lines) <= 6
+                if axes.get_subplotspec().rowspan.start == 3:
+                    drawn |= {line.get_label(): list(line.get_ydata()) for line in axes.lines}
+    expected = {}
+    for row in rows:
+        label = "μ = " + ", ".join(f"{mu:g}" for mu in row["mus"])
+        expected.setdefault(label, []).append(row["fixed_ratio"])
+    assert len(expected) == 31
+    assert drawn == expected
+
+
+def test_the_naive_method_is_drawn_against_mu_and_lambda(tmp_path, figures):
+    options = {"slack_encoding": "one-hot", "relative_penalty": [0.1, 0.9], "subset_sizes": 1}
+    study, rows = run(tmp_path, random_qkp(4, seed=1), mus=[1, 2, 3], num_reads=1, **options)
+    assert [path.name for path in study.plot()] == ["naive-mu.png", "naive-lambda.png"]
+    ratios = [row["approx_ratio_all"] for row in rows]
+    by_mu, by_lambda = ([list(line.get_ydata()) for line in f.axes[3].lines] for f in figures)
+    assert by_mu == [ratios[:3], ratios[3:]]
+    assert by_lambda == [ratios[k::3] for k in range(3)]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_name_is_drawn_as_text(tmp_path):
+    qkp = QKP([[1, 2], [0, 3]], [1, 1], 1, r"$\nonsense{$ 荷")  # as mathtext, this is an error
+    study, _ = run(tmp_path, qkp, mus=[5], num_reads=1)
+    (path,) = study.plot()
+    assert path.read_bytes().startswith(b"\x89PNG")
+
+
+def test_an_unfinished_study_is_not_drawn(tmp_path):
+    with pytest.raises(ValueError, match="not finished"):
+        Study(random_qkp(4, seed=1), annealer(), tmp_path, mus=[1], num_reads=1).plot()

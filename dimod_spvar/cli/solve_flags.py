@@ -74,7 +74,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add("--pool-sampler", choices=SAMPLERS, help="samples the pool in the child's place")
     add(
         "--child-parameter",
-        type=_assignment,
+        type=assignment,
         action="append",
         metavar="NAME=VALUE",
         help="a keyword for the child, such as num_sweeps=500; may be repeated",
@@ -126,7 +126,7 @@ def _count(text: str) -> int:
     return int(text)
 
 
-def _assignment(text: str) -> tuple[str, Any]:
+def assignment(text: str) -> tuple[str, Any]:
     """The value is JSON if it reads as JSON, and otherwise text."""
     name, equals, value = text.partition("=")
     if not equals or not name.isidentifier():

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from dimod_spvar.cli import console
 from dimod_spvar.cli.console import Exit
 from dimod_spvar.cli.samplers import SAMPLERS
-from dimod_spvar.cli.solve_flags import _assignment
+from dimod_spvar.cli.solve_flags import assignment
 
 if TYPE_CHECKING:
     from dimod_spvar.problems import Instance
@@ -85,7 +85,7 @@ def add_parser(subparsers: Any) -> None:
     add("--sampler", choices=SAMPLERS, default="neal", help="the child sampler (default: neal)")
     add(
         "--child-parameter",
-        type=_assignment,
+        type=assignment,
         action="append",
         dest="child_parameters",
         metavar="NAME=VALUE",

@@ -8,7 +8,7 @@ from typing import Any
 
 import dimod
 
-from dimod_spvar.composites.result import build_result, warn_if_infeasible
+from dimod_spvar.composites.result import build_result, warn_if_infeasible, warn_if_negative
 from dimod_spvar.model.convert import Converted, from_bqm, from_cqm
 from dimod_spvar.samplers.capabilities import keywords
 from dimod_spvar.samplers.child import Child
@@ -18,6 +18,9 @@ from dimod_spvar.search.published import Appearance, PublishedJob
 from dimod_spvar.search.reporting import Reporter
 from dimod_spvar.search.schedule import Limits, Schedule
 from dimod_spvar.search.start import Job
+
+# However long the set-up takes, the search has this share of the time limit.
+LEAST_SEARCH = 0.2
 
 
 class Engine(dimod.ComposedSampler):
@@ -75,14 +78,14 @@ class Engine(dimod.ComposedSampler):
             mus, options["objective_scale"] = [0.0], options["objective_scale"] or 1.0
         appearance = Appearance() if is_cqm else Appearance(model.labels, source.vartype.name)
         job, limits = self._job(model, mus, options, given, appearance)
-        excused = _load_kernels(job, needed=mus is None or options["repair"] or options["polish"])
-        if options["time_limit"] is not None:
-            job.deadline = began + excused + options["time_limit"]
+        compiling = _load_kernels() if mus is None or options["repair"] or options["polish"] else 0
+        if (limit := options["time_limit"]) is not None:
+            job.deadline = max(began + compiling + limit, time.time() + LEAST_SEARCH * limit)
 
         reporter = Reporter(options["progress"], options["time_limit"], limits.max_calls)
         schedule = Schedule(job, limits, reporter)
-        details = {"with_penalty": mus is not None and not plain, "setup": time.time() - began}
-        result = partial(build_result, source, model, schedule, began=began, **details)
+        with_penalty, setup = mus is not None and not plain, time.time() - began
+        result = partial(build_result, source, model, schedule, with_penalty, began, setup)
         try:
             schedule.run(options["executor"])
         except BaseException as error:
@@ -92,6 +95,8 @@ class Engine(dimod.ComposedSampler):
             reporter.close()
         sampleset = result()
         warn_if_infeasible(sampleset, model)
+        if penalty is not None:
+            warn_if_negative(sampleset, model)
         return sampleset
 
     def _refuse_other_keyword(self, given: Mapping[str, Any]) -> None:
@@ -140,16 +145,12 @@ class Engine(dimod.ComposedSampler):
         return callers[0], callers[-1]
 
 
-def _load_kernels(job: Job, *, needed: bool) -> float:
-    """Compile or load the kernels; returns the seconds that don't count against the time limit."""
-    if not needed:
-        return 0.0
-    began = time.time()
-    from dimod_spvar.search.descent import warm_up
+def _load_kernels() -> float:
+    """Returns the seconds spent compiling them, which don't count against the time limit."""
+    from dimod_spvar.search.warm_up import warm_up
 
-    compiled = warm_up()
-    seconds = time.time() - began
-    return seconds if compiled or 2 * seconds > (job.options["time_limit"] or 0) else 0.0
+    began = time.time()
+    return time.time() - began if warm_up() else 0.0
 
 
 def _attach(error: Any, partial_result: dimod.SampleSet | None) -> None:

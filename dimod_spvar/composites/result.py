@@ -19,7 +19,6 @@ def build_result(
     source: dimod.ConstrainedQuadraticModel | dimod.BinaryQuadraticModel,
     model: Converted,
     schedule: Schedule,
-    *,
     with_penalty: bool,
     began: float,
     setup: float,
@@ -62,6 +61,15 @@ def warn_if_infeasible(result: dimod.SampleSet, model: Converted) -> None:
         names = [f"{model.constraint_labels[hard[k]]!r} ({broken[k]:.0%})" for k in worst]
         cause = "the constraints broken most often are " + ", ".join(names)
     warnings.warn(f"no sample is feasible; {cause}", stacklevel=4)
+
+
+def warn_if_negative(result: dimod.SampleSet, model: Converted) -> None:
+    """A hand-written penalty that has lost its constant makes broken states look feasible."""
+    rows = model.problem.constraints
+    if not len(result) or (rows.residuals(model.states(result, "result")) >= -rows.tolerance).all():
+        return
+    message = "the penalty is negative on some samples; add the constant that makes its minimum 0"
+    warnings.warn(message, stacklevel=4)
 
 
 def _info(schedule: Schedule, began: float, setup: float) -> dict[str, Any]:

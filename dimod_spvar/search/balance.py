@@ -1,81 +1,71 @@
 """Taking out of an objective the forces that its constraints would otherwise have to resist."""
 
 import numpy as np
-from scipy import sparse
-from scipy.special import ndtri
 
 from dimod_spvar.model.arrays import Bools, Floats, Ints
-from dimod_spvar.model.constraints import Constraints
 from dimod_spvar.model.quadratic import ALWAYS_DENSE, Quadratic
 from dimod_spvar.search import tuning
-from dimod_spvar.search.least_squares import DIRECT_ROWS, LeastSquares
+from dimod_spvar.search.least_squares import DIRECT_ROWS, Linearized
 
 # The centre is projected and clipped this often, or until its residuals are this small.
 PROJECTIONS = 3
 NEAR = 0.02
 
 
-def find_centre(rows: Constraints, span: Ints) -> Floats:
+def find_centre(system: Linearized, span: Ints) -> Floats:
     """Project the middle of the box onto the equalities and the inequalities that it breaks."""
-    x = span / 2
+    rows, x = system.rows, span / 2
     active = rows.equality & rows.hard
     for _ in range(PROJECTIONS):
         residuals = rows.residuals(x[None])[0]
         active = active | (rows.hard & (residuals > NEAR))
         if np.abs(residuals[active]).max(initial=0) <= NEAR:
             break
-        slopes = rows.slopes(x)[np.flatnonzero(active)]
-        x = np.clip(x - LeastSquares(slopes).step(residuals[active]), 0, span)
+        x = np.clip(x - system.solver(active, x).step(residuals[active]), 0, span)
     return x
 
 
-def flatten(objective: Quadratic, rows: Constraints) -> Quadratic:
+def flatten(objective: Quadratic, system: Linearized) -> Quadratic:
     """The objective at the nearest point on the linear equalities: the same wherever they hold.
 
     Breaking one then gains nothing. This fills in the couplings, so a sparse objective is left.
     """
-    chosen = np.flatnonzero(rows.equality & rows.hard & ~rows.curved)
-    size = objective.size
-    if not 0 < len(chosen) <= DIRECT_ROWS or size > ALWAYS_DENSE:
+    rows, size = system.rows, objective.size
+    chosen = rows.equality & rows.hard & ~rows.curved
+    if not 0 < chosen.sum() <= DIRECT_ROWS or size > ALWAYS_DENSE:
         return objective
     if 2 * objective.num_couplings < tuning.FLATTEN_DENSITY * size * size:
         return objective
-    matrix = rows.matrix[chosen]
-    solver = LeastSquares(matrix)
+    solver = system.solver(chosen)
     # The nearest point is P·x + shift, with P = 1 − A⁺·A.
     shift = solver.step(rows.rhs[chosen])
     couplings = objective.couplings if objective.is_dense else objective.couplings.toarray()
     both = np.column_stack([couplings, objective.linear + objective.coupled(shift)])
-    both -= solver.step(matrix @ both)
+    both -= solver.step(solver.matrix @ both)
     couplings = np.ascontiguousarray(both[:, :-1].T)
-    couplings -= solver.step(matrix @ couplings)
+    couplings -= solver.step(solver.matrix @ couplings)
     linear = both[:, -1] + couplings.diagonal() / 2
     np.fill_diagonal(couplings, 0)
     return Quadratic(linear, objective.squares, couplings)
 
 
 def find_multipliers(
-    objective: Quadratic, centre: Floats, slopes: sparse.csr_array, priced: Bools, signed: Bools
+    objective: Quadratic, system: Linearized, centre: Floats, priced: Bools
 ) -> tuple[Floats, float]:
     """Multipliers that cancel the gradient at the centre, and the spread σ that is left.
 
-    Only the `priced` rows get one, and only the `signed` rows may get a negative one.
+    Only the `priced` rows get one, and only an equality's may be negative.
     """
     gradient = objective.linear + objective.coupled(centre)
+    slopes, signed = system.rows.slopes(centre), system.rows.equality
     multipliers, priced = np.zeros(len(priced)), priced.copy()
     while priced.any():
-        solver = LeastSquares(slopes[np.flatnonzero(priced)])
-        multipliers[priced] = solver.weights(-gradient)
+        multipliers[priced] = system.solver(priced, centre).weights(-gradient)
         negative = ~signed & (multipliers < 0)
         if not negative.any():
             break
         multipliers[negative], priced[negative] = 0, False
-    sigma = _spread(objective, centre, gradient + slopes.T @ multipliers)
-    if (priced & signed).any():
-        # Fields spread by σ need a mean of σ·Φ⁻¹(1 − x) if only a share x is to be negative.
-        lean = tuning.LEAN * sigma * ndtri(1 - np.clip(centre, 0.02, 0.98))
-        multipliers[priced] += signed[priced] * solver.weights(lean)
-    return multipliers, sigma
+    return multipliers, _spread(objective, centre, gradient + slopes.T @ multipliers)
 
 
 def _spread(objective: Quadratic, centre: Floats, gradient: Floats) -> float:

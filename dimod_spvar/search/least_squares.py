@@ -2,9 +2,11 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import lsqr, splu
+from scipy.sparse.linalg import lsqr
 
-from dimod_spvar.model.arrays import Floats
+from dimod_spvar.model.arrays import Bools, Floats
+from dimod_spvar.model.constraints import Constraints
+from dimod_spvar.search import cholesky
 
 # Up to this many rows, A·Aᵀ is factorised. Beyond, it could fill in, so we iterate instead.
 DIRECT_ROWS = 400
@@ -18,25 +20,48 @@ class LeastSquares:
     """Solves with a matrix A, or with its transpose."""
 
     def __init__(self, matrix: sparse.csr_array) -> None:
-        self._matrix, self._transposed = matrix, matrix.T.tocsr()
+        self.matrix, self._transposed = matrix, matrix.T.tocsr()
         self._factors = None
         if 0 < matrix.shape[0] <= DIRECT_ROWS:
-            gram = (matrix @ self._transposed).toarray()
+            gram = (matrix @ self._transposed).toarray(order="C")
             diagonal = gram.diagonal()
             np.fill_diagonal(gram, np.where(diagonal > 0, diagonal * (1 + DAMPING), 1))
-            self._factors = splu(sparse.csc_array(gram), permc_spec="NATURAL")
+            cholesky.factorize(gram)
+            self._factors = gram
 
     def step(self, residuals: Floats) -> Floats:
         """The shortest d with A·d ≈ residuals. With few rows, several columns may be given."""
         if self._factors is None:
-            return _iterate(self._matrix, residuals)
-        return self._transposed @ _rounded(self._factors.solve(residuals))
+            return _iterate(self.matrix, residuals)
+        return self._transposed @ _solve(self._factors, residuals)
 
     def weights(self, target: Floats) -> Floats:
         """The y with Aᵀ·y ≈ target."""
         if self._factors is None:
             return _iterate(self._transposed, target)
-        return _rounded(self._factors.solve(self._matrix @ target))
+        return _solve(self._factors, self.matrix @ target)
+
+
+class Linearized:
+    """Gives solvers for the slopes of chosen rows, and keeps those that no point changes."""
+
+    def __init__(self, rows: Constraints) -> None:
+        self.rows = rows
+        self._kept: dict[bytes, LeastSquares] = {}
+
+    def solver(self, chosen: Bools, x: Floats | None = None) -> LeastSquares:
+        """Rows with products need the point `x`."""
+        if x is not None and (chosen & self.rows.curved).any():
+            return LeastSquares(self.rows.slopes(x)[np.flatnonzero(chosen)])
+        if (key := chosen.tobytes()) not in self._kept:
+            self._kept[key] = LeastSquares(self.rows.matrix[np.flatnonzero(chosen)])
+        return self._kept[key]
+
+
+def _solve(factors: Floats, target: Floats) -> Floats:
+    solution = np.array(target, order="C")
+    cholesky.solve(factors, solution.reshape(len(factors), -1))
+    return solution
 
 
 def _iterate(matrix: sparse.csr_array, target: Floats) -> Floats:
@@ -44,10 +69,6 @@ def _iterate(matrix: sparse.csr_array, target: Floats) -> Floats:
     if not size or not matrix.nnz:
         return np.zeros(matrix.shape[1])
     found = lsqr(matrix, target / size, atol=ACCURACY, btol=ACCURACY, iter_lim=ITERATIONS)[0]
-    return size * _rounded(found)
-
-
-def _rounded(values: Floats) -> Floats:
-    """Without the last digits, which can depend on how many threads a worker's BLAS has."""
-    unit = 2.0 ** (np.frexp(np.abs(values).max(initial=0))[1] - 20)
-    return np.round(values / unit) * unit
+    # Drop the last digits, which depend on how many threads a worker's BLAS has.
+    unit = 2.0 ** (np.frexp(np.abs(found).max())[1] - 16)
+    return size * unit * np.round(found / unit)

@@ -53,9 +53,13 @@ class Neighbourhoods:
         states = pool.states
         if tuning.ANY_ANCHOR and rng.random() < tuning.ANY_ANCHOR:
             states = states[rng.permutation(len(states))]
-        least = tuning.MIN_FREE * 2 ** rng.uniform(-1, 1)
+        least = max(tuning.MIN_FREE, tuning.MIN_FREE_SHARE * self._num_bits) * 2 ** rng.uniform(
+            -1, 1
+        )
         # Where the pool agrees on little, as in a symmetric problem, most is fixed all the same.
-        limit = min(self._limit, int(max(least, tuning.MAX_FREE_SHARE * self._num_bits)))
+        limit = min(
+            self._limit, int(max(least, rng.uniform(*tuning.MAX_FREE_SHARES) * self._num_bits))
+        )
         box = Box(states[0], limit)
         if pool.violation[0]:
             box.limit = self._limit
@@ -104,9 +108,10 @@ class Neighbourhoods:
         if len(starts) > tuning.MAX_TRACED:
             starts = self._around(rng.choice(starts, 1), tuning.MAX_TRACED, rng)
         costs, members = descent.moves(box.anchor, starts)
-        ranks = 1 + np.argsort(np.lexsort((rng.random(len(costs)), costs)))
-        keys = np.log(ranks) + tuning.MOVE_NOISE * rng.normal(size=len(ranks))
-        variables = members[np.argsort(keys)[: 4 * box.limit]].ravel()
+        shuffled = rng.permutation(len(costs))  # so that ties fall by chance
+        cheapest = shuffled[np.argsort(costs[shuffled], kind="stable")]
+        keys = np.log1p(np.arange(len(costs))) + rng.normal(0, tuning.MOVE_NOISE, len(costs))
+        variables = members[cheapest[np.argsort(keys)[: 2 * box.limit]]].ravel()
         variables = variables[np.sort(np.unique(variables, return_index=True)[1])]
         box.include_each(variables, *self._ranges(box.anchor, variables, rng))
 

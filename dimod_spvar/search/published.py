@@ -98,13 +98,15 @@ class _Run:
                 answers[order[position]].append(reads)
                 self._keep(reads, settings[order[position]], stage)
 
-        def call(order: list[int]) -> None:
-            requests = [partial(self._request, child, blends, settings[k]) for k in order]
+        def call(order: list[int], num_reads: int) -> None:
+            requests = [
+                partial(self._request, child, blends, settings[k], num_reads) for k in order
+            ]
             self.start.sample(child, requests, partial(receive, order))
 
-        call(list(range(len(settings))))
+        call(list(range(len(settings))), wanted)
         if stage == POOL:  # too few reads would all look persistent
-            call([k for k, got in enumerate(answers) for _ in range(_more(child, got, wanted))])
+            call([k for k, got in enumerate(answers) for _ in range(_more(child, got, wanted))], 1)
         self.start.record(dict.fromkeys(setting.mu for setting in settings), len(self.free))
         pool = [self._ranked(got, at) for got, at in zip(answers, settings, strict=True) if got]
         return pool if child.takes("num_reads") else [persistence.lowest(r, wanted) for r in pool]
@@ -151,12 +153,15 @@ class _Run:
         penalties = {k: self.hamiltonian.penalties[k] for k in {s.relative for s in settings}}
         return {k: Blend(objective, scale, p.expanded()) for k, p in penalties.items()}
 
-    def _request(self, child: Child, blends: dict[int, Blend], setting: Setting) -> Request:
+    def _request(
+        self, child: Child, blends: dict[int, Blend], setting: Setting, num_reads: int
+    ) -> Request:
         blend, initial = blends[setting.relative], self.job.initial_bits
         labels, vartype = self.job.appearance
         bits = self.free.tolist()
         return self.start.request(
             blend.bqm(setting.mu),
+            num_reads,
             {"beta_range": blend.beta_range(setting.mu)} if child.takes("beta_range") else {},
             labels=bits if labels is None else [labels[bit] for bit in bits],
             vartype=vartype,

@@ -6,6 +6,7 @@ and of each constraint's mean coefficient.
 """
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import dimod
 import numpy as np
@@ -21,6 +22,7 @@ from dimod_spvar.model.quadratic import Quadratic
 from dimod_spvar.model.slack import SlackLayout
 from dimod_spvar.search import tuning
 from dimod_spvar.search.balance import NEAR, find_centre, find_multipliers, flatten
+from dimod_spvar.search.least_squares import Linearized
 from dimod_spvar.search.options import Options, relative_penalties
 from dimod_spvar.search.outcome import Samples
 from dimod_spvar.search.treatment import Treatment
@@ -35,12 +37,14 @@ class Lessons:
         mu: The penalty on the firm rows.
         pull: Multiplies the weak penalty on the other rows.
         jitter: The size of the noise that is added to the fields when the samples repeat.
+        effort: Multiplies the sweeps, while no sample can be mended.
     """
 
     corrections: Floats
     mu: float
     pull: float = 1.0
     jitter: float = 0.0
+    effort: int = 1
 
 
 class Shape:
@@ -60,12 +64,11 @@ class Shape:
         encoded = _encodable(problem.constraints, encoding, room)
         self._treatment = treatment = Treatment.choose(rows, encoded, 0 if encoding else room)
 
-        objective = flatten(problem.objective, rows)
-        centre = find_centre(rows, problem.span)
+        system = Linearized(rows)
+        objective = flatten(problem.objective, system)
+        centre = find_centre(system, problem.span)
         slopes, residuals = rows.slopes(centre), rows.residuals(centre[None])[0]
-        multipliers, sigma = find_multipliers(
-            objective, centre, slopes, treatment.priced, rows.equality
-        )
+        multipliers, sigma = find_multipliers(objective, system, centre, treatment.priced)
         multipliers += sigma * treatment.priced * lessons.corrections[rows.index]
 
         pull = lessons.pull * 10 ** rng.uniform(*tuning.PULL_EXPONENTS)
@@ -93,20 +96,24 @@ class Shape:
         """The penalty, in the objective's own units."""
         return multiple * self._mu * self._sigma
 
-    def bqm(self, multiple: float) -> dimod.BinaryQuadraticModel:
+    def sample_at(self, multiple: float) -> tuple[dimod.BinaryQuadraticModel, dict[str, Any]]:
+        """A BQM, and how to anneal it."""
         bqm = self._blend.bqm(multiple * self._mu)
         if jitter := self._lessons.jitter * tuning.JITTER:
             bqm.add_linear_from_array(self._rng.normal(0, jitter, bqm.num_variables))
-        return bqm
-
-    def beta_range(self, multiple: float) -> tuple[float, float]:
-        mu, warmth = multiple * self._mu, 1 + 3 * self._lessons.jitter
-        return tuning.HOT_BETA / max(mu, 1) / warmth, tuning.COLD_BETA / min(mu, 1) / warmth
+        mu, warmth = multiple * self._mu, 1 + 3 * jitter
+        betas = tuning.HOT_BETA / max(mu, 1) / warmth, tuning.COLD_BETA / min(mu, 1) / warmth
+        sweeps = tuning.SWEEP_WORK / (bqm.num_interactions + 10 * bqm.num_variables)
+        sweeps = int(np.clip(sweeps, *tuning.SWEEPS)) * self._lessons.effort
+        return bqm, {"beta_range": betas, "num_sweeps": sweeps}
 
     def learn(self, bits: Ints, found: Samples) -> None:
         """Adapt to the child's own samples, and to what was `found` by descent from them."""
         rows, lessons, treatment = self._rows, self._lessons, self._treatment
         mended = not found.violation.all()
+        lessons.effort = (
+            1 if mended else min(tuning.EFFORT_STEP * lessons.effort, tuning.MAX_EFFORT)
+        )
         if len(found.best(len(found))) <= tuning.LEAST_VARIETY * len(found):
             lessons.jitter = min(tuning.MAX_JITTER, tuning.JITTER_STEP * lessons.jitter or 1.0)
         else:
@@ -115,8 +122,9 @@ class Shape:
         holds = np.where(rows.equality, np.abs(residuals), residuals) <= rows.tolerance
         if (judged := treatment.firm & rows.hard).any():
             share, (few, many) = holds[:, judged].mean(), tuning.HOLDING
-            lessons.mu *= tuning.MU_STEP ** (1 if share < few or not mended else -int(share > many))
-        lessons.pull = min(max(1, lessons.pull * tuning.PULL_STEP ** (-1 if mended else 1)), 100)
+            lessons.mu *= tuning.MU_STEP ** (int(share < few) - int(share > many))
+        step = tuning.PULL_STEP ** (1 if np.mean(found.violation > 0) > tuning.UNMENDED else -1)
+        lessons.pull = min(max(1, lessons.pull * step), tuning.MAX_PULL)
 
         drift = np.where(rows.equality, residuals.mean(axis=0) / 2, np.median(residuals, axis=0))
         change = tuning.LEARN * treatment.priced * np.maximum(self._weights, 0.01) * drift

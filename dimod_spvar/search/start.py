@@ -86,9 +86,8 @@ class Start:
             return True
         return False
 
-    def request(self, bqm: Any, hints: dict[str, Any], **details: Any) -> Request:
+    def request(self, bqm: Any, num_reads: int, hints: dict[str, Any], **details: Any) -> Request:
         seed = int(self.rng.integers(SEED_LIMIT))
-        num_reads = self.job.options["num_reads"]
         return Request(bqm, num_reads, seed, hints, deadline=self.job.deadline, **details)
 
     def sample(

@@ -15,6 +15,7 @@ from dimod_spvar.samplers.child import Child, Reads, Request
 from dimod_spvar.search import tuning
 from dimod_spvar.search.balance import find_centre
 from dimod_spvar.search.descent import Descent, Tables
+from dimod_spvar.search.least_squares import Linearized
 from dimod_spvar.search.neighbourhood import Neighbourhoods
 from dimod_spvar.search.options import Options
 from dimod_spvar.search.outcome import POOL, RESOLVE, Samples, improves
@@ -56,10 +57,10 @@ class TunedJob(Job):
         self.centre = None
         if self.num_bits > (limit if pool_child is child else max(limit, quick)):
             rows = problem.constraints
-            self.centre = find_centre(rows.divided(rows.units()), problem.span)
+            self.centre = find_centre(Linearized(rows.divided(rows.units())), problem.span)
         self.num_rounds = options["num_rounds"] or tuning.ROUNDS * max(1, self.num_bits // limit)
         self.calls_per_start = self.num_rounds * len(multiples)
-        terms += problem.size + len(self.tables.entry_row) + len(self.tables.link_entry)
+        terms += 20 * problem.size + len(self.tables.entry_row) + len(self.tables.link_entry)
         self._num_kept = min(tuning.MAX_KEPT, 2 + tuning.KEPT_TERMS // max(terms, 1))
 
     def parents(self, index: int) -> range:
@@ -80,7 +81,10 @@ class TunedJob(Job):
         run.begin()
         stalled = 0
         for _ in range(self.num_rounds if self.num_bits else 0):
-            if stalled >= tuning.STALL or not start.may_call():
+            if (
+                stalled >= tuning.STALL + 2 * bool(run.pool is not None and run.pool.violation[0])
+                or not start.may_call()
+            ):
                 break
             stalled = 0 if run.round() else stalled + 1
 
@@ -108,11 +112,13 @@ class _Run:
         elif job.centre is not None:
             span = job.problem.span
             for _ in range(tuning.DRAWS):
-                self._add(start.rng.binomial(span, job.centre / np.maximum(span, 1))[None], POOL, 0.0)
+                self._add(
+                    start.rng.binomial(span, job.centre / np.maximum(span, 1))[None], POOL, 0.0
+                )
                 if job.expired():
                     break
-        if self.pool is not None:
-            start.record([], 0)
+        if self.pool is not None and start.winners is None:
+            start.record([], job.num_bits)
 
     def round(self) -> bool:
         """Fix, sample at each penalty, and learn. Returns whether the pool gained."""
@@ -130,8 +136,8 @@ class _Run:
         answers, found = [], []
 
         def request(multiple: float) -> Request:
-            hints = {"beta_range": shape.beta_range(multiple), "num_sweeps": tuning.SWEEPS}
-            return start.request(shape.bqm(multiple), hints)
+            bqm, hints = shape.sample_at(multiple)
+            return start.request(bqm, options["num_reads"], hints)
 
         def receive(position: int, reads: Reads) -> None:
             if len(bits := reads.bits[: options["num_reads"], : change.size]):
@@ -151,7 +157,9 @@ class _Run:
             start.outcome.summary.update(fixed_ratio=1 - change.size / job.num_bits, resolve_mu=mu)
         if tuning.POOL_GAIN:
             k = tuning.POOL_GAIN
-            gained = gained or (len(before) > k and self.pool.energy[:k].sum() < before.energy[:k].sum() - 1e-9)
+            gained = gained or (
+                len(before) > k and self.pool.energy[:k].sum() < before.energy[:k].sum() - 1e-9
+            )
         return gained
 
     def _add(self, states: Ints, stage: int, mu: float) -> Samples:

@@ -4,6 +4,7 @@ import os
 import uuid
 from concurrent.futures import Executor, Future
 from functools import partial
+from typing import Any
 
 from dimod_spvar.search.outcome import Outcome, Samples
 from dimod_spvar.search.start import Job, Start
@@ -62,6 +63,7 @@ def _count(executor: Executor) -> int:
     """How many tasks it runs at once. `Executor` has no public way to ask."""
     if isinstance(count := getattr(executor, "_max_workers", None), int):
         return count
-    if hasattr(client := getattr(executor, "_client", None), "nthreads"):
+    client: Any = getattr(executor, "_client", None)  # Dask's
+    if hasattr(client, "nthreads"):
         return sum(client.nthreads().values()) or 1
     return os.cpu_count() or 1

@@ -44,7 +44,9 @@ def test_option_out_of_range(sampler, keyword, values):
 
 
 def test_unknown_encoding(sampler):
-    with pytest.raises(ValueError, match="'one-hot', 'domain-wall', 'binary', 'unary', 'slack-free'"):
+    with pytest.raises(
+        ValueError, match="'one-hot', 'domain-wall', 'binary', 'unary', 'slack-free'"
+    ):
         sampler.sample_cqm(GOOD, slack_encoding="gray")
 
 
@@ -100,3 +102,8 @@ def test_unknown_keyword_is_reported():
     with pytest.warns(dimod.exceptions.SamplerUnknownArgWarning, match="num_sweps") as caught:
         SPVARComposite(annealer()).sample_cqm(GOOD, mu=5, num_sweps=3)
     assert caught[0].filename == __file__
+
+
+def test_a_penalty_without_its_constant_is_reported():
+    with pytest.warns(UserWarning, match="penalty is negative"):
+        SPVARComposite(annealer()).sample(a - b, penalty=(a + b + c - 2) ** 2 - 1, mu=5, seed=0)

@@ -46,7 +46,9 @@ def test_reduced_hamiltonian_has_the_full_ones_energies(encoding):
         rng, model = np.random.default_rng(seed), from_cqm(random_cqm(seed, soft=0.3, steps=[1]))
         encoded = Encoded.build(model, encoding, [0.4], None)
         size = encoded.layout.size
-        fixing = Substitution.fixing(rng.integers(2, size=size), np.flatnonzero(rng.random(size) < 0.5))
+        fixing = Substitution.fixing(
+            rng.integers(2, size=size), np.flatnonzero(rng.random(size) < 0.5)
+        )
         bits = rng.integers(2, size=(5, fixing.size))
         full = total(encoded.hamiltonian, fixing.expand(bits))
         assert total(encoded.hamiltonian.fixed(fixing), bits) == pytest.approx(full)

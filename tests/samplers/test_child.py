@@ -4,7 +4,11 @@ import dimod
 import numpy as np
 import openjij
 import pytest
-from dwave.preprocessing import FixVariablesComposite, ScaleComposite, SpinReversalTransformComposite
+from dwave.preprocessing import (
+    FixVariablesComposite,
+    ScaleComposite,
+    SpinReversalTransformComposite,
+)
 from dwave.samplers import TabuSampler
 from dwave.system import EmbeddingComposite
 from dwave.system.testing import MockDWaveSampler

@@ -6,14 +6,16 @@ from scipy import sparse
 
 from dimod_spvar.model.convert import from_cqm
 from dimod_spvar.search.balance import find_centre, flatten
-from dimod_spvar.search.least_squares import LeastSquares
+from dimod_spvar.search.least_squares import LeastSquares, Linearized
 from tests.support import qap_cqm
 
 
 def test_flattening_shifts_every_feasible_energy_alike():
     problem = from_cqm(qap_cqm(5)).problem
-    states = np.array([np.eye(5, dtype=int)[list(p)].ravel() for p in itertools.permutations(range(5))])
-    flat = flatten(problem.objective, problem.constraints)
+    states = np.array(
+        [np.eye(5, dtype=int)[list(p)].ravel() for p in itertools.permutations(range(5))]
+    )
+    flat = flatten(problem.objective, Linearized(problem.constraints))
     before, after = problem.objective.energies(states), flat.energies(states)
     assert np.ptp(before - after) < 1e-3 * np.ptp(before)
     assert np.abs(flat.couplings).mean() < np.abs(problem.objective.couplings).mean()
@@ -21,7 +23,9 @@ def test_flattening_shifts_every_feasible_energy_alike():
 
 def test_centre_of_an_assignment_is_uniform():
     problem = from_cqm(qap_cqm(8)).problem
-    assert find_centre(problem.constraints, problem.span) == pytest.approx(1 / 8, abs=0.01)
+    assert find_centre(Linearized(problem.constraints), problem.span) == pytest.approx(
+        1 / 8, abs=0.01
+    )
 
 
 @pytest.mark.parametrize("rows", [30, 500])

@@ -113,7 +113,9 @@ def test_with_nothing_free_there_is_no_further_call():
 def test_rounds_fix_again_and_starts_differ():
     spy = Spy()
     sampler = MultiPenaltySPVARComposite(spy)
-    result = sampler.sample_cqm(qap_cqm(6), mus=[2, 9], num_reads=2, num_rounds=2, num_starts=2, seed=0)
+    result = sampler.sample_cqm(
+        qap_cqm(6), mus=[2, 9], num_reads=2, num_rounds=2, num_starts=2, seed=0
+    )
     variables = [set(bqm.variables) for bqm in spy.bqms]
     assert [entry["num_calls"] for entry in result.info["spvar"]["rounds"]] == [2, 2, 1] * 2
     assert variables[0] == variables[5] > variables[2] > variables[4]

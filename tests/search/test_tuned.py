@@ -57,7 +57,9 @@ def test_wide_integers():
 
 @pytest.mark.parametrize("max_calls", [1, 2, 7, 40])
 def test_max_calls_is_kept(max_calls):
-    result = MultiPenaltySPVARComposite(spy := Spy()).sample_cqm(qap_cqm(6), max_calls=max_calls, seed=0)
+    result = MultiPenaltySPVARComposite(spy := Spy()).sample_cqm(
+        qap_cqm(6), max_calls=max_calls, seed=0
+    )
     assert len(spy.bqms) == result.info["spvar"]["num_calls"] == max_calls
     assert result.info["spvar"]["stop_reason"] == "max_calls"
     assert result.first.is_feasible
@@ -124,7 +126,9 @@ def test_initial_states_are_the_first_pool():
 
 def test_rounds_and_starts_can_be_given():
     info = sampler.sample_cqm(qap_cqm(6), num_starts=3, num_rounds=2, seed=0).info["spvar"]
-    assert [(r["start"], r["round"]) for r in info["rounds"]] == [*itertools.product(range(3), range(2))]
+    assert [(r["start"], r["round"]) for r in info["rounds"]] == [
+        *itertools.product(range(3), range(2))
+    ]
     assert info["stop_reason"] == "completed"
 
 

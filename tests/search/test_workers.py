@@ -69,7 +69,9 @@ def test_calls_of_one_start_run_side_by_side():
             return super().sample(bqm, **keywords)
 
     with ThreadPoolExecutor(3) as pool:
-        result = MultiPenaltySPVARComposite(Meeting()).sample_cqm(CQM, num_starts=1, num_rounds=2, executor=pool)
+        result = MultiPenaltySPVARComposite(Meeting()).sample_cqm(
+            CQM, num_starts=1, num_rounds=2, executor=pool
+        )
     assert result.info["spvar"]["num_calls"] == 6
 
 
@@ -85,7 +87,9 @@ class Counted(neal.SimulatedAnnealingSampler):
 
 def test_the_job_is_not_sent_for_every_start(executor):
     child = Counted()
-    MultiPenaltySPVARComposite(child).sample_cqm(CQM, num_starts=24, num_rounds=1, executor=executor)
+    MultiPenaltySPVARComposite(child).sample_cqm(
+        CQM, num_starts=24, num_rounds=1, executor=executor
+    )
     assert child.sent <= 8
 
 

@@ -1,12 +1,8 @@
 """Running the kernels over samples, within a start's time."""
 
-from functools import cache
-
-import dimod
 import numpy as np
 
 from dimod_spvar.model.arrays import Floats, Ints
-from dimod_spvar.model.convert import from_bqm
 from dimod_spvar.search import tuning
 from dimod_spvar.search.descent import kernels
 from dimod_spvar.search.descent.tables import Position, Tables
@@ -44,10 +40,15 @@ class Descent:
 
     def moves(self, state: Ints, starts: Ints) -> tuple[Floats, Ints]:
         """The cost and the variables of the chain from each start, at a feasible state."""
-        costs, members = np.zeros(len(starts)), np.zeros((len(starts), tuning.CHAIN_DEPTH), np.int64)
+        costs, members = (
+            np.zeros(len(starts)),
+            np.zeros((len(starts), tuning.CHAIN_DEPTH), np.int64),
+        )
         with self._start.outcome.timing("kernels"):
             kernels.move_to(self._tables, self._position, state.astype(np.float64))
-            kernels.trace_moves(self._tables, self._position, starts.astype(np.int64), costs, members)
+            kernels.trace_moves(
+                self._tables, self._position, starts.astype(np.int64), costs, members
+            )
         return costs, members
 
     def _descend(self, state: Ints) -> tuple[float, float]:
@@ -56,7 +57,9 @@ class Descent:
         broken = position.counters[kernels.NUM_BROKEN]
         if broken and job.options["repair"]:
             patience = tuning.REPAIR_PATIENCE + tuning.REPAIR_PATIENCE_PER_ROW * int(broken)
-            while (patience := kernels.repair(tables, position, patience, SLICE)) and not job.expired():
+            while (
+                patience := kernels.repair(tables, position, patience, SLICE)
+            ) and not job.expired():
                 pass
             position.urgency[:] = 1
         if job.options["polish"] and not position.counters[kernels.NUM_BROKEN] and len(state):
@@ -65,17 +68,3 @@ class Descent:
             while not job.expired() and not kernels.polish(tables, position, least_gain, SLICE):
                 pass
         return kernels.measure(tables, position)
-
-
-@cache
-def warm_up() -> bool:
-    """Load every kernel, and say whether any had to be compiled."""
-    tables = Tables.build(from_bqm(dimod.BinaryQuadraticModel({0: 1}, {}, 0, "BINARY"), None).problem)
-    position, none = Position.allocate(tables), np.zeros(0, np.int64)
-    kernels.list_movers(tables, position)
-    kernels.move_to(tables, position, np.zeros(1))
-    kernels.measure(tables, position)
-    kernels.repair(tables, position, 1, 1)
-    kernels.polish(tables, position, 0.0, 1)
-    kernels.trace_moves(tables, position, none, np.zeros(0), none.reshape(0, 1))
-    return any(kernel.stats.cache_misses for kernel in kernels.KERNELS)

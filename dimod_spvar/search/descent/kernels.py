@@ -3,13 +3,10 @@
 They share one file because numba's cache notices a change only in a function's own file.
 """
 
-from collections.abc import Callable
-from typing import Any
-
-import numba
 import numpy as np
 
 from dimod_spvar.model.arrays import Floats, Ints
+from dimod_spvar.search.compiling import helper, kernel
 from dimod_spvar.search.descent.tables import EMPTY, Position, Tables
 
 # Places in `Position.counters`.
@@ -20,20 +17,6 @@ MAX_CANDIDATES = 512
 WAKE_ALL = 5000
 # Violations closer than this are a tie.
 TIE = 1e-9
-
-
-def kernel(function: Callable[..., Any]) -> Any:
-    """Nothing here allocates, so reference counting, which would dominate, is off."""
-    try:
-        return numba.njit(function, cache=True, nogil=True, _nrt=False)
-    except RuntimeError:  # nowhere to write a cache: compile in each process
-        return numba.njit(function, nogil=True, _nrt=False)
-
-
-def helper(function: Callable[..., Any]) -> Any:
-    return numba.njit(
-        function, forceinline=True, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True
-    )
 
 
 # Keeping the position up to date
@@ -429,6 +412,3 @@ def trace_moves(t: Tables, p: Position, starts: Ints, costs: Floats, members: In
         for j in range(members.shape[1]):
             members[k, j] = p.chain[min(j, length - 1)]
         end_chain(t, p, length, False)
-
-
-KERNELS = (move_to, list_movers, measure, repair, polish, trace_moves)

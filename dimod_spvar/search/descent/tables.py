@@ -12,7 +12,7 @@ from scipy import sparse
 from dimod_spvar.model.arrays import Bools, Floats, Ints, entry_rows, pointers, sums
 from dimod_spvar.model.constraints import Constraints
 from dimod_spvar.model.problem import Problem
-from dimod_spvar.search.tuning import CHAIN_DEPTH
+from dimod_spvar.search import tuning
 
 # In `Tables.slots`: no variable has this signature, or more than one has.
 EMPTY = -1
@@ -161,8 +161,8 @@ class Position(NamedTuple):
             urgency=np.ones(m),
             awake=np.ones(n, bool),
             in_chain=np.zeros(n, bool),
-            chain=np.zeros(CHAIN_DEPTH, np.int64),
-            step=np.zeros(CHAIN_DEPTH),
+            chain=np.zeros(tuning.CHAIN_DEPTH, np.int64),
+            step=np.zeros(tuning.CHAIN_DEPTH),
             counters=np.zeros(4, np.int64),
         )
 

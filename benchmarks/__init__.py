@@ -1,0 +1,1 @@
+"""Benchmarks. Run `python -m benchmarks.quality --help` or `python -m benchmarks.scale --help`."""

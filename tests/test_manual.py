@@ -1,0 +1,51 @@
+"""Every example, and every block of Python in the manual, runs."""
+
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+from dwave.system.testing import MockDWaveSampler
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"(<!-- needs an account -->\n)?```python\n(.*?)```", re.DOTALL)
+
+
+def blocks(page):
+    return [code for skip, code in BLOCK.findall(page.read_text(encoding="utf-8")) if not skip]
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p)], ids=lambda page: page.name)
+def test_python_blocks_run_in_order(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {"__name__": "manual"}
+    for code in blocks(page):
+        exec(compile(code, str(page), "exec"), names)
+    assert len(names) > 2
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("name", ["tour", "colouring", "portfolio", "bin_packing"])
+def test_example_reaches_its_known_optimum(name):
+    """Each asserts its own optimum."""
+    assert runpy.run_path(ROOT / "examples" / f"{name}.py")["best"].is_feasible
+
+
+def test_hardware_example_on_a_mock(monkeypatch):
+    """The mock is small, so the example's sizes are cut down."""
+    monkeypatch.setattr(
+        "dwave.system.DWaveSampler", lambda: MockDWaveSampler(exact_solver_cutoff=0)
+    )
+    source = (ROOT / "examples" / "dwave_hardware.py").read_text(encoding="utf-8")
+    exec(
+        source.replace("max_variables=60, max_calls=30", "max_variables=8, max_calls=3"),
+        names := {},
+    )
+    assert names["result"].first.is_feasible
+    assert names["result"].info["spvar"]["num_calls"] == 3

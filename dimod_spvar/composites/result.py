@@ -24,8 +24,7 @@ def build_result(
     setup: float,
 ) -> dimod.SampleSet:
     """dimod itself gives the energies and judges the constraints, on the original model."""
-    nothing = Samples.of(np.zeros((0, len(model.labels)), np.int8), (np.zeros(0),) * 2, 0, 0.0)
-    samples = Samples.joined([nothing, *schedule.samples])
+    samples = Samples.joined([Samples.none(len(model.labels)), *schedule.samples])
     values = (model.values.expand(samples.states), model.labels)
     vectors: dict[str, Any] = {"num_occurrences": samples.counts}
     vectors |= {"stage": samples.stage, "mu": samples.mu, "sort_labels": False}

@@ -45,14 +45,12 @@ class Neighbourhoods:
         ones, shape = np.ones(len(tables.entry_row)), (problem.size, len(problem.constraints))
         self._rows_of = csr(ones, tables.entry_variable, tables.entry_row, shape)
         self._members_of = self._rows_of.T.tocsr()
-        self._movable = np.flatnonzero(problem.span)
+        self._movable: Ints = np.flatnonzero(problem.span)
         self._num_bits = int(bit_lengths(problem.span).sum())
 
     def choose(self, pool: Samples, descent: Descent, rng: np.random.Generator) -> Substitution:
         """`pool` is in order, best first."""
         states = pool.states
-        if tuning.ANY_ANCHOR and rng.random() < tuning.ANY_ANCHOR:
-            states = states[rng.permutation(len(states))]
         least = max(tuning.MIN_FREE, tuning.MIN_FREE_SHARE * self._num_bits) * 2 ** rng.uniform(
             -1, 1
         )
@@ -66,7 +64,7 @@ class Neighbourhoods:
             self._free_broken(box, rng)
         else:
             self._free_disputed(box, states[1:], rng)
-            box.limit = min(limit, int(max(least, box.size * tuning.EXTRA)))
+            box.limit = min(limit, int(max(least, box.size * tuning.WIDENING)))
             self._free_cheap_moves(box, descent, rng)
         if not box.size:
             variable = rng.choice(self._movable, 1)
@@ -79,7 +77,7 @@ class Neighbourhoods:
         differs = others != box.anchor
         dissent = differs.sum(axis=0) / (len(others) + 1)
         differs &= dissent > 1 - self._threshold + 1e-12
-        for k in rng.permutation(len(others))[: int(rng.integers(*tuning.PARENTS))]:
+        for k in rng.permutation(len(others)):
             variables = np.flatnonzero(differs[k])
             if box.include(variables, others[k, variables], others[k, variables]):
                 continue
@@ -124,7 +122,7 @@ class Neighbourhoods:
         box.include_each(variables, *self._ranges(box.anchor, variables, rng))
 
     def _around(self, seeds: Ints, count: int, rng: np.random.Generator) -> Ints:
-        """`count` variables: the seeds, those that share a constraint with them, and so on."""
+        """`count` variables: the seeds, those that share a constraint or a coupling, and so on."""
         seen = self._problem.span == 0
         layers = []
         while count > 0 and not seen.all():
@@ -133,7 +131,11 @@ class Neighbourhoods:
                 layer = np.flatnonzero(~seen)
             layers.append(layer := rng.permutation(layer)[:count])
             seen[layer], count = True, count - len(layer)
-            seeds = np.unique(self._members_of[np.unique(self._rows_of[layer].indices)].indices)
+            near = np.zeros(len(seen), dtype=bool)
+            near[self._members_of[np.unique(self._rows_of[layer].indices)].indices] = True
+            if not self._problem.objective.is_dense:
+                near[self._problem.objective.couplings[layer].indices] = True
+            seeds = np.flatnonzero(near)
         return np.concatenate(layers)
 
     def _ranges(self, anchor: Ints, variables: Ints, rng: np.random.Generator) -> tuple[Ints, Ints]:

@@ -47,6 +47,10 @@ class Samples:
         return cls(states, *scores, *rest)
 
     @classmethod
+    def none(cls, size: int) -> Self:
+        return cls.of(np.zeros((0, size), np.int8), (np.zeros(0), np.zeros(0)), POOL, 0.0)
+
+    @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
         return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
 

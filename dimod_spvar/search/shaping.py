@@ -5,7 +5,7 @@ balanced, and the penalty resists only the spread σ that is left. Everything he
 and of each constraint's mean coefficient.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import dimod
@@ -23,28 +23,9 @@ from dimod_spvar.model.slack import SlackLayout
 from dimod_spvar.search import tuning
 from dimod_spvar.search.balance import NEAR, find_centre, find_multipliers, flatten
 from dimod_spvar.search.least_squares import Linearized
+from dimod_spvar.search.lessons import Lessons
 from dimod_spvar.search.options import Options, relative_penalties
-from dimod_spvar.search.outcome import Samples
 from dimod_spvar.search.treatment import Treatment
-
-
-@dataclass
-class Lessons:
-    """What a start has learnt from its samples.
-
-    Attributes:
-        corrections: To the multiplier of each of the model's constraints.
-        mu: The penalty on the firm rows.
-        pull: Multiplies the weak penalty on the other rows.
-        jitter: The size of the noise that is added to the fields when the samples repeat.
-        effort: Multiplies the sweeps, while no sample can be mended.
-    """
-
-    corrections: Floats
-    mu: float
-    pull: float = 1.0
-    jitter: float = 0.0
-    effort: int = 1
 
 
 class Shape:
@@ -96,40 +77,29 @@ class Shape:
         """The penalty, in the objective's own units."""
         return multiple * self._mu * self._sigma
 
-    def sample_at(self, multiple: float) -> tuple[dimod.BinaryQuadraticModel, dict[str, Any]]:
-        """A BQM, and how to anneal it."""
-        bqm = self._blend.bqm(multiple * self._mu)
-        if jitter := self._lessons.jitter * tuning.JITTER:
+    def at(self, multiple: float) -> tuple[dimod.BinaryQuadraticModel, dict[str, Any]]:
+        """The BQM at this multiple of μ, and keywords for a child that anneals."""
+        mu, jitter = multiple * self._mu, self._lessons.jitter
+        bqm = self._blend.bqm(mu)
+        if jitter:
             bqm.add_linear_from_array(self._rng.normal(0, jitter, bqm.num_variables))
-        mu, warmth = multiple * self._mu, 1 + 3 * jitter
-        betas = tuning.HOT_BETA / max(mu, 1) / warmth, tuning.COLD_BETA / min(mu, 1) / warmth
+        heat = 1 + 3 * jitter
+        betas = tuning.HOT_BETA / max(mu, 1) / heat, tuning.COLD_BETA / min(mu, 1) / heat
         sweeps = tuning.SWEEP_WORK / (bqm.num_interactions + 10 * bqm.num_variables)
         sweeps = int(np.clip(sweeps, *tuning.SWEEPS)) * self._lessons.effort
         return bqm, {"beta_range": betas, "num_sweeps": sweeps}
 
-    def learn(self, bits: Ints, found: Samples) -> None:
-        """Adapt to the child's own samples, and to what was `found` by descent from them."""
-        rows, lessons, treatment = self._rows, self._lessons, self._treatment
-        mended = not found.violation.all()
-        lessons.effort = (
-            1 if mended else min(tuning.EFFORT_STEP * lessons.effort, tuning.MAX_EFFORT)
-        )
-        if len(found.best(len(found))) <= tuning.LEAST_VARIETY * len(found):
-            lessons.jitter = min(tuning.MAX_JITTER, tuning.JITTER_STEP * lessons.jitter or 1.0)
-        else:
-            lessons.jitter = lessons.jitter / tuning.JITTER_STEP if lessons.jitter > 0.5 else 0.0
+    def learn(self, bits: Ints) -> None:
+        """Adapt μ and the multipliers to the child's own samples."""
+        rows, treatment = self._rows, self._treatment
         residuals = rows.residuals(bits)
         holds = np.where(rows.equality, np.abs(residuals), residuals) <= rows.tolerance
         if (judged := treatment.firm & rows.hard).any():
-            share, (few, many) = holds[:, judged].mean(), tuning.HOLDING
-            lessons.mu *= tuning.MU_STEP ** (int(share < few) - int(share > many))
-        step = tuning.PULL_STEP ** (1 if np.mean(found.violation > 0) > tuning.UNMENDED else -1)
-        lessons.pull = min(max(1, lessons.pull * step), tuning.MAX_PULL)
-
+            self._lessons.adapt_mu(holds[:, judged].mean())
         drift = np.where(rows.equality, residuals.mean(axis=0) / 2, np.median(residuals, axis=0))
-        change = tuning.LEARN * treatment.priced * np.maximum(self._weights, 0.01) * drift
+        change = treatment.priced * np.maximum(self._weights, 10 ** tuning.PULL_EXPONENTS[0]) * drift
         floor = np.where(rows.equality, -1, np.maximum(-1, -self._multipliers / self._sigma))
-        lessons.corrections[rows.index] += np.clip(change, floor, 1)
+        self._lessons.corrections[rows.index] += np.clip(change, floor, 1)
 
     def _penalty(self, slopes: sparse.csr_array, target: Floats) -> Quadratic:
         """Of all rows but the encoded. One with products is pulled by its tangent at the centre."""

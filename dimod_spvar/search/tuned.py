@@ -16,15 +16,20 @@ from dimod_spvar.search import tuning
 from dimod_spvar.search.balance import find_centre
 from dimod_spvar.search.descent import Descent, Tables
 from dimod_spvar.search.least_squares import Linearized
+from dimod_spvar.search.lessons import Lessons
 from dimod_spvar.search.neighbourhood import Neighbourhoods
 from dimod_spvar.search.options import Options
 from dimod_spvar.search.outcome import POOL, RESOLVE, Samples, improves
-from dimod_spvar.search.shaping import Lessons, Shape
+from dimod_spvar.search.shaping import Shape
 from dimod_spvar.search.start import Job, Start
+
+# A start holds this many batches of samples before it drops all but the best.
+CONDENSE_AT = 20
 
 
 class TunedJob(Job):
-    """
+    """What the starts share.
+
     Attributes:
         multiples: Of the adapted μ; a round makes one call at each.
         centre: Where the first pool is drawn from, if the model is too large to sample whole.
@@ -60,6 +65,7 @@ class TunedJob(Job):
             self.centre = find_centre(Linearized(rows.divided(rows.units())), problem.span)
         self.num_rounds = options["num_rounds"] or tuning.ROUNDS * max(1, self.num_bits // limit)
         self.calls_per_start = self.num_rounds * len(multiples)
+        # A variable costs dimod about as much as twenty terms.
         terms += 20 * problem.size + len(self.tables.entry_row) + len(self.tables.link_entry)
         self._num_kept = min(tuning.MAX_KEPT, 2 + tuning.KEPT_TERMS // max(terms, 1))
 
@@ -76,91 +82,94 @@ class TunedJob(Job):
         kinds = [joined[joined.violation == 0], joined[joined.violation > 0]]
         return [kind.best(self._num_kept) for kind in kinds if len(kind)]
 
+    def fixed_ratio(self, change: Substitution) -> float:
+        return 1 - change.size / self.num_bits
+
     def run(self, start: Start) -> None:
-        run = _Run(self, start)
+        run, stalled = _Run(self, start), 0
         run.begin()
-        stalled = 0
         for _ in range(self.num_rounds if self.num_bits else 0):
-            if (
-                stalled >= tuning.STALL + 2 * bool(run.pool is not None and run.pool.violation[0])
-                or not start.may_call()
-            ):
+            patience = tuning.STALL if run.is_feasible else tuning.INFEASIBLE_STALL
+            if stalled >= patience or not start.may_call():
                 break
             stalled = 0 if run.round() else stalled + 1
 
 
 class _Run:
-    """One start. `pool` holds its best distinct samples, in order."""
+    """One start. `pool` holds its best distinct samples in order: only feasible ones, if any."""
 
     def __init__(self, job: TunedJob, start: Start) -> None:
         self.job, self.start = job, start
         self.descent = Descent(job.tables, start)
-        num_constraints = job.problem.constraints.index.max(initial=-1) + 1
-        self.lessons = Lessons(np.zeros(num_constraints), tuning.FIRST_MU)
-        self.pool: Samples | None = None
+        self.lessons = Lessons(job.problem.constraints.index.max(initial=-1) + 1)
+        self.pool = Samples.none(job.problem.size)
+
+    @property
+    def is_feasible(self) -> bool:
+        return not self.pool.rank()[0]
 
     def begin(self) -> None:
         """Find a first pool without the child, where there is one to be had or no other way."""
-        job, start = self.job, self.start
+        job, start, span = self.job, self.start, self.job.problem.span
         if start.winners is not None:
             self._admit(start.winners)
-        elif job.initial_states is not None and not start.index:
+            return
+        if job.initial_states is not None and not start.index:
             self._add(job.initial_states, POOL, 0.0)
         elif not job.num_bits:
-            self._add(np.zeros((1, job.problem.size), job.dtype), POOL, 0.0)
+            self._add(np.zeros((1, len(span)), job.dtype), POOL, 0.0)
             start.outcome.summary["fixed_ratio"] = 1.0
         elif job.centre is not None:
-            span = job.problem.span
-            for _ in range(tuning.DRAWS):
-                self._add(
-                    start.rng.binomial(span, job.centre / np.maximum(span, 1))[None], POOL, 0.0
-                )
+            shares = job.centre / np.maximum(span, 1)
+            for _ in range(np.clip(tuning.DRAWN_BITS // job.num_bits, *tuning.DRAWS)):
+                self._add(start.rng.binomial(span, shares)[None], POOL, 0.0)
                 if job.expired():
                     break
-        if self.pool is not None and start.winners is None:
+        if len(self.pool):
             start.record([], job.num_bits)
 
     def round(self) -> bool:
         """Fix, sample at each penalty, and learn. Returns whether the pool gained."""
-        job, start, options, before = self.job, self.start, self.job.options, self.pool
-        if before is None:
-            child, stage = job.pool_child, POOL
-            change = Substitution.to_bits(np.zeros(job.problem.size, job.dtype), job.problem.span)
-        else:
-            child, stage = job.child, RESOLVE
+        job, options, before = self.job, self.job.options, self.pool
+        if len(before):
             voters = before[: math.ceil(options["elite_threshold"] * len(before))]
-            change = job.neighbourhoods.choose(voters, self.descent, start.rng)
+            change = job.neighbourhoods.choose(voters, self.descent, self.start.rng)
+        else:
+            change = Substitution.to_bits(np.zeros(job.problem.size, job.dtype), job.problem.span)
         room = max(0, (options["max_variables"] or tuning.MAX_VARIABLES) - change.size)
-        shape = Shape(job.problem.substituted(change), self.lessons, room, options, start.rng)
+        shape = Shape(job.problem.substituted(change), self.lessons, room, options, self.start.rng)
+        mus = self._sample(shape, change, RESOLVE if len(before) else POOL)
+        self.start.record(mus, change.size)
+
+        summary = self.start.outcome.summary
+        if len(before) and improves(self.pool.rank(), before.rank()):
+            summary.update(fixed_ratio=job.fixed_ratio(change), resolve_mu=float(self.pool.mu[0]))
+        elif len(before) and summary["resolve_mu"] is None:
+            summary.update(fixed_ratio=job.fixed_ratio(change), resolve_mu=mus[len(mus) // 2])
+        places = range(min(tuning.LEADERS, max(1, len(before))))
+        return any(improves(self.pool[k : k + 1].rank(), before[k : k + 1].rank()) for k in places)
+
+    def _sample(self, shape: Shape, change: Substitution, stage: int) -> list[float]:
+        """Make a call at each penalty, and return the penalties."""
+        job, num_reads = self.job, self.job.options["num_reads"]
         mus = [shape.mu(multiple) / job.scale for multiple in job.multiples]
         answers, found = [], []
 
         def request(multiple: float) -> Request:
-            bqm, hints = shape.sample_at(multiple)
-            return start.request(bqm, options["num_reads"], hints)
+            bqm, hints = shape.at(multiple)
+            return self.start.request(bqm, num_reads, hints)
 
         def receive(position: int, reads: Reads) -> None:
-            if len(bits := reads.bits[: options["num_reads"], : change.size]):
+            if len(bits := reads.bits[:num_reads, : change.size]):
                 answers.append(bits)
                 found.append(self._add(change.expand(bits), stage, mus[position]))
 
-        start.sample(child, [partial(request, multiple) for multiple in job.multiples], receive)
-        start.record(mus, change.size)
-        if not answers or self.pool is None:
-            return False
-        shape.learn(np.concatenate(answers), Samples.joined(found))
-        if before is None:
-            return True
-        gained = improves(self.pool.rank(), before.rank())
-        if gained or start.outcome.summary["resolve_mu"] is None:
-            mu = mus[len(mus) // 2] if not gained else float(self.pool.mu[0])
-            start.outcome.summary.update(fixed_ratio=1 - change.size / job.num_bits, resolve_mu=mu)
-        if tuning.POOL_GAIN:
-            k = tuning.POOL_GAIN
-            gained = gained or (
-                len(before) > k and self.pool.energy[:k].sum() < before.energy[:k].sum() - 1e-9
-            )
-        return gained
+        child = job.child if stage == RESOLVE else job.pool_child
+        self.start.sample(child, [partial(request, m) for m in job.multiples], receive)
+        if answers:
+            shape.learn(np.concatenate(answers))
+            self.lessons.review(Samples.joined(found))
+        return mus
 
     def _add(self, states: Ints, stage: int, mu: float) -> Samples:
         states, energy, violation = self.descent.improve(states.astype(self.job.dtype))
@@ -169,11 +178,11 @@ class _Run:
         return samples
 
     def _admit(self, samples: Samples) -> None:
-        self.start.outcome.samples.append(samples)
-        if len(self.start.outcome.samples) > tuning.MAX_KEPT:
-            self.start.outcome.samples = self.job.condense(self.start.outcome.samples)
-        pool = Samples.joined([samples] if self.pool is None else [self.pool, samples])
-        pool = pool.best(tuning.POOL_SIZE)
+        outcome = self.start.outcome
+        outcome.samples.append(samples)
+        if len(outcome.samples) > CONDENSE_AT:
+            outcome.samples = self.job.condense(outcome.samples)
+        pool = Samples.joined([self.pool, samples]).best(tuning.POOL_SIZE)
         self.pool = pool if pool.violation[0] else pool[pool.violation == 0]
 
 

@@ -56,10 +56,9 @@ class Descent:
         kernels.move_to(tables, position, state.astype(np.float64))
         broken = position.counters[kernels.NUM_BROKEN]
         if broken and job.options["repair"]:
+            position.counters[[kernels.FEWEST_BROKEN, kernels.SETBACKS]] = broken, 0
             patience = tuning.REPAIR_PATIENCE + tuning.REPAIR_PATIENCE_PER_ROW * int(broken)
-            while (
-                patience := kernels.repair(tables, position, patience, SLICE)
-            ) and not job.expired():
+            while not kernels.repair(tables, position, patience, SLICE) and not job.expired():
                 pass
             position.urgency[:] = 1
         if job.options["polish"] and not position.counters[kernels.NUM_BROKEN] and len(state):

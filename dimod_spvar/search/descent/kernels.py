@@ -10,11 +10,13 @@ from dimod_spvar.search.compiling import helper, kernel
 from dimod_spvar.search.descent.tables import EMPTY, Position, Tables
 
 # Places in `Position.counters`.
-NUM_BROKEN, NUM_HARD_BROKEN, CURSOR, RANDOM = range(4)
+NUM_BROKEN, NUM_HARD_BROKEN, CURSOR, RANDOM, FEWEST_BROKEN, SETBACKS = range(6)
 # Of a long row's movers, one step looks at this many.
 MAX_CANDIDATES = 512
 # Up to this size, a move wakes every variable; above it, only those near the move.
 WAKE_ALL = 5000
+# After one setback in this many, repair makes a random move, which breaks any cycle.
+RANDOM_ONE_IN = 16
 # Violations closer than this are a tie.
 TIE = 1e-9
 
@@ -219,6 +221,17 @@ def best_move(t: Tables, p: Position, row: int, length: int) -> tuple[int, float
 
 
 @helper
+def any_move(t: Tables, p: Position, row: int) -> tuple[int, float]:
+    """A random move towards mending a broken row; the variable is -1 if that one can't help."""
+    side = int(p.residual[row] < 0)
+    if not p.num_movers[side, row]:
+        return -1, 0.0
+    entry = p.movers[side, t.row_start[row] + random_below(p, p.num_movers[side, row])]
+    step = mending_step(t, p, entry)
+    return t.entry_variable[entry] if step else -1, step
+
+
+@helper
 def tightest_row(t: Tables, p: Position) -> tuple[int, int]:
     """The broken row with the fewest movers, hard ones first, and how many it has."""
     best, fewest = -1, len(p.x) + 1
@@ -350,31 +363,35 @@ def measure(t: Tables, p: Position) -> tuple[float, float]:
 
 
 @kernel
-def repair(t: Tables, p: Position, patience: int, max_steps: int) -> int:
+def repair(t: Tables, p: Position, patience: int, max_steps: int) -> bool:
     """Mend broken rows, making each more urgent whenever no move helps it.
 
-    Every such setback uses up one of `patience`; returns what is left, or 0 once all rows hold.
+    Returns whether it is over: all rows hold, or `patience` such setbacks have brought no progress.
     """
-    last = -1
-    for _ in range(max_steps):
-        if not patience or not p.counters[NUM_BROKEN]:
-            patience = 0
-            break
-        row = p.broken[random_below(p, p.counters[NUM_BROKEN])]
+    last, count = -1, p.counters
+    while max_steps and count[NUM_BROKEN] and count[SETBACKS] < patience:
+        max_steps -= 1
+        row = p.broken[random_below(p, count[NUM_BROKEN])]
         v, step, harm = best_move(t, p, row, 0)
         if last >= 0:
             p.in_chain[last] = False
         if harm > -TIE:
-            patience -= 1
+            count[SETBACKS] += 1
             p.urgency[row] += 1
-        # Urgency can't free a row that stands in its own way, so now and then move regardless.
-        if v >= 0 and (harm < TIE or (patience > 16 and patience % 8 == 0)):
+            # Urgency can't free a row that stands in its own way, so often move regardless.
+            if random_below(p, RANDOM_ONE_IN) == 0:
+                v, step = any_move(t, p, row)
+            elif harm > TIE and random_below(p, 2):
+                v = -1
+        if v >= 0:
             shift(t, p, v, step)
             commit(t, p, v, step)
             last, p.in_chain[v] = v, True
+        if count[NUM_BROKEN] < count[FEWEST_BROKEN]:
+            count[FEWEST_BROKEN], count[SETBACKS] = count[NUM_BROKEN], 0
     if last >= 0:
         p.in_chain[last] = False
-    return patience
+    return max_steps > 0
 
 
 @kernel

@@ -163,7 +163,7 @@ class Position(NamedTuple):
             in_chain=np.zeros(n, bool),
             chain=np.zeros(tuning.CHAIN_DEPTH, np.int64),
             step=np.zeros(tuning.CHAIN_DEPTH),
-            counters=np.zeros(4, np.int64),
+            counters=np.zeros(6, np.int64),
         )
 
 
@@ -193,5 +193,6 @@ def _hash_table(signature: Ints) -> tuple[Ints, Ints]:
         vacant = np.flatnonzero(slots[home] == EMPTY)
         placed = vacant[np.unique(home[vacant], return_index=True)[1]]
         slots[home[placed]], slot_key[home[placed]] = variables[placed], keys[placed]
-        keys, variables, home = (np.delete(a, placed) for a in (keys, variables, (home + 1) % size))
+        keys, variables = np.delete(keys, placed), np.delete(variables, placed)
+        home = np.delete(home + 1, placed) % size
     return slots, slot_key

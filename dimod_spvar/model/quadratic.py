@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
 from typing import Any, Self
 
 import numpy as np
@@ -16,10 +17,19 @@ ALWAYS_DENSE = 1024
 DENSE_SHARE = 1 / 8
 # Passes over a large array take this many entries at a time, to keep temporaries small.
 BLOCK = 1 << 18
+TILE = 200
 
 
 def suits_dense(size: int, entries: int) -> bool:
     return size <= ALWAYS_DENSE or entries >= DENSE_SHARE * size * size
+
+
+def _add_transpose(matrix: Floats) -> None:
+    """In place, and a tile at a time: writing down whole columns would miss the cache."""
+    tiles = [slice(start, start + TILE) for start in range(0, len(matrix), TILE)]
+    for rows, columns in combinations_with_replacement(tiles, 2):
+        total = matrix[rows, columns] + matrix[columns, rows].T
+        matrix[rows, columns], matrix[columns, rows] = total, total.T
 
 
 @dataclass(frozen=True)
@@ -50,7 +60,8 @@ class Quadratic:
             dense = np.zeros((size, size))
             for start in range(0, len(bias), BLOCK):
                 part = slice(start, start + BLOCK)
-                dense[u[part], v[part]] = dense[v[part], u[part]] = bias[part]
+                dense.ravel()[u[part].astype(np.int64) * size + v[part]] = bias[part]
+            _add_transpose(dense)
             np.fill_diagonal(dense, 0)
             return cls(linear, squares, dense, offset)
         half = csr(bias[~own], u[~own], v[~own], (size, size))

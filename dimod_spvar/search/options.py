@@ -84,7 +84,7 @@ positive = above(0)
 class Options(TypedDict, total=False):
     """The keywords of `sample` and `sample_cqm`. None stands for the default."""
 
-    num_reads: Annotated[int, Option("Samples per penalty, N_p.", whole(1), 10, 8)]
+    num_reads: Annotated[int, Option("Samples per penalty, N_p.", whole(1), 10, 6)]
     slack_encoding: Annotated[
         str | None, Option(f"One of {', '.join(ENCODINGS)}.", encoding, "binary")
     ]

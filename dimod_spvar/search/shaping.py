@@ -97,7 +97,9 @@ class Shape:
         if (judged := treatment.firm & rows.hard).any():
             self._lessons.adapt_mu(holds[:, judged].mean())
         drift = np.where(rows.equality, residuals.mean(axis=0) / 2, np.median(residuals, axis=0))
-        change = treatment.priced * np.maximum(self._weights, 10 ** tuning.PULL_EXPONENTS[0]) * drift
+        change = (
+            treatment.priced * np.maximum(self._weights, 10 ** tuning.PULL_EXPONENTS[0]) * drift
+        )
         floor = np.where(rows.equality, -1, np.maximum(-1, -self._multipliers / self._sigma))
         self._lessons.corrections[rows.index] += np.clip(change, floor, 1)
 

@@ -67,7 +67,7 @@ class TunedJob(Job):
         self.calls_per_start = self.num_rounds * len(multiples)
         # A variable costs dimod about as much as twenty terms.
         terms += 20 * problem.size + len(self.tables.entry_row) + len(self.tables.link_entry)
-        self._num_kept = min(tuning.MAX_KEPT, 2 + tuning.KEPT_TERMS // max(terms, 1))
+        self._num_kept = min(tuning.MAX_KEPT, 1 + tuning.KEPT_TERMS // max(terms, 1))
 
     def parents(self, index: int) -> range:
         """The start just before is left out, so that a second worker need not wait for it."""
@@ -79,8 +79,8 @@ class TunedJob(Job):
         if not samples:
             return []
         joined = Samples.joined(samples)
-        kinds = [joined[joined.violation == 0], joined[joined.violation > 0]]
-        return [kind.best(self._num_kept) for kind in kinds if len(kind)]
+        kinds = 2 * joined.stage + (joined.violation > 0)
+        return [joined[kinds == kind].best(self._num_kept) for kind in np.unique(kinds)]
 
     def fixed_ratio(self, change: Substitution) -> float:
         return 1 - change.size / self.num_bits
@@ -103,6 +103,7 @@ class _Run:
         self.descent = Descent(job.tables, start)
         self.lessons = Lessons(job.problem.constraints.index.max(initial=-1) + 1)
         self.pool = Samples.none(job.problem.size)
+        self._highest = -math.inf
 
     @property
     def is_feasible(self) -> bool:
@@ -146,8 +147,16 @@ class _Run:
             summary.update(fixed_ratio=job.fixed_ratio(change), resolve_mu=float(self.pool.mu[0]))
         elif len(before) and summary["resolve_mu"] is None:
             summary.update(fixed_ratio=job.fixed_ratio(change), resolve_mu=mus[len(mus) // 2])
-        places = range(min(tuning.LEADERS, max(1, len(before))))
-        return any(improves(self.pool[k : k + 1].rank(), before[k : k + 1].rank()) for k in places)
+        return self._gained(before)
+
+    def _gained(self, before: Samples) -> bool:
+        """A gain that is slight against the start's whole way is left for a later start to make."""
+        if before.rank()[0]:
+            return improves(self.pool.rank(), before.rank())
+        old = before.energy[: tuning.LEADERS]
+        self._highest = max(self._highest, before.energy[-1])
+        slight = tuning.SLIGHT_GAIN * (self._highest - old[0]) + 1e-11 * abs(old[0])
+        return bool((self.pool.energy[: len(old)] < old - slight).any())
 
     def _sample(self, shape: Shape, change: Substitution, stage: int) -> list[float]:
         """Make a call at each penalty, and return the penalties."""

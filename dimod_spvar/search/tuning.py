@@ -1,4 +1,4 @@
-"""The tuned constants of the tuning-free mode. A pair is a range, which is drawn from or kept to."""
+"""The tuned constants of the tuning-free mode. A pair is a range."""
 
 # Stopping
 
@@ -16,19 +16,21 @@ ROUNDS = 30
 # The pool
 
 POOL_SIZE = 10
-# A round has gained if it improves any of this many best samples.
-LEADERS = 5
+# A round has gained if it improves any of this many best samples, by more than this share of
+# the way that the start has come.
+LEADERS = 3
+SLIGHT_GAIN = 0.02
 # How many first samples are drawn for a model that is too large to sample whole, and the most
 # bits in all of them together.
 DRAWS = (2, 12)
 DRAWN_BITS = 300_000
 # From start MERGE_FIRST on, one in MERGE_EVERY begins from the winners of the last MERGE_BACK.
 MERGE_FIRST = 4
-MERGE_EVERY = 3
-MERGE_BACK = 7
-# The result keeps this many samples; fewer if dimod would have to sum more terms than this.
-MAX_KEPT = 100
-KEPT_TERMS = 20_000_000
+MERGE_EVERY = 4
+MERGE_BACK = 9
+# The result keeps this many samples of each stage; fewer if dimod would have to sum more terms.
+MAX_KEPT = 50
+KEPT_TERMS = 10_000_000
 
 # The size of a reduced problem
 
@@ -42,7 +44,7 @@ MIN_FREE_SHARE = 0.02
 # No further sample's differences are added to a reduced problem that is this full.
 FULL = 0.8
 # Cheap moves enlarge what the pool left free by this factor.
-WIDENING = 1.25
+WIDENING = 1.3
 # The spread of the noise on the logarithm of a move's rank, and the most moves that are ranked.
 MOVE_NOISE = 1.0
 MAX_TRACED = 10_000
@@ -68,7 +70,7 @@ FLATTEN_DENSITY = 0.125
 LEAST_SPREAD = 0.01
 FLAT_SPREAD = 0.25
 HOT_BETA = 2.0
-COLD_BETA = 10.0
+COLD_BETA = 8.0
 # A read has the sweeps that visit about SWEEP_WORK terms, so a small problem gets more.
 SWEEPS = (40, 400)
 SWEEP_WORK = 1e6

@@ -60,3 +60,10 @@ def test_a_large_sparse_objective_stays_sparse():
     reduced = chain.substituted(Substitution.fixing(np.ones(n, np.int8), np.arange(0, n, 2)))
     assert sparse.issparse(reduced.couplings)
     assert reduced.energies(np.ones((1, reduced.size), np.int8)) == n - 1
+
+
+def test_a_dense_objective_of_several_tiles_has_dimods_energies():
+    bqm = dimod.generators.gnp_random_bqm(450, 0.1, "BINARY", random_state=0)
+    bits = np.random.default_rng(0).integers(2, size=(3, 450))
+    objective = from_cqm(dimod.ConstrainedQuadraticModel.from_bqm(bqm)).problem.objective
+    assert objective.energies(bits) == pytest.approx(bqm.energies((bits, bqm.variables)))

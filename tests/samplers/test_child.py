@@ -135,12 +135,14 @@ def test_every_call_of_a_round_is_sent_before_any_is_read(mode):
 def test_failure_is_raised_with_the_samples_so_far(error, fail_at, mode):
     spy = Spy(fail_at=fail_at, error=error)
     with pytest.raises(type(error)) as caught:
-        MultiPenaltySPVARComposite(spy).sample_cqm(qap_cqm(6), seed=0, keep_infeasible=True, **mode)
+        MultiPenaltySPVARComposite(spy).sample_cqm(
+            qap_cqm(6), seed=0, keep_infeasible=True, repair=False, polish=False, **mode
+        )
     assert caught.value is error
     partial = error.partial_sampleset
     assert (partial is None) == (fail_at == 0)
     if fail_at:
         reason = "error" if isinstance(error, Exception) else "interrupted"
         assert partial.info["spvar"]["stop_reason"] == reason
-        assert len(set(partial.record.mu)) >= 2
-        assert "mus" not in mode or len(partial) == 10 * fail_at
+        paid_for = {row.tobytes() for answer in spy.answers[:3] for row in answer.record.sample}
+        assert paid_for <= {row.tobytes() for row in partial.record.sample}

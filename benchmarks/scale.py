@@ -104,13 +104,13 @@ def small_machine(folder: Path) -> None:
 
 
 def workers(folder: Path) -> None:
-    """Eight starts on tai40b: serial, and on two processes that are already running."""
-    cqm = load(folder, "tai40b").instance.cqm
+    """Eight starts on nug30: serial, and on two processes that are already running."""
+    cqm = load(folder, "nug30").instance.cqm
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         sampler.sample_cqm(cqm, num_starts=4, executor=pool)
         for mode, options in ("tuning-free", {}), ("published", {"mus": [3, 10], "num_reads": 2}):
             ratios = []
-            for seed in range(5):
+            for seed in range(9):
                 serial, parallel = (
                     timed(sampler.sample_cqm, cqm, num_starts=8, seed=seed, executor=e, **options)[
                         1

@@ -65,7 +65,7 @@ def from_cqm(cqm: dimod.ConstrainedQuadraticModel) -> Converted:
         hint = "; pass a BQM to sample" if isinstance(cqm, dimod.BinaryQuadraticModel) else ""
         raise TypeError(f"cqm must be a ConstrainedQuadraticModel, not {type(cqm).__name__}{hint}")
     labels = cqm.variables
-    domains = np.array([_domain(cqm, label) for label in labels]).reshape(-1, 3)
+    domains = np.fromiter((_domain(cqm, label) for label in labels), (float, 3), len(labels))
     rows = {}
     for label, comparison in cqm.constraints.items():
         lhs, rhs = comparison.lhs, float(comparison.rhs)

@@ -35,12 +35,17 @@ def cqm_terms(expression: Any, labels: dimod.variables.Variables) -> Terms:
 
 def _private_terms(expression: Any) -> Terms:
     """Through dimod's serialisation helpers, which hand over whole arrays."""
-    variables, quadratic = expression._iindices(), expression._iquadratic()
+    # Copies let go of dimod's memory views, thousands of which keep the garbage collector busy.
+    variables, linear = expression._iindices().copy(), expression._ilinear().copy()
+    offset = expression.offset
+    if expression.is_linear():  # most constraints: asking for no products would cost the most
+        return Terms(variables, linear, variables[:0], variables[:0], linear[:0], float(offset))
+    quadratic = expression._iquadratic()
     for start in range(0, len(quadratic), BLOCK):  # in place: this is our largest array
         part = quadratic[start : start + BLOCK]
         part["u"], part["v"] = variables[part["u"]], variables[part["v"]]
     u, v, bias = quadratic["u"], quadratic["v"], quadratic["bias"]
-    return Terms(variables, expression._ilinear(), u, v, bias, float(expression.offset))
+    return Terms(variables, linear, u, v, bias, float(offset))
 
 
 def public_terms(expression: Any, labels: dimod.variables.Variables) -> Terms:

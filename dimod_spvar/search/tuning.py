@@ -30,7 +30,7 @@ MERGE_EVERY = 4
 MERGE_BACK = 9
 # The result keeps this many samples of each stage; fewer if dimod would have to sum more terms.
 MAX_KEPT = 50
-KEPT_TERMS = 10_000_000
+KEPT_TERMS = 5_000_000
 
 # The size of a reduced problem
 

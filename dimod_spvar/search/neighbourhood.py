@@ -50,21 +50,17 @@ class Neighbourhoods:
 
     def choose(self, pool: Samples, descent: Descent, rng: np.random.Generator) -> Substitution:
         """`pool` is in order, best first."""
-        states = pool.states
-        least = max(tuning.MIN_FREE, tuning.MIN_FREE_SHARE * self._num_bits) * 2 ** rng.uniform(
-            -1, 1
-        )
-        # Where the pool agrees on little, as in a symmetric problem, most is fixed all the same.
-        limit = min(
-            self._limit, int(max(least, rng.uniform(*tuning.MAX_FREE_SHARES) * self._num_bits))
-        )
-        box = Box(states[0], limit)
+        box = Box(pool.states[0], self._limit)
         if pool.violation[0]:
-            box.limit = self._limit
             self._free_broken(box, rng)
         else:
-            self._free_disputed(box, states[1:], rng)
-            box.limit = min(limit, int(max(least, box.size * tuning.WIDENING)))
+            least = max(tuning.MIN_FREE, tuning.MIN_FREE_SHARE * self._num_bits)
+            least *= 2 ** rng.uniform(-1, 1)
+            # Where the pool agrees on little, as in a symmetric problem, most is fixed regardless.
+            most = max(least, rng.uniform(*tuning.MAX_FREE_SHARES) * self._num_bits)
+            box.limit = min(box.limit, int(most))
+            self._free_disputed(box, pool.states[1:], rng)
+            box.limit = min(box.limit, int(max(least, box.size * tuning.WIDENING)))
             self._free_cheap_moves(box, descent, rng)
         if not box.size:
             variable = rng.choice(self._movable, 1)

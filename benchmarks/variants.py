@@ -14,7 +14,7 @@ from benchmarks.instances import Case
 from benchmarks.peers import best_feasible
 from dimod_spvar import MultiPenaltySPVARComposite, SPVARComposite
 from dimod_spvar.model.substitution import Substitution
-from dimod_spvar.search import neighbourhood, shaping, treatment
+from dimod_spvar.search.tuned import neighbourhood, shaping, treatment
 
 
 class RandomSampler(dimod.Sampler):

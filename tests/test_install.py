@@ -37,7 +37,7 @@ def test_solves_with_nowhere_to_cache_the_kernels(tmp_path):
     copy = tmp_path / "dimod_spvar"
     source = Path(dimod_spvar.__file__).parent
     shutil.copytree(source, copy, ignore=shutil.ignore_patterns("__pycache__"))
-    for folder in "search", "search/descent":
+    for folder in "search/tuned", "search/descent":
         (blocked := copy / folder / "__pycache__").touch()
     places = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked))
     printed = solve([], {"time_limit": 0.2}, cwd=tmp_path, env=os.environ | places)

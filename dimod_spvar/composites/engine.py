@@ -122,7 +122,7 @@ class Engine(dimod.ComposedSampler):
         if mus is not None:
             return PublishedJob(model, child, pool_child, options, mus, appearance, states), limits
 
-        from dimod_spvar.search.tuned import TunedJob  # numba loads only when it is used
+        from dimod_spvar.search.tuned.job import TunedJob  # numba loads only when it is used
 
         if not model.problem.span.any():
             limits = limits._replace(num_starts=1)

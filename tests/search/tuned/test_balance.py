@@ -5,8 +5,8 @@ import pytest
 from scipy import sparse
 
 from dimod_spvar.model.convert import from_cqm
-from dimod_spvar.search.balance import find_centre, flatten
-from dimod_spvar.search.least_squares import LeastSquares, Linearized
+from dimod_spvar.search.tuned.balance import find_centre, flatten
+from dimod_spvar.search.tuned.least_squares import LeastSquares, Linearized
 from tests.support import qap_cqm
 
 

@@ -6,7 +6,7 @@ from scipy.sparse.linalg import lsqr
 
 from dimod_spvar.model.arrays import Bools, Floats
 from dimod_spvar.model.constraints import Constraints
-from dimod_spvar.search import cholesky
+from dimod_spvar.search.tuned import cholesky
 
 # Up to this many rows, A·Aᵀ is factorised. Beyond, it could fill in, so we iterate instead.
 DIRECT_ROWS = 400

@@ -21,11 +21,11 @@ from dimod_spvar.model.problem import Problem
 from dimod_spvar.model.quadratic import Quadratic
 from dimod_spvar.model.slack import SlackLayout
 from dimod_spvar.search import tuning
-from dimod_spvar.search.balance import NEAR, find_centre, find_multipliers, flatten
-from dimod_spvar.search.least_squares import Linearized
-from dimod_spvar.search.lessons import Lessons
 from dimod_spvar.search.options import Options, relative_penalties
-from dimod_spvar.search.treatment import Treatment
+from dimod_spvar.search.tuned.balance import NEAR, find_centre, find_multipliers, flatten
+from dimod_spvar.search.tuned.least_squares import Linearized
+from dimod_spvar.search.tuned.lessons import Lessons
+from dimod_spvar.search.tuned.treatment import Treatment
 
 
 class Shape:

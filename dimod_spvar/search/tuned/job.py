@@ -1,4 +1,4 @@
-"""The tuning-free mode: fix what the best samples agree on, shape the rest, sample, descend."""
+"""Fix what the best samples agree on, shape the rest, sample, descend, and go again."""
 
 import math
 from collections.abc import Sequence
@@ -13,15 +13,15 @@ from dimod_spvar.model.problem import Problem
 from dimod_spvar.model.substitution import Substitution, bit_lengths
 from dimod_spvar.samplers.child import Child, Reads, Request
 from dimod_spvar.search import tuning
-from dimod_spvar.search.balance import find_centre
 from dimod_spvar.search.descent import Descent, Tables
-from dimod_spvar.search.least_squares import Linearized
-from dimod_spvar.search.lessons import Lessons
-from dimod_spvar.search.neighbourhood import Neighbourhoods
 from dimod_spvar.search.options import Options
 from dimod_spvar.search.outcome import POOL, RESOLVE, Samples, improves
-from dimod_spvar.search.shaping import Shape
 from dimod_spvar.search.start import Job, Start
+from dimod_spvar.search.tuned.balance import find_centre
+from dimod_spvar.search.tuned.least_squares import Linearized
+from dimod_spvar.search.tuned.lessons import Lessons
+from dimod_spvar.search.tuned.neighbourhood import Neighbourhoods
+from dimod_spvar.search.tuned.shaping import Shape
 
 # A start holds this many batches of samples before it drops all but the best.
 CONDENSE_AT = 20

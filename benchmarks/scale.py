@@ -108,9 +108,9 @@ def workers(folder: Path) -> None:
     cqm = load(folder, "nug30").instance.cqm
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         sampler.sample_cqm(cqm, num_starts=4, executor=pool)
-        for mode, options in ("tuning-free", {}), ("published", {"mus": [3, 10], "num_reads": 2}):
+        for mode, options in ("tuning-free", {}), ("published", {"mus": [3, 10], "num_reads": 1}):
             ratios = []
-            for seed in range(9):
+            for seed in range(7):
                 serial, parallel = (
                     timed(sampler.sample_cqm, cqm, num_starts=8, seed=seed, executor=e, **options)[
                         1

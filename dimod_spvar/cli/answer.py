@@ -92,8 +92,7 @@ def build_answer(
 
 
 def save_answer(path: Path, answer: Answer, sampleset: dimod.SampleSet) -> None:
-    # Packing would turn integer variables into bits.
-    samples = sampleset.to_serializable(pack_samples=False)
+    samples = sampleset.to_serializable()
     path.write_text(json.dumps({**answer, "sampleset": samples}) + "\n", encoding="utf-8")
 
 

@@ -77,6 +77,7 @@ SWEEP_WORK = 1e6
 # Sweeps grow by EFFORT_STEP, up to MAX_EFFORT times, while no sample can be mended.
 EFFORT_STEP = 3
 MAX_EFFORT = 27
+MAX_SWEEPS_PER_BIT = 20
 # Noise and heat grow through these levels while under LEAST_VARIETY of the samples are distinct.
 JITTERS = (0.0, 1.0, 3.0, 9.0)
 LEAST_VARIETY = 0.25

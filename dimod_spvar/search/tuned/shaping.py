@@ -86,7 +86,9 @@ class Shape:
         heat = 1 + 3 * jitter
         betas = tuning.HOT_BETA / max(mu, 1) / heat, tuning.COLD_BETA / min(mu, 1) / heat
         sweeps = tuning.SWEEP_WORK / (bqm.num_interactions + 10 * bqm.num_variables)
-        sweeps = int(np.clip(sweeps, *tuning.SWEEPS)) * self._lessons.effort
+        sweeps = int(np.clip(sweeps, *tuning.SWEEPS))
+        most = max(sweeps, tuning.MAX_SWEEPS_PER_BIT * bqm.num_variables)
+        sweeps = min(sweeps * self._lessons.effort, most)
         return bqm, {"beta_range": betas, "num_sweeps": sweeps}
 
     def learn(self, bits: Ints) -> None:

@@ -59,7 +59,7 @@ def scipy_faq(case: Case, seconds: float, seed: int) -> float:
 
 
 def cp_sat(case: Case, seconds: float, seed: int) -> float:
-    """OR-Tools CP-SAT with its portfolio of eight workers. Building its model is not timed."""
+    """OR-Tools CP-SAT on two workers. Building its model comes on top of `seconds`."""
     from ortools.sat.python import cp_model
 
     cqm = case.instance.cqm
@@ -69,7 +69,10 @@ def cp_sat(case: Case, seconds: float, seed: int) -> float:
     model, bits = _linearized(case)
     solver = cp_model.CpSolver()
     solver.parameters.max_time_in_seconds = seconds
-    solver.parameters.num_workers, solver.parameters.random_seed = 8, seed
+    solver.parameters.num_workers, solver.parameters.random_seed = 2, seed
+    # On models with many products, these three would use up the time before any search.
+    solver.parameters.cp_model_presolve = False
+    solver.parameters.cp_model_probing_level = solver.parameters.symmetry_level = 0
     if solver.solve(model) not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
         return math.inf
     sample = {label: solver.value(bit) for label, bit in bits.items()}

@@ -7,6 +7,7 @@ import time
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -76,21 +77,27 @@ def _dense(folder: Path, seed: int) -> str:
 
 def sparse(folder: Path) -> None:
     """Generated sparse models of 10,000 and 100,000 variables."""
+    sizes = 10_000, 100_000
     for seed in SEEDS:
-        small, large = (alone(_set_up, size, seed) for size in (10_000, 100_000))
-        result, seconds = timed(sampler.sample_cqm, sparse_model(100_000, seed), time_limit=30)
+        peaks = [alone(_set_up_peak, size, seed) for size in sizes]
+        models = [sparse_model(size, seed) for size in sizes]
+        # The sizes take turns, so that a change in the machine's speed falls on both.
+        turns = [[_set_up_time(cqm, seed) for cqm in models] for _ in range(9)]
+        small, large = map(median, zip(*turns, strict=True))
+        result, seconds = timed(sampler.sample_cqm, models[1], time_limit=30, seed=seed)
         print(
             f"feasible {result.first.is_feasible} in {seconds:.1f} s; "
-            f"set-up {small[0]:.3f} and {large[0]:.3f} s, ratio {large[0] / small[0]:.1f}; "
-            f"extra peak {small[1]:.0f} and {large[1]:.0f} MB, ratio {large[1] / small[1]:.1f}"
+            f"set-up {small:.3f} and {large:.3f} s, ratio {large / small:.1f}; "
+            f"extra peak {peaks[0]:.0f} and {peaks[1]:.0f} MB, ratio {peaks[1] / peaks[0]:.1f}"
         )
 
 
-def _set_up(size: int, seed: int) -> tuple[float, float]:
-    """The median set-up time of five calls, and the first one's memory."""
-    cqm = sparse_model(size, seed)
-    runs = [with_peak(sampler.sample_cqm, cqm, max_calls=1, seed=seed) for _ in range(5)]
-    return median(run[0].info["spvar"]["timings"]["setup"] for run in runs), runs[0][2]
+def _set_up_time(cqm: dimod.ConstrainedQuadraticModel, seed: int) -> float:
+    return sampler.sample_cqm(cqm, max_calls=1, seed=seed).info["spvar"]["timings"]["setup"]
+
+
+def _set_up_peak(size: int, seed: int) -> float:
+    return with_peak(sampler.sample_cqm, sparse_model(size, seed), max_calls=1, seed=seed)[2]
 
 
 def small_machine(folder: Path) -> None:
@@ -111,12 +118,8 @@ def workers(folder: Path) -> None:
         for mode, options in ("tuning-free", {}), ("published", {"mus": [3, 10], "num_reads": 1}):
             ratios = []
             for seed in range(7):
-                serial, parallel = (
-                    timed(sampler.sample_cqm, cqm, num_starts=8, seed=seed, executor=e, **options)[
-                        1
-                    ]
-                    for e in (None, pool)
-                )
+                solve = partial(sampler.sample_cqm, cqm, num_starts=8, seed=seed, **options)
+                serial, parallel = timed(solve)[1], timed(solve, executor=pool)[1]
                 ratios.append(round(serial / parallel, 2))
             print(f"{mode}: median speed-up {median(ratios)} of {ratios}")
 

@@ -8,6 +8,7 @@ import dimod
 import numpy as np
 
 from dimod_spvar.problems import Instance, read
+from dimod_spvar.problems.text import naming, read_text
 
 
 @dataclass(frozen=True)
@@ -24,15 +25,32 @@ class Case:
 
 def best_known(folder: Path) -> dict[str, float]:
     """From the folder's `best_known.csv`, with the columns `instance` and `best_known`."""
-    with open(folder / "best_known.csv", encoding="utf-8-sig", newline="") as file:
-        return {row["instance"]: float(row["best_known"]) for row in csv.DictReader(file)}
+    with naming(path := folder / "best_known.csv"):
+        text = read_text(path).strip().splitlines()
+        delimiter = max(",;\t", key=text[0].count)
+        lines = csv.reader(text, delimiter=delimiter, skipinitialspace=True)
+        header = [cell.strip().lower() for cell in next(lines)]
+        rows = [[cell.strip() for cell in line] for line in lines if "".join(line).strip()]
+        if not {"instance", "best_known"} <= set(header) or not rows:
+            raise ValueError("it must have the columns instance and best_known, and some rows")
+        name, value = header.index("instance"), header.index("best_known")
+        values: dict[str, float] = {}
+        for row in rows:
+            if len(row) != len(header) or row[name] in values:
+                raise ValueError(f"the row {row} is repeated, or doesn't fit the header")
+            values[row[name]] = float(row[value])
+            if not np.isfinite(values[row[name]]):
+                raise ValueError(f"the value of {row[name]} is not finite")
+        return values
 
 
 def load(folder: Path, name: str) -> Case:
     paths = [p for p in folder.iterdir() if p.stem == name and p.suffix.lower() != ".sln"]
     if len(paths) != 1:
         raise ValueError(f"{folder} has {len(paths)} instance files named {name}")
-    instance, value = read(paths[0]), best_known(folder)[name]
+    if (value := best_known(folder).get(name)) is None:
+        raise ValueError(f"{folder} has no best known value for {name}")
+    instance = read(paths[0])
     return Case(instance, -value if instance.maximize else value)
 
 

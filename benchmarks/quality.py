@@ -91,8 +91,11 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser.add_argument("--instances", nargs="+", metavar="NAME", help="by default, all")
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=list(METHODS))
     args = parser.parse_args(argv)
-    if not (args.folder / "best_known.csv").is_file():
-        parser.error(f"{args.folder} has no best_known.csv")
+    try:
+        for name in args.instances or best_known(args.folder):
+            load(args.folder, name)
+    except (OSError, ValueError) as error:
+        parser.error(str(error))
     print(table(measure(args)))
 
 

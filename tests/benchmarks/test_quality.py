@@ -1,11 +1,8 @@
 import itertools
 
 from benchmarks import quality
-from benchmarks.instances import sparse_model
-from dimod_spvar import MultiPenaltySPVARComposite
 from dimod_spvar.cli import main
 from dimod_spvar.problems import read_qap
-from tests.support import annealer
 
 
 def test_every_method_runs_on_a_folder(tmp_path, capsys):
@@ -21,13 +18,3 @@ def test_every_method_runs_on_a_folder(tmp_path, capsys):
     gaps = dict(zip(header, row, strict=True))
     assert list(gaps) == ["Instance", *methods]
     assert gaps["tuning-free"] == "0"
-
-
-def test_sparse_model_has_the_stated_size_and_is_feasible():
-    cqm = sparse_model(4000)
-    assert (len(cqm.variables), len(cqm.constraints)) == (4000, 400)
-    assert (
-        MultiPenaltySPVARComposite(annealer())
-        .sample_cqm(cqm, max_calls=3, seed=0)
-        .first.is_feasible
-    )

@@ -5,7 +5,6 @@ import runpy
 from pathlib import Path
 
 import pytest
-from dwave.system.testing import MockDWaveSampler
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -37,11 +36,8 @@ def test_example_reaches_its_known_optimum(name):
     assert runpy.run_path(ROOT / "examples" / f"{name}.py")["best"].is_feasible
 
 
-def test_hardware_example_on_a_mock(monkeypatch):
+def test_hardware_example_on_a_mock(mock_dwave):
     """The mock is small, so the example's sizes are cut down."""
-    monkeypatch.setattr(
-        "dwave.system.DWaveSampler", lambda: MockDWaveSampler(exact_solver_cutoff=0)
-    )
     source = (ROOT / "examples" / "dwave_hardware.py").read_text(encoding="utf-8")
     exec(
         source.replace("max_variables=60, max_calls=30", "max_variables=8, max_calls=3"),

@@ -5,7 +5,9 @@ from dimod_spvar.cli import main
 from dimod_spvar.problems import read_qap
 
 
-def test_every_method_runs_on_a_folder(tmp_path, capsys):
+def test_every_method_runs_on_a_folder(tmp_path, capsys, monkeypatch):
+    """On a clock that moves on by a millisecond whenever it is read."""
+    monkeypatch.setattr("time.time", itertools.count(step=0.001).__next__)
     main(["generate", "qap", "4", "--seed", "1", "--out", str(tmp_path / "four.dat")])
     best = min(map(read_qap(tmp_path / "four.dat").value, itertools.permutations(range(4))))
     (tmp_path / "best_known.csv").write_text(f"instance,best_known\nfour,{best}\n")

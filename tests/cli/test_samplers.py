@@ -9,7 +9,8 @@ from tests.cli.running import PUBLISHED
 
 
 def test_tabu_solves(files, command):
-    flags = ["--sampler", "tabu", "--child-parameter", "timeout=1"]
+    flags = ["--sampler", "tabu", "--child-parameter", "timeout=null"]
+    flags += ["--child-parameter", "num_restarts=0"]
     answer = command("solve", files["qap"], "--mus", 10, "--seed", 1, *flags, "--json").answer
     assert (answer["feasible"], answer["settings"]["sampler"]) == (True, "tabu")
 
@@ -26,9 +27,7 @@ def test_the_pool_sampler_takes_the_pool(files, command, spy):
     assert [bqm.num_variables for bqm in spy.bqms] == [9, 9]
 
 
-def test_dwave_is_embedded(files, command, monkeypatch):
-    testing = pytest.importorskip("dwave.system.testing")
-    monkeypatch.setattr("dwave.system.DWaveSampler", testing.MockDWaveSampler)
+def test_dwave_is_embedded(files, command, mock_dwave):
     answer = command("solve", files["lp"], *PUBLISHED, "--sampler", "dwave", "--json").answer
     assert (answer["feasible"], answer["error"]) == (True, None)
 

@@ -42,12 +42,18 @@ CHILDREN = {
     "exact": dimod.ExactSolver,
     "openjij": openjij.SASampler,
     "openjij-sqa": openjij.SQASampler,
-    "mock-qpu": lambda: EmbeddingComposite(MockDWaveSampler(exact_solver_cutoff=0)),
+    "mock-qpu": lambda: EmbeddingComposite(
+        MockDWaveSampler(exact_solver_cutoff=0), embedding_parameters={"random_seed": 0}
+    ),
     "stacked": lambda: ScaleComposite(SpinReversalTransformComposite(annealer())),
     "one-at-a-time": OneAtATime,
     "shuffling": Shuffling,
     "ours": lambda: SPVARComposite(annealer()),
     "ours-multi": lambda: MultiPenaltySPVARComposite(annealer()),
+}
+KEYWORDS = {
+    "tabu": {"timeout": None, "num_restarts": 0},  # so that the clock plays no part
+    "mock-qpu": {"num_reads": 40},  # it only descends: with 10 reads, 1 run in 100 misses
 }
 
 
@@ -55,7 +61,7 @@ CHILDREN = {
 @pytest.mark.parametrize("mode", MODES)
 @pytest.mark.parametrize("name", CHILDREN)
 def test_child_gives_the_optimum(name, mode):
-    more = {"timeout": 2} if name == "tabu" else {}
+    more = KEYWORDS.get(name, {})
     sampler = MultiPenaltySPVARComposite(CHILDREN[name]())
     assert sampler.sample_cqm(KNAPSACK, seed=0, **mode, **more).first.energy == optimum(KNAPSACK)
 

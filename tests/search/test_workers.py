@@ -1,6 +1,6 @@
 import multiprocessing
 import threading
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, wait
 from functools import partial
 
 import dimod
@@ -47,8 +47,9 @@ def test_same_samples_as_a_serial_run(executor, options):
         assert serial.info["spvar"][key] == parallel.info["spvar"][key]
 
 
-def test_time_limit_stops_the_workers(executor):
-    result = sampler.sample_cqm(CQM, time_limit=0.3, executor=executor)
+@pytest.mark.parametrize("time_limit", [1e-9, 0.3])
+def test_time_limit_stops_the_workers(executor, time_limit):
+    result = sampler.sample_cqm(CQM, time_limit=time_limit, executor=executor)
     assert result.info["spvar"]["stop_reason"] == "time_limit"
     assert result.first.is_feasible
 
@@ -94,16 +95,20 @@ def test_the_job_is_not_sent_for_every_start(executor):
 
 
 def test_a_lost_worker_loses_no_finished_start():
-    class Losing(ThreadPoolExecutor):
-        tasks = 0
+    futures = []
 
+    def lose():
+        wait(futures[:3])  # A start that was still running would be cut short.
+        raise ValueError("worker lost")
+
+    class Losing(ThreadPoolExecutor):
         def submit(self, task):
-            self.tasks += 1
-            return super().submit(task if self.tasks != 4 else partial(int, "worker lost"))
+            futures.append(super().submit(lose if len(futures) == 3 else task))
+            return futures[-1]
 
     with Losing(2) as pool, pytest.raises(ValueError, match="worker lost") as caught:
         sampler.sample_cqm(CQM, mus=[10], num_starts=6, executor=pool, seed=0)
-    finished = sampler.sample_cqm(CQM, mus=[10], num_starts=2, seed=0)
+    finished = sampler.sample_cqm(CQM, mus=[10], num_starts=3, seed=0)
     rows = {row.tobytes() for row in caught.value.partial_sampleset.record.sample}
     assert rows >= {row.tobytes() for row in finished.record.sample}
 

@@ -202,7 +202,7 @@ def executor(request):
             yield pool
     else:
         distributed = pytest.importorskip("distributed")
-        options = {"n_workers": 1, "host": "127.0.0.1", "dashboard_address": None}
+        options = {"n_workers": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
         with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
             yield client.get_executor()
 

@@ -18,7 +18,7 @@ sampler = MultiPenaltySPVARComposite(annealer())
 @pytest.fixture(scope="module", params=["threads", "processes", "dask"])
 def executor(request):
     if request.param == "dask":
-        local = {"host": "127.0.0.1", "dashboard_address": None}
+        local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
         with Client(n_workers=2, threads_per_worker=1, **local) as client:
             yield client.get_executor()
         return

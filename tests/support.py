@@ -9,6 +9,9 @@ import pytest
 
 from dimod_spvar.problems import random_qap, random_qkp
 
+# For a Dask cluster. With no dashboard address, it would still serve HTTP on a fixed port.
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}
+
 
 def annealer():
     return neal.SimulatedAnnealingSampler()

@@ -8,8 +8,9 @@ import sys
 
 import pytest
 
+from tests.support import LOOPBACK
+
 SEARCH = ["--mus", "1", "10", "--num-reads", "3", "--seed", "1", "--json"]
-LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}
 
 
 @pytest.fixture

@@ -19,7 +19,7 @@ amplify = pytest.importorskip("amplify")
 from dimod_spvar import AmplifySampler, MultiPenaltySPVARComposite  # noqa: E402
 from tests.samplers import amplify_clients  # noqa: E402
 from tests.samplers.amplify_clients import AllOnesClient, LocalClient  # noqa: E402
-from tests.support import optimum  # noqa: E402
+from tests.support import LOOPBACK, optimum  # noqa: E402
 
 TOKEN = "AE/not-a-real-token"
 
@@ -202,7 +202,7 @@ def executor(request):
             yield pool
     else:
         distributed = pytest.importorskip("distributed")
-        options = {"n_workers": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+        options = {"n_workers": 1, **LOOPBACK}
         with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
             yield client.get_executor()
 

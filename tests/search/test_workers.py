@@ -9,7 +9,7 @@ import pytest
 from distributed import Client
 
 from dimod_spvar import MultiPenaltySPVARComposite
-from tests.support import Spy, annealer, qap_cqm, same_samples
+from tests.support import LOOPBACK, Spy, annealer, qap_cqm, same_samples
 
 CQM = qap_cqm(9)
 sampler = MultiPenaltySPVARComposite(annealer())
@@ -18,8 +18,7 @@ sampler = MultiPenaltySPVARComposite(annealer())
 @pytest.fixture(scope="module", params=["threads", "processes", "dask"])
 def executor(request):
     if request.param == "dask":
-        local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-        with Client(n_workers=2, threads_per_worker=1, **local) as client:
+        with Client(n_workers=2, threads_per_worker=1, **LOOPBACK) as client:
             yield client.get_executor()
         return
     spawning = partial(ProcessPoolExecutor, mp_context=multiprocessing.get_context("spawn"))

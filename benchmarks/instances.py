@@ -8,7 +8,7 @@ import dimod
 import numpy as np
 
 from dimod_spvar.problems import Instance, read
-from dimod_spvar.problems.text import naming, read_text
+from dimod_spvar.problems.files.text import naming, read_text
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,8 @@ from benchmarks.instances import Case
 from benchmarks.peers import best_feasible
 from dimod_spvar import MultiPenaltySPVARComposite, SPVARComposite
 from dimod_spvar.model.substitution import Substitution
-from dimod_spvar.search.tuned import neighbourhood, shaping, treatment
+from dimod_spvar.search import neighbourhood
+from dimod_spvar.sources.child import shaping, treatment
 
 
 class RandomSampler(dimod.Sampler):

@@ -7,13 +7,13 @@ if TYPE_CHECKING:
     from dimod_spvar.composites.multi_penalty import MultiPenaltySPVARComposite
     from dimod_spvar.composites.penalized import penalized_bqm
     from dimod_spvar.composites.spvar import SPVARComposite
-    from dimod_spvar.samplers.amplify import AmplifySampler
+    from dimod_spvar.samplers.amplify.sampler import AmplifySampler
 
 __all__ = ["AmplifySampler", "MultiPenaltySPVARComposite", "SPVARComposite", "penalized_bqm"]
 
 # Imported on first use, so that `dimod-spvar --help` does not wait for dimod and SciPy.
 _MODULES = {
-    "AmplifySampler": "samplers.amplify",
+    "AmplifySampler": "samplers.amplify.sampler",
     "MultiPenaltySPVARComposite": "composites.multi_penalty",
     "SPVARComposite": "composites.spvar",
     "penalized_bqm": "composites.penalized",

@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from dimod_spvar.search.options import OPTIONS
+from dimod_spvar.runtime.options import OPTIONS
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 

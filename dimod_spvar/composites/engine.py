@@ -10,14 +10,14 @@ import dimod
 
 from dimod_spvar.composites.result import build_result, warn_if_infeasible, warn_if_negative
 from dimod_spvar.model.convert import Converted, from_bqm, from_cqm
+from dimod_spvar.published.job import Appearance, PublishedJob
+from dimod_spvar.runtime.options import OPTIONS, Options, checked
+from dimod_spvar.runtime.reporting import Reporter
+from dimod_spvar.runtime.schedule import Limits, Schedule
+from dimod_spvar.runtime.start import Job
 from dimod_spvar.samplers.capabilities import keywords
 from dimod_spvar.samplers.child import Child
 from dimod_spvar.search import tuning
-from dimod_spvar.search.options import OPTIONS, Options, checked
-from dimod_spvar.search.published import Appearance, PublishedJob
-from dimod_spvar.search.reporting import Reporter
-from dimod_spvar.search.schedule import Limits, Schedule
-from dimod_spvar.search.start import Job
 
 # However long the set-up takes, the search has this share of the time limit.
 LEAST_SEARCH = 0.2
@@ -122,7 +122,7 @@ class Engine(dimod.ComposedSampler):
         if mus is not None:
             return PublishedJob(model, child, pool_child, options, mus, appearance, states), limits
 
-        from dimod_spvar.search.tuned.job import TunedJob  # numba loads only when it is used
+        from dimod_spvar.search.job import TunedJob  # numba loads only when it is used
 
         if not model.problem.span.any():
             limits = limits._replace(num_starts=1)

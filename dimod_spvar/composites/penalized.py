@@ -7,10 +7,10 @@ import dimod
 import numpy as np
 
 from dimod_spvar.model.arrays import ranks
-from dimod_spvar.model.blend import Blend
 from dimod_spvar.model.convert import Converted, columns, from_cqm
-from dimod_spvar.model.hamiltonian import Encoded
-from dimod_spvar.search.options import DEFAULT_RELATIVE_PENALTY, above, encoding, positive
+from dimod_spvar.penalties.blend import Blend
+from dimod_spvar.penalties.hamiltonian import Encoded
+from dimod_spvar.runtime.options import DEFAULT_RELATIVE_PENALTY, above, encoding, positive
 
 
 class Decoder:

@@ -8,8 +8,8 @@ import dimod
 import numpy as np
 
 from dimod_spvar.model.convert import Converted
-from dimod_spvar.search.outcome import Samples
-from dimod_spvar.search.schedule import Schedule
+from dimod_spvar.runtime.outcome import Samples
+from dimod_spvar.runtime.schedule import Schedule
 
 # How many constraints the warning about an infeasible result names.
 NAMED = 5

@@ -6,7 +6,7 @@ import dimod
 
 from dimod_spvar.composites.documenting import takes_options
 from dimod_spvar.composites.engine import Engine
-from dimod_spvar.search.options import Options, positive
+from dimod_spvar.runtime.options import Options, positive
 
 
 class SPVARComposite(Engine):

@@ -1,1 +1,1 @@
-"""A problem as arrays: encodings, penalties, fixing and decoding."""
+"""A problem as arrays, with presolve and changes of variables."""

@@ -6,14 +6,14 @@ from pathlib import Path
 
 import dimod
 
-from dimod_spvar.problems.cqm_file import is_saved_model, parse_cqm
-from dimod_spvar.problems.lp_file import is_lp, parse_lp
-from dimod_spvar.problems.numbers import Numbers, parse_numbers
+from dimod_spvar.problems.files.cqm_file import is_saved_model, parse_cqm
+from dimod_spvar.problems.files.lp_file import is_lp, parse_lp
+from dimod_spvar.problems.files.numbers import Numbers, parse_numbers
+from dimod_spvar.problems.files.qap_file import parse_qap, qap_length, read_qap_solution
+from dimod_spvar.problems.files.qkp_file import parse_qkp, qkp_length
+from dimod_spvar.problems.files.text import StrPath, decode, naming
 from dimod_spvar.problems.qap import QAP
-from dimod_spvar.problems.qap_file import parse_qap, qap_length, read_qap_solution
 from dimod_spvar.problems.qkp import QKP
-from dimod_spvar.problems.qkp_file import parse_qkp, qkp_length
-from dimod_spvar.problems.text import StrPath, decode, naming
 
 _FORMATS = ("qap", "qkp", "lp", "cqm")
 

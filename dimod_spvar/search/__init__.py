@@ -1,1 +1,1 @@
-"""Persistence, rounds, budgets, tuning, repair and polish."""
+"""The tuning-free loop: the pool, what to free, and whose turn it is."""

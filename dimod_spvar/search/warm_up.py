@@ -6,10 +6,10 @@ import dimod
 import numpy as np
 
 from dimod_spvar.model.convert import from_bqm
-from dimod_spvar.search.compiling import KERNELS
-from dimod_spvar.search.descent import kernels
-from dimod_spvar.search.descent.tables import Position, Tables
-from dimod_spvar.search.tuned import cholesky
+from dimod_spvar.runtime.compiling import KERNELS
+from dimod_spvar.sources.child import cholesky
+from dimod_spvar.sources.walk import kernels
+from dimod_spvar.sources.walk.tables import Position, Tables
 
 
 @cache

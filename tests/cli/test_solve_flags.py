@@ -3,8 +3,8 @@ import pytest
 
 import dimod_spvar
 from dimod_spvar.cli import solve_flags
-from dimod_spvar.model.encodings import ENCODINGS
-from dimod_spvar.search.options import OPTIONS
+from dimod_spvar.penalties.encodings import ENCODINGS
+from dimod_spvar.runtime.options import OPTIONS
 
 EVERY_FLAG = """
     --mus 1 10 --num-reads 3 --slack-encoding one-hot --relative-penalty 0.2 0.8

@@ -4,9 +4,9 @@ import pytest
 from scipy import sparse
 
 from dimod_spvar.model.convert import from_cqm
-from dimod_spvar.model.hamiltonian import Encoded
 from dimod_spvar.model.quadratic import Quadratic
 from dimod_spvar.model.substitution import Substitution
+from dimod_spvar.penalties.hamiltonian import Encoded
 from tests.support import all_bits, random_cqm
 
 

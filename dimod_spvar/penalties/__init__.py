@@ -1,0 +1,1 @@
+"""A problem as a BQM: encodings, slack and the Hamiltonian."""

@@ -1,0 +1,1 @@
+"""The algorithm of Ide, Kikuchi and Tanaka, and nothing else."""

@@ -1,0 +1,1 @@
+"""Options, budgets, starts, threads and workers, progress and compiling."""

@@ -1,0 +1,149 @@
+"""Every option, declared once: its type, its meaning, its defaults and its check."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import Executor
+from numbers import Integral, Real
+from typing import Annotated, Any, NamedTuple, TypedDict, cast, get_type_hints
+
+import numpy as np
+
+from dimod_spvar.penalties.encodings import ENCODINGS
+
+Check = Callable[[str, Any], Any]
+
+
+class Option(NamedTuple):
+    """`check` returns the value as the search takes it. The defaults are those of each mode."""
+
+    meaning: str
+    check: Check
+    published: Any = None
+    tuned: Any = None
+
+
+def whole(least: int) -> Check:
+    def check(name: str, value: Any) -> int:
+        if isinstance(value, bool) or not isinstance(value, Integral):
+            raise TypeError(f"{name} must be an integer, not {value!r}")
+        if int(value) < least:
+            raise ValueError(f"{name} must be at least {least}, not {value}")
+        return int(value)
+
+    return check
+
+
+def above(low: float, high: float = math.inf, *, up_to: bool = False) -> Check:
+    def check(name: str, value: Any) -> float:
+        if isinstance(value, bool) or not isinstance(value, Real):
+            raise TypeError(f"{name} must be a number, not {value!r}")
+        if not (low < float(value) < high or (up_to and value == high)):
+            interval = f"in ({low}, {high}{']' if up_to else ')'}"
+            wanted = "positive and finite" if math.isinf(high) else interval
+            raise ValueError(f"{name} must be {wanted}, not {value}")
+        return float(value)
+
+    return check
+
+
+def several(each: Check) -> Check:
+    def check(name: str, value: Any) -> list[Any]:
+        many = isinstance(value, Iterable) and not isinstance(value, str | bytes)
+        values = [each(name, item) for item in (value if many else [value])]
+        if not values:
+            raise ValueError(f"{name} must not be empty")
+        return values
+
+    return check
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, Integral | np.bool_) or value not in (0, 1):
+        raise TypeError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def instance(kind: type, description: str) -> Check:
+    def check(name: str, value: Any) -> Any:
+        if not isinstance(value, kind):
+            raise TypeError(f"{name} must be {description}, not {type(value).__name__}")
+        return value
+
+    return check
+
+
+def encoding(name: str, value: Any) -> str:
+    if not isinstance(value, str) or value not in ENCODINGS:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, ENCODINGS))}, not {value!r}")
+    return value
+
+
+positive = above(0)
+
+
+class Options(TypedDict, total=False):
+    """The keywords of `sample` and `sample_cqm`. None stands for the default."""
+
+    num_reads: Annotated[int, Option("Samples per penalty, N_p.", whole(1), 10, 6)]
+    slack_encoding: Annotated[
+        str | None, Option(f"One of {', '.join(ENCODINGS)}.", encoding, "binary")
+    ]
+    relative_penalty: Annotated[
+        float | Sequence[float],
+        Option("λ in (0, 1), or several to sample each with each μ.", several(above(0, 1))),
+    ]
+    objective_scale: Annotated[
+        float | None,
+        Option("What the objective is divided by, in place of its largest coefficient.", positive),
+    ]
+    fixing_threshold: Annotated[
+        float,
+        Option(
+            "The share of samples, in (0.5, 1], that must agree.", above(0.5, 1, up_to=True), 1, 1
+        ),
+    ]
+    elite_threshold: Annotated[
+        float, Option("The share of samples, in (0, 1], that vote.", above(0, 1, up_to=True), 1, 1)
+    ]
+    num_rounds: Annotated[int | None, Option("The most rounds of fixing in a start.", whole(1), 1)]
+    num_starts: Annotated[int | None, Option("How many runs to make and merge.", whole(1), 1)]
+    repair: Annotated[bool, Option("Mend infeasible samples.", flag, False, True)]
+    polish: Annotated[bool, Option("Descend from feasible samples.", flag, False, True)]
+    time_limit: Annotated[float | None, Option("Seconds for the whole call.", positive)]
+    max_calls: Annotated[int | None, Option("The most calls to the samplers.", whole(1))]
+    max_variables: Annotated[int | None, Option("The largest model the child is given.", whole(1))]
+    seed: Annotated[int | None, Option("Fixes our randomness, and seeds the child.", whole(0))]
+    executor: Annotated[
+        Executor | None,
+        Option("Runs independent work.", instance(Executor, "a concurrent.futures.Executor")),
+    ]
+    progress: Annotated[bool, Option("Show a bar on stderr.", flag, False, False)]
+    keep_infeasible: Annotated[
+        bool, Option("Keep infeasible samples though a feasible one exists.", flag, False, False)
+    ]
+    child_parameters: Annotated[
+        Mapping[str, Any] | None,
+        Option("Keywords for the child whose names clash with ours.", instance(Mapping, "a dict")),
+    ]
+
+
+OPTIONS: dict[str, Option] = {
+    name: hint.__metadata__[0]
+    for name, hint in get_type_hints(Options, include_extras=True).items()
+}
+DEFAULT_RELATIVE_PENALTY = 0.5
+
+
+def checked(given: Mapping[str, Any], *, published: bool) -> Options:
+    """Every option, as given or by default. Other keywords are passed over."""
+    options = {}
+    for name, option in OPTIONS.items():
+        if given.get(name) is not None:
+            options[name] = option.check(name, given[name])
+        else:
+            options[name] = option.published if published else option.tuned
+    return cast(Options, options)
+
+
+def relative_penalties(options: Options) -> list[float]:
+    return cast(list[float], options["relative_penalty"]) or [DEFAULT_RELATIVE_PENALTY]

@@ -1,0 +1,69 @@
+"""Running starts on an executor, with the job sent to each worker once."""
+
+import os
+import uuid
+from concurrent.futures import Executor, Future
+from functools import partial
+from typing import Any
+
+from dimod_spvar.runtime.outcome import Outcome, Samples
+from dimod_spvar.runtime.start import Job, Start
+
+# The latest job that this process was sent, by its key.
+_held: dict[str, Job] = {}
+
+
+class Workers:
+    """An executor, used for one job."""
+
+    def __init__(self, executor: Executor, job: Job) -> None:
+        self.count = _count(executor)
+        self._executor, self._job = executor, job
+        self._key = uuid.uuid4().hex
+        self._submitted = 0
+
+    def submit(
+        self, index: int, allowance: int, winners: Samples | None, *, resend: bool = False
+    ) -> "Future[Outcome | None]":
+        """The future gives None if its worker lacks the job; submit again with `resend`."""
+        job = self._job if resend or self._submitted < self.count else None
+        self._submitted += 1
+        # Dask would search and hash arguments, and merge equal tasks; it leaves a callable whole.
+        task = _Task(partial(_run, self._key, job, index, allowance, winners))
+        return self._executor.submit(task)
+
+    def close(self) -> None:
+        _held.pop(self._key, None)
+
+
+class _Task:
+    def __init__(self, work: "partial[Outcome | None]") -> None:
+        self._work = work
+
+    def __call__(self) -> Outcome | None:
+        return self._work()
+
+    def __dask_tokenize__(self) -> str:
+        return uuid.uuid4().hex
+
+
+def _run(
+    key: str, job: Job | None, index: int, allowance: int, winners: Samples | None
+) -> Outcome | None:
+    job = _held.get(key, job)
+    if job is None:
+        return None
+    if key not in _held:
+        _held.clear()
+        _held[key] = job
+    return Start(job, index, allowance, winners).run()
+
+
+def _count(executor: Executor) -> int:
+    """How many tasks it runs at once. `Executor` has no public way to ask."""
+    if isinstance(count := getattr(executor, "_max_workers", None), int):
+        return count
+    client: Any = getattr(executor, "_client", None)  # Dask's
+    if hasattr(client, "nthreads"):
+        return sum(client.nthreads().values()) or 1
+    return os.cpu_count() or 1

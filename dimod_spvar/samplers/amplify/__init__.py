@@ -1,0 +1,1 @@
+"""Fixstars Amplify as a dimod sampler."""

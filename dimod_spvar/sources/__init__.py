@@ -1,0 +1,1 @@
+"""The re-solvers of the tuning-free loop."""

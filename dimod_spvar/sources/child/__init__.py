@@ -1,0 +1,1 @@
+"""The source `child`: the user's sampler, given a shaped BQM."""

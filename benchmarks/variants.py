@@ -84,7 +84,7 @@ def one_penalty(case: Case, seconds: float, seed: int) -> float:
 
 def no_multipliers(case: Case, seconds: float, seed: int) -> float:
     """Flattening goes too: it amounts to multipliers that follow the state."""
-    unpriced = property(lambda self: np.zeros_like(self.firm))
+    unpriced = property(lambda self: np.zeros_like(self.exact))
     with patch.object(treatment.Treatment, "priced", unpriced):
         return no_flattening(case, seconds, seed)
 

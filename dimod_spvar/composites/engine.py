@@ -120,7 +120,13 @@ class Engine(dimod.ComposedSampler):
         child, pool_child = self._callers(others, options["child_parameters"] or {})
         limits = Limits(options["num_starts"], options["max_calls"], None)
         if mus is not None:
-            return PublishedJob(model, child, pool_child, options, mus, appearance, states), limits
+            finish = None
+            if options["repair"] or options["polish"]:
+                from dimod_spvar.sources.walk.driver import improve_outcome
+
+                finish = improve_outcome
+            job = PublishedJob(model, child, pool_child, options, mus, appearance, states, finish)
+            return job, limits
 
         from dimod_spvar.search.job import TunedJob  # numba loads only when it is used
 

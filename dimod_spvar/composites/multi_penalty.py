@@ -8,7 +8,7 @@ import dimod
 from dimod_spvar.composites.documenting import takes_options
 from dimod_spvar.composites.engine import Engine
 from dimod_spvar.runtime.options import Options, positive, several
-from dimod_spvar.search import tuning
+from dimod_spvar.sources.child import tuning
 
 
 class MultiPenaltySPVARComposite(Engine):

@@ -23,7 +23,7 @@ class Problem:
         return len(self.span)
 
     def substituted(self, change: Substitution) -> "Problem":
-        """The problem in new variables, less the constraints that can no longer be broken."""
+        """The problem in new variables, less the constraints that can no longer be violated."""
         constraints = self.constraints.substituted(change)
         constraints = constraints.where(constraints.breakable(change.span))
         return Problem(self.objective.substituted(change), constraints, change.span)

@@ -1,7 +1,6 @@
 """Multi-penalty SPVAR as Ide, Kikuchi and Tanaka give it. With one μ it is SPVAR."""
 
-from collections.abc import Hashable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Hashable, Sequence
 from functools import partial
 from itertools import product
 from typing import NamedTuple
@@ -17,6 +16,7 @@ from dimod_spvar.published import persistence
 from dimod_spvar.runtime.options import Options, relative_penalties
 from dimod_spvar.runtime.outcome import POOL, RESOLVE, Samples
 from dimod_spvar.runtime.start import Job, Start
+from dimod_spvar.samplers import calls
 from dimod_spvar.samplers.child import Child, Reads, Request
 
 
@@ -35,6 +35,8 @@ class Appearance(NamedTuple):
 
 
 class PublishedJob(Job):
+    """`finish` is given each start when it ends, to repair or polish its samples."""
+
     def __init__(
         self,
         model: Converted,
@@ -44,13 +46,15 @@ class PublishedJob(Job):
         mus: Sequence[float],
         appearance: Appearance,
         initial_states: Ints | None,
+        finish: Callable[[Start], None] | None,
     ) -> None:
-        super().__init__(model.problem, child, pool_child, options)
+        super().__init__(model.problem, options)
+        self.child, self.pool_child = child, pool_child
         relatives = relative_penalties(options)
         encoding, scale = options["slack_encoding"] or "binary", options["objective_scale"]
         self.encoded = Encoded.build(model, encoding, relatives, scale)
         self.settings = [Setting(*pair) for pair in product(mus, range(len(relatives)))]
-        self.appearance = appearance
+        self.appearance, self.finish = appearance, finish
         self.initial_bits = None if initial_states is None else self.encoded.encode(initial_states)
         self.num_rounds = options["num_rounds"] or 1
         self.calls_per_start = (self.num_rounds * len(self.settings) + 1) * options["num_reads"]
@@ -74,7 +78,8 @@ class PublishedJob(Job):
                 run.fix_persistent(pool)
             run.resolve()
         finally:
-            run.mend()
+            if self.finish is not None:  # it comes last, so that the fixing stays as published
+                self.finish(start)
 
 
 class _Run:
@@ -102,7 +107,7 @@ class _Run:
             requests = [
                 partial(self._request, child, blends, settings[k], num_reads) for k in order
             ]
-            self.start.sample(child, requests, partial(receive, order))
+            calls.sample(self.start, child, requests, partial(receive, order))
 
         call(list(range(len(settings))), wanted)
         if stage == POOL:  # too few reads would all look persistent
@@ -136,18 +141,6 @@ class _Run:
             self._keep(Reads(np.zeros((1, 0), np.int8), np.ones(1, int)), setting, RESOLVE)
             self.start.record([setting.mu], 0)
 
-    def mend(self) -> None:
-        """Repair and polish, if asked. It comes last, so that the fixing stays as published."""
-        outcome = self.start.outcome
-        if not (self.options["repair"] or self.options["polish"]) or not outcome.samples:
-            return
-        from dimod_spvar.sources.walk import Descent, Tables
-
-        samples = Samples.joined(outcome.samples)
-        descent = Descent(Tables.build(self.job.problem), self.start)
-        states, energy, violation = descent.improve(samples.states)
-        outcome.samples = [replace(samples, states=states, energy=energy, violation=violation)]
-
     def _blends(self, settings: Sequence[Setting]) -> dict[int, Blend]:
         objective, scale = self.hamiltonian.objective, self.hamiltonian.scale
         penalties = {k: self.hamiltonian.penalties[k] for k in {s.relative for s in settings}}
@@ -159,7 +152,8 @@ class _Run:
         blend, initial = blends[setting.relative], self.job.initial_bits
         labels, vartype = self.job.appearance
         bits = self.free.tolist()
-        return self.start.request(
+        return calls.request(
+            self.start,
             blend.bqm(setting.mu),
             num_reads,
             {"beta_range": blend.beta_range(setting.mu)} if child.takes("beta_range") else {},

@@ -34,20 +34,20 @@ def least_agreed(
 ) -> Ints:
     """Up to `limit` bits to leave free, when the others are fixed as in the sample `anchor`.
 
-    Bits come in moves: sets on which a sample differs from the anchor, joined by the penalty's
-    couplings `links`. Swapping in a whole move from a feasible sample breaks no constraint.
+    Bits come in components: sets on which a sample differs from the anchor, joined by the penalty's
+    couplings `links`. Swapping in a whole component from a feasible sample breaks no constraint.
     """
     differs = pool != anchor
     dissent = differs.mean(axis=0) + rng.random(len(anchor)) / (2 * len(pool))
-    moves = []
+    components = []
     for bits in map(np.flatnonzero, np.unique(differs, axis=0)):
         number, part = csgraph.connected_components(links[bits][:, bits], directed=False)
-        moves += [bits[part == k] for k in range(number)]
+        components += [bits[part == k] for k in range(number)]
     free = np.zeros(len(anchor), dtype=bool)
-    for move in sorted(moves, key=lambda move: -dissent[move].mean()):
-        if free.sum() + (~free[move]).sum() <= limit:
-            free[move] = True
-    # No further move fits whole. Fill up with the bits most linked to those already free.
+    for component in sorted(components, key=lambda component: -dissent[component].mean()):
+        if free.sum() + (~free[component]).sum() <= limit:
+            free[component] = True
+    # No further component fits whole. Fill up with the bits most linked to those already free.
     linked = (links != 0).astype(np.float64)
     while free.sum() < limit:
         score = np.where(free, -1, np.minimum(linked @ free, 2) + dissent / 2)

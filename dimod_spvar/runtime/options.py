@@ -107,7 +107,7 @@ class Options(TypedDict, total=False):
     ]
     num_rounds: Annotated[int | None, Option("The most rounds of fixing in a start.", whole(1), 1)]
     num_starts: Annotated[int | None, Option("How many runs to make and merge.", whole(1), 1)]
-    repair: Annotated[bool, Option("Mend infeasible samples.", flag, False, True)]
+    repair: Annotated[bool, Option("Repair infeasible samples.", flag, False, True)]
     polish: Annotated[bool, Option("Descend from feasible samples.", flag, False, True)]
     time_limit: Annotated[float | None, Option("Seconds for the whole call.", positive)]
     max_calls: Annotated[int | None, Option("The most calls to the samplers.", whole(1))]

@@ -61,7 +61,7 @@ class Samples:
         return type(self)(*(getattr(self, f.name)[rows] for f in fields(self)))
 
     def best(self, count: int) -> Self:
-        """The best distinct samples in order: the feasible by energy, then the least broken."""
+        """The best distinct samples in order: the feasible by energy, then the least violated."""
         chosen: dict[bytes, int] = {}
         for row in np.lexsort((self.energy, self.violation)):
             chosen.setdefault(self.states[row].tobytes(), row)

@@ -14,12 +14,13 @@ from dimod_spvar.penalties.hamiltonian import check_slack
 from dimod_spvar.runtime.options import Options
 from dimod_spvar.runtime.outcome import POOL, RESOLVE, Samples, improves
 from dimod_spvar.runtime.start import Job, Start
+from dimod_spvar.samplers import calls
 from dimod_spvar.samplers.child import Child, Reads, Request
 from dimod_spvar.search import tuning
 from dimod_spvar.search.neighbourhood import Neighbourhoods
 from dimod_spvar.sources.child.balance import find_centre
+from dimod_spvar.sources.child.learned import Learned
 from dimod_spvar.sources.child.least_squares import Linearized
-from dimod_spvar.sources.child.lessons import Lessons
 from dimod_spvar.sources.child.shaping import Shape
 from dimod_spvar.sources.walk import Descent, Tables
 
@@ -44,7 +45,8 @@ class TunedJob(Job):
         multiples: Sequence[float],
         initial_states: Ints | None,
     ) -> None:
-        super().__init__(problem := model.problem, child, pool_child, options)
+        super().__init__(problem := model.problem, options)
+        self.child, self.pool_child = child, pool_child
         if options["slack_encoding"] is not None:
             check_slack(model, options["slack_encoding"])
         self.multiples, self.initial_states = multiples, initial_states
@@ -101,7 +103,7 @@ class _Run:
     def __init__(self, job: TunedJob, start: Start) -> None:
         self.job, self.start = job, start
         self.descent = Descent(job.tables, start)
-        self.lessons = Lessons(job.problem.constraints.index.max(initial=-1) + 1)
+        self.learned = Learned(job.problem.constraints.index.max(initial=-1) + 1)
         self.pool = Samples.none(job.problem.size)
         self._highest = -math.inf
 
@@ -138,7 +140,7 @@ class _Run:
         else:
             change = Substitution.to_bits(np.zeros(job.problem.size, job.dtype), job.problem.span)
         room = max(0, (options["max_variables"] or tuning.MAX_VARIABLES) - change.size)
-        shape = Shape(job.problem.substituted(change), self.lessons, room, options, self.start.rng)
+        shape = Shape(job.problem.substituted(change), self.learned, room, options, self.start.rng)
         mus = self._sample(shape, change, RESOLVE if len(before) else POOL)
         self.start.record(mus, change.size)
 
@@ -166,7 +168,7 @@ class _Run:
 
         def request(multiple: float) -> Request:
             bqm, hints = shape.at(multiple)
-            return self.start.request(bqm, num_reads, hints)
+            return calls.request(self.start, bqm, num_reads, hints)
 
         def receive(position: int, reads: Reads) -> None:
             if len(bits := reads.bits[:num_reads, : change.size]):
@@ -174,10 +176,10 @@ class _Run:
                 found.append(self._add(change.expand(bits), stage, mus[position]))
 
         child = job.child if stage == RESOLVE else job.pool_child
-        self.start.sample(child, [partial(request, m) for m in job.multiples], receive)
+        calls.sample(self.start, child, [partial(request, m) for m in job.multiples], receive)
         if answers:
             shape.learn(np.concatenate(answers))
-            self.lessons.review(Samples.joined(found))
+            self.learned.review(Samples.joined(found))
         return mus
 
     def _add(self, states: Ints, stage: int, mu: float) -> Samples:

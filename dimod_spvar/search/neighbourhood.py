@@ -52,7 +52,7 @@ class Neighbourhoods:
         """`pool` is in order, best first."""
         box = Box(pool.states[0], self._limit)
         if pool.violation[0]:
-            self._free_broken(box, rng)
+            self._free_violated(box, rng)
         else:
             least = max(tuning.MIN_FREE, tuning.MIN_FREE_SHARE * self._num_bits)
             least *= 2 ** rng.uniform(-1, 1)
@@ -69,7 +69,7 @@ class Neighbourhoods:
         return Substitution.to_bits(box.low, box.high)
 
     def _free_disputed(self, box: Box, others: Ints, rng: np.random.Generator) -> None:
-        """Free what the pool differs on: each sample's differences, or else whole moves of them."""
+        """Free what the pool differs on: each sample's differences, or components of them."""
         differs = others != box.anchor
         dissent = differs.sum(axis=0) / (len(others) + 1)
         differs &= dissent > 1 - self._threshold + 1e-12
@@ -77,14 +77,14 @@ class Neighbourhoods:
             variables = np.flatnonzero(differs[k])
             if box.include(variables, others[k, variables], others[k, variables]):
                 continue
-            moves = self._moves(variables)
-            keys = [dissent[move].mean() * rng.uniform(0.5, 1) for move in moves]
-            for move in (moves[j] for j in np.argsort(keys)[::-1][: box.limit]):
-                box.include(move, others[k, move], others[k, move])
+            parts = self._components(variables)
+            keys = [dissent[part].mean() * rng.uniform(0.5, 1) for part in parts]
+            for part in (parts[j] for j in np.argsort(keys)[::-1][: box.limit]):
+                box.include(part, others[k, part], others[k, part])
             if box.size > tuning.FULL * box.limit:
                 return
 
-    def _moves(self, variables: Ints) -> list[Ints]:
+    def _components(self, variables: Ints) -> list[Ints]:
         """Split differences into sets that share no constraint; each is feasible by itself."""
         rows = self._rows_of[variables]
         size = sum(rows.shape)
@@ -109,11 +109,11 @@ class Neighbourhoods:
         variables = variables[np.sort(np.unique(variables, return_index=True)[1])]
         box.include_each(variables, *self._ranges(box.anchor, variables, rng))
 
-    def _free_broken(self, box: Box, rng: np.random.Generator) -> None:
-        """Free the variables of the broken constraints, and then those near them."""
+    def _free_violated(self, box: Box, rng: np.random.Generator) -> None:
+        """Free the variables of the violated constraints, and then those near them."""
         rows = self._problem.constraints
-        broken = np.flatnonzero(rows.hard & (rows.violations(box.anchor[None])[0] > 0))
-        chosen = rng.permutation(broken)[: 1 + box.limit // tuning.BITS_PER_BROKEN_ROW]
+        violated = np.flatnonzero(rows.hard & (rows.violations(box.anchor[None])[0] > 0))
+        chosen = rng.permutation(violated)[: 1 + box.limit // tuning.BITS_PER_VIOLATED_ROW]
         variables = self._around(np.unique(self._members_of[chosen].indices), box.limit, rng)
         box.include_each(variables, *self._ranges(box.anchor, variables, rng))
 

@@ -48,43 +48,5 @@ WIDENING = 1.3
 # The spread of the noise on the logarithm of a move's rank, and the most moves that are ranked.
 MOVE_NOISE = 1.0
 MAX_TRACED = 10_000
-# While nothing is feasible, a round works on one broken constraint for each so many free bits.
-BITS_PER_BROKEN_ROW = 40
-
-# Penalties and temperatures, in units of σ
-
-FIRST_MU = 0.65
-MULTIPLES = (0.5, 1.0, 2.0)
-# μ moves by MU_STEP to keep the share of firm rows that hold in the child's samples in HOLDING.
-HOLDING = (0.5, 0.8)
-MU_STEP = 1.2
-# The weak pull is 10 to one of these powers. It moves by PULL_STEP, up to MAX_PULL times that,
-# while more than the share UNMENDED of the samples stay infeasible after repair.
-PULL_EXPONENTS = (-2.0, -0.3)
-PULL_STEP = 3
-MAX_PULL = 20
-UNMENDED = 0.3
-# An objective is flattened if this share of its couplings are there already.
-FLATTEN_DENSITY = 0.125
-# Where the fields hardly vary, against their size, σ is this share of their size.
-LEAST_SPREAD = 0.01
-FLAT_SPREAD = 0.25
-HOT_BETA = 2.0
-COLD_BETA = 8.0
-# A read has the sweeps that visit about SWEEP_WORK terms, so a small problem gets more.
-SWEEPS = (40, 400)
-SWEEP_WORK = 1e6
-# Sweeps grow by EFFORT_STEP, up to MAX_EFFORT times, while no sample can be mended.
-EFFORT_STEP = 3
-MAX_EFFORT = 27
-MAX_SWEEPS_PER_BIT = 20
-# Noise and heat grow through these levels while under LEAST_VARIETY of the samples are distinct.
-JITTERS = (0.0, 1.0, 3.0, 9.0)
-LEAST_VARIETY = 0.25
-
-# Descent
-
-CHAIN_DEPTH = 12
-# Repair gives up after this many setbacks without progress, and more for each broken row.
-REPAIR_PATIENCE = 200
-REPAIR_PATIENCE_PER_ROW = 4
+# While nothing is feasible, a round works on one violated constraint for each so many free bits.
+BITS_PER_VIOLATED_ROW = 40

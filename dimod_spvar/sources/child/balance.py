@@ -4,7 +4,7 @@ import numpy as np
 
 from dimod_spvar.model.arrays import Bools, Floats, Ints
 from dimod_spvar.model.quadratic import ALWAYS_DENSE, Quadratic
-from dimod_spvar.search import tuning
+from dimod_spvar.sources.child import tuning
 from dimod_spvar.sources.child.least_squares import DIRECT_ROWS, Linearized
 
 # The centre is projected and clipped this often, or until its residuals are this small.

@@ -21,10 +21,10 @@ from dimod_spvar.penalties.encodings import ENCODINGS
 from dimod_spvar.penalties.penalty import multiply_out
 from dimod_spvar.penalties.slack import SlackLayout
 from dimod_spvar.runtime.options import Options, relative_penalties
-from dimod_spvar.search import tuning
+from dimod_spvar.sources.child import tuning
 from dimod_spvar.sources.child.balance import NEAR, find_centre, find_multipliers, flatten
+from dimod_spvar.sources.child.learned import Learned
 from dimod_spvar.sources.child.least_squares import Linearized
-from dimod_spvar.sources.child.lessons import Lessons
 from dimod_spvar.sources.child.treatment import Treatment
 
 
@@ -34,12 +34,12 @@ class Shape:
     def __init__(
         self,
         problem: Problem,
-        lessons: Lessons,
+        learned: Learned,
         room: int,
         options: Options,
         rng: np.random.Generator,
     ) -> None:
-        self._lessons, self._rng = lessons, rng
+        self._learned, self._rng = learned, rng
         self._rows = rows = problem.constraints.divided(problem.constraints.units())
         encoding = options["slack_encoding"]
         encoded = _encodable(problem.constraints, encoding, room)
@@ -50,13 +50,13 @@ class Shape:
         centre = find_centre(system, problem.span)
         slopes, residuals = rows.slopes(centre), rows.residuals(centre[None])[0]
         multipliers, sigma = find_multipliers(objective, system, centre, treatment.priced)
-        multipliers += sigma * treatment.priced * lessons.corrections[rows.index]
+        multipliers += sigma * treatment.priced * learned.corrections[rows.index]
 
-        pull = lessons.pull * 10 ** rng.uniform(*tuning.PULL_EXPONENTS)
+        weak = learned.weak * 10 ** rng.uniform(*tuning.WEAK_EXPONENTS)
         self._sigma = sigma
-        self._mu = lessons.mu if treatment.firm.any() or not len(rows) else pull
-        pulled = rows.equality | (multipliers > 0) | (residuals > -NEAR)
-        wanted = np.where(treatment.firm, lessons.mu, pull * pulled)
+        self._mu = learned.mu if treatment.exact.any() or not len(rows) else weak
+        binding = rows.equality | (multipliers > 0) | (residuals > -NEAR)
+        wanted = np.where(treatment.exact, learned.mu, weak * binding)
         # A soft row pushes no harder than its own cost does.
         self._weights = np.minimum(wanted, rows.weight / sigma)
         most = np.where(rows.squared, np.where(self._weights < wanted, 0, np.inf), rows.weight)
@@ -79,7 +79,7 @@ class Shape:
 
     def at(self, multiple: float) -> tuple[dimod.BinaryQuadraticModel, dict[str, Any]]:
         """The BQM at this multiple of μ, and keywords for a child that anneals."""
-        mu, jitter = multiple * self._mu, self._lessons.jitter
+        mu, jitter = multiple * self._mu, self._learned.jitter
         bqm = self._blend.bqm(mu)
         if jitter:
             bqm.add_linear_from_array(self._rng.normal(0, jitter, bqm.num_variables))
@@ -88,7 +88,7 @@ class Shape:
         sweeps = tuning.SWEEP_WORK / (bqm.num_interactions + 10 * bqm.num_variables)
         sweeps = int(np.clip(sweeps, *tuning.SWEEPS))
         most = max(sweeps, tuning.MAX_SWEEPS_PER_BIT * bqm.num_variables)
-        sweeps = min(sweeps * self._lessons.effort, most)
+        sweeps = min(sweeps * self._learned.effort, most)
         return bqm, {"beta_range": betas, "num_sweeps": sweeps}
 
     def learn(self, bits: Ints) -> None:
@@ -96,17 +96,17 @@ class Shape:
         rows, treatment = self._rows, self._treatment
         residuals = rows.residuals(bits)
         holds = np.where(rows.equality, np.abs(residuals), residuals) <= rows.tolerance
-        if (judged := treatment.firm & rows.hard).any():
-            self._lessons.adapt_mu(holds[:, judged].mean())
+        if (judged := treatment.exact & rows.hard).any():
+            self._learned.adapt_mu(holds[:, judged].mean())
         drift = np.where(rows.equality, residuals.mean(axis=0) / 2, np.median(residuals, axis=0))
         change = (
-            treatment.priced * np.maximum(self._weights, 10 ** tuning.PULL_EXPONENTS[0]) * drift
+            treatment.priced * np.maximum(self._weights, 10 ** tuning.WEAK_EXPONENTS[0]) * drift
         )
         floor = np.where(rows.equality, -1, np.maximum(-1, -self._multipliers / self._sigma))
-        self._lessons.corrections[rows.index] += np.clip(change, floor, 1)
+        self._learned.corrections[rows.index] += np.clip(change, floor, 1)
 
     def _penalty(self, slopes: sparse.csr_array, target: Floats) -> Quadratic:
-        """Of all rows but the encoded. One with products is pulled by its tangent at the centre."""
+        """Of all rows but the encoded. One with products is replaced by its tangent."""
         rows, treatment = self._rows, self._treatment
         weights = self._weights / self._mu * ~treatment.encoded
         low = np.where(treatment.narrow, treatment.top - treatment.gap, target)

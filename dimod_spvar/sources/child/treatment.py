@@ -18,15 +18,15 @@ class Treatment:
         with_bit: Narrow rows that hold at three or four values, so take a slack bit worth 2.
         definite: Rows with products whose lhs − rhs is never negative, and so is a penalty.
         encoded: Inequalities with the slack encoding that the user asked for.
-        firm: The rows whose penalty is exact, and equalities that count bits. They get μ; the
-            others get a weak pull, since a strong one would freeze the annealer.
+        exact: The rows whose penalty is exact, and equalities that count bits. They get μ; the
+            others get a weak quadratic term, since a strong one would freeze the annealer.
     """
 
     narrow: Bools
     with_bit: Bools
     definite: Bools
     encoded: Bools
-    firm: Bools
+    exact: Bools
     top: Floats
     gap: Floats
 
@@ -42,8 +42,8 @@ class Treatment:
         with_bit &= np.cumsum(with_bit) <= room
         narrow &= (width < 2) | with_bit
         definite = rows.curved & (rows.ready_made | (rows.rhs - least <= rows.tolerance))
-        firm = (counting & rows.equality) | narrow | definite | encoded
-        return cls(narrow, with_bit, definite, encoded, firm, least + width, np.minimum(width, 1))
+        exact = (counting & rows.equality) | narrow | definite | encoded
+        return cls(narrow, with_bit, definite, encoded, exact, least + width, np.minimum(width, 1))
 
     @property
     def priced(self) -> Bools:

@@ -1,17 +1,22 @@
 """Running the kernels over samples, within a start's time."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from dimod_spvar.model.arrays import Floats, Ints
+from dimod_spvar.runtime.outcome import Samples
 from dimod_spvar.runtime.start import Start
-from dimod_spvar.search import tuning
 from dimod_spvar.sources.walk import kernels
-from dimod_spvar.sources.walk.tables import Position, Tables
+from dimod_spvar.sources.walk.tables import CHAIN_DEPTH, Position, Tables
 
 # A kernel comes back after this many steps, so that the clock and Ctrl-C are heeded.
 SLICE = 4000
 # A gain this small, relative to the largest field, is rounding.
 ROUNDING = 1e-12
+# Repair gives up after this many local minima without progress, and more for each violated row.
+REPAIR_PATIENCE = 200
+REPAIR_PATIENCE_PER_ROW = 4
 
 
 class Descent:
@@ -42,7 +47,7 @@ class Descent:
         """The cost and the variables of the chain from each start, at a feasible state."""
         costs, members = (
             np.zeros(len(starts)),
-            np.zeros((len(starts), tuning.CHAIN_DEPTH), np.int64),
+            np.zeros((len(starts), CHAIN_DEPTH), np.int64),
         )
         with self._start.outcome.timing("kernels"):
             kernels.move_to(self._tables, self._position, state.astype(np.float64))
@@ -54,16 +59,26 @@ class Descent:
     def _descend(self, state: Ints) -> tuple[float, float]:
         tables, position, job = self._tables, self._position, self._start.job
         kernels.move_to(tables, position, state.astype(np.float64))
-        broken = position.counters[kernels.NUM_BROKEN]
-        if broken and job.options["repair"]:
-            position.counters[[kernels.FEWEST_BROKEN, kernels.SETBACKS]] = broken, 0
-            patience = tuning.REPAIR_PATIENCE + tuning.REPAIR_PATIENCE_PER_ROW * int(broken)
+        violated = position.counters[kernels.NUM_VIOLATED]
+        if violated and job.options["repair"]:
+            position.counters[[kernels.FEWEST_VIOLATED, kernels.MINIMA]] = violated, 0
+            patience = REPAIR_PATIENCE + REPAIR_PATIENCE_PER_ROW * int(violated)
             while not kernels.repair(tables, position, patience, SLICE) and not job.expired():
                 pass
-            position.urgency[:] = 1
-        if job.options["polish"] and not position.counters[kernels.NUM_BROKEN] and len(state):
+            position.weight[:] = 1
+        if job.options["polish"] and not position.counters[kernels.NUM_VIOLATED] and len(state):
             least_gain = ROUNDING * (np.abs(position.field).max() + tables.price.max(initial=0))
             position.counters[kernels.CURSOR] = self._start.rng.integers(len(state))
             while not job.expired() and not kernels.polish(tables, position, least_gain, SLICE):
                 pass
         return kernels.measure(tables, position)
+
+
+def improve_outcome(start: Start) -> None:
+    """Repair and polish all the samples of a start that has ended."""
+    if start.outcome.samples:
+        samples = Samples.joined(start.outcome.samples)
+        descent = Descent(Tables.build(start.job.problem), start)
+        states, energy, violation = descent.improve(samples.states)
+        improved = replace(samples, states=states, energy=energy, violation=violation)
+        start.outcome.samples = [improved]

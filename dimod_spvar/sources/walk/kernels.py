@@ -10,12 +10,12 @@ from dimod_spvar.runtime.compiling import helper, kernel
 from dimod_spvar.sources.walk.tables import EMPTY, Position, Tables
 
 # Places in `Position.counters`.
-NUM_BROKEN, NUM_HARD_BROKEN, CURSOR, RANDOM, FEWEST_BROKEN, SETBACKS = range(6)
+NUM_VIOLATED, NUM_HARD_VIOLATED, CURSOR, RANDOM, FEWEST_VIOLATED, MINIMA = range(6)
 # Of a long row's movers, one step looks at this many.
 MAX_CANDIDATES = 512
 # Up to this size, a move wakes every variable; above it, only those near the move.
 WAKE_ALL = 5000
-# After one setback in this many, repair makes a random move, which breaks any cycle.
+# After one local minimum in this many, repair makes a random move, which breaks any cycle.
 RANDOM_ONE_IN = 16
 # Violations closer than this are a tie.
 TIE = 1e-9
@@ -36,8 +36,8 @@ def violation(t: Tables, row: int, residual: float) -> float:
 
 
 @helper
-def soft_cost(t: Tables, row: int, violated: float) -> float:
-    return t.price[row] * (violated * violated if t.squared[row] else violated)
+def soft_cost(t: Tables, row: int, excess: float) -> float:
+    return t.price[row] * (excess * excess if t.squared[row] else excess)
 
 
 @helper
@@ -46,20 +46,20 @@ def effect(t: Tables, p: Position, entry: int, step: float) -> float:
 
 
 @helper
-def mark_row(t: Tables, p: Position, row: int, broken: bool) -> None:
-    place = p.broken_at[row]
-    if broken == (place >= 0):
+def mark_row(t: Tables, p: Position, row: int, now: bool) -> None:
+    place = p.violated_at[row]
+    if now == (place >= 0):
         return
-    count = p.counters[NUM_BROKEN]
-    if broken:
-        p.broken[count], p.broken_at[row] = row, count
+    count = p.counters[NUM_VIOLATED]
+    if now:
+        p.violated[count], p.violated_at[row] = row, count
     else:
-        last = p.broken[count - 1]
-        p.broken[place], p.broken_at[last] = last, place
-        p.broken_at[row] = -1
-    p.counters[NUM_BROKEN] += 1 if broken else -1
+        last = p.violated[count - 1]
+        p.violated[place], p.violated_at[last] = last, place
+        p.violated_at[row] = -1
+    p.counters[NUM_VIOLATED] += 1 if now else -1
     if t.price[row] == 0:
-        p.counters[NUM_HARD_BROKEN] += 1 if broken else -1
+        p.counters[NUM_HARD_VIOLATED] += 1 if now else -1
 
 
 @helper
@@ -90,10 +90,10 @@ def shift(t: Tables, p: Position, v: int, step: float) -> float:
         row = t.entry_row[entry]
         before = p.residual[row]
         p.residual[row] = before + effect(t, p, entry, step)
-        violated = violation(t, row, p.residual[row])
+        excess = violation(t, row, p.residual[row])
         if t.price[row] > 0:
-            cost += soft_cost(t, row, violated) - soft_cost(t, row, violation(t, row, before))
-        mark_row(t, p, row, violated > p.accepted[row])
+            cost += soft_cost(t, row, excess) - soft_cost(t, row, violation(t, row, before))
+        mark_row(t, p, row, excess > p.accepted[row])
     for link in range(t.link_start[v], t.link_start[v + 1]):
         p.slope[t.link_entry[link]] += step * t.link_bias[link]
     return cost
@@ -101,10 +101,10 @@ def shift(t: Tables, p: Position, v: int, step: float) -> float:
 
 @helper
 def accept_row(t: Tables, p: Position, row: int) -> None:
-    violated = violation(t, row, p.residual[row])
+    excess = violation(t, row, p.residual[row])
     if t.price[row] > 0:
-        p.accepted[row] = violated + TIE
-    mark_row(t, p, row, violated > p.accepted[row])
+        p.accepted[row] = excess + TIE
+    mark_row(t, p, row, excess > p.accepted[row])
 
 
 @helper
@@ -165,8 +165,8 @@ def objective_change(t: Tables, p: Position, v: int, step: float, length: int) -
 
 
 @helper
-def mending_step(t: Tables, p: Position, entry: int) -> float:
-    """The move of this entry's variable that comes nearest to mending its row; 0 if none helps."""
+def repairing_step(t: Tables, p: Position, entry: int) -> float:
+    """The move of this entry's variable that is nearest to repairing its row; 0 if none helps."""
     v, residual = t.entry_variable[entry], p.residual[t.entry_row[entry]]
     if t.span[v] == 1:
         step = 1 - 2 * p.x[v]
@@ -190,7 +190,7 @@ def consequences(t: Tables, p: Position, v: int, step: float) -> tuple[float, fl
         before = violation(t, row, p.residual[row])
         after = violation(t, row, p.residual[row] + effect(t, p, entry, step))
         if t.price[row] == 0:
-            harm += p.urgency[row] * (after - before)
+            harm += p.weight[row] * (after - before)
         else:
             cost += soft_cost(t, row, after) - soft_cost(t, row, before)
     return harm, cost
@@ -198,7 +198,7 @@ def consequences(t: Tables, p: Position, v: int, step: float) -> tuple[float, fl
 
 @helper
 def best_move(t: Tables, p: Position, row: int, length: int) -> tuple[int, float, float]:
-    """Of the moves that help a broken row: the least harm, then the best objective."""
+    """Of the moves that help a violated row: the least harm, then the best objective."""
     side = int(p.residual[row] < 0)
     count, first = p.num_movers[side, row], t.row_start[row]
     if count > MAX_CANDIDATES:
@@ -207,7 +207,7 @@ def best_move(t: Tables, p: Position, row: int, length: int) -> tuple[int, float
     for place in range(first, first + min(count, MAX_CANDIDATES)):
         entry = p.movers[side, place]
         v = t.entry_variable[entry]
-        step = 0.0 if p.in_chain[v] else mending_step(t, p, entry)
+        step = 0.0 if p.in_chain[v] else repairing_step(t, p, entry)
         if step == 0:
             continue
         if count == 1 and length:
@@ -222,23 +222,23 @@ def best_move(t: Tables, p: Position, row: int, length: int) -> tuple[int, float
 
 @helper
 def any_move(t: Tables, p: Position, row: int) -> tuple[int, float]:
-    """A random move towards mending a broken row; the variable is -1 if that one can't help."""
+    """A random move towards repairing a violated row; the variable is -1 if that one can't help."""
     side = int(p.residual[row] < 0)
     if not p.num_movers[side, row]:
         return -1, 0.0
     entry = p.movers[side, t.row_start[row] + random_below(p, p.num_movers[side, row])]
-    step = mending_step(t, p, entry)
+    step = repairing_step(t, p, entry)
     return t.entry_variable[entry] if step else -1, step
 
 
 @helper
 def tightest_row(t: Tables, p: Position) -> tuple[int, int]:
-    """The broken row with the fewest movers, hard ones first, and how many it has."""
+    """The violated row with the fewest movers, hard ones first, and how many it has."""
     best, fewest = -1, len(p.x) + 1
-    for k in range(p.counters[NUM_BROKEN]):
-        row = p.broken[k]
+    for k in range(p.counters[NUM_VIOLATED]):
+        row = p.violated[k]
         count = p.num_movers[int(p.residual[row] < 0), row]
-        if count < fewest and (t.price[row] == 0 or not p.counters[NUM_HARD_BROKEN]):
+        if count < fewest and (t.price[row] == 0 or not p.counters[NUM_HARD_VIOLATED]):
             best, fewest = row, count
     return best, fewest
 
@@ -292,9 +292,9 @@ def forced_cost(t: Tables, p: Position, v: int, step: float) -> float:
 
 @helper
 def follow_chain(t: Tables, p: Position, v: int, step: float) -> tuple[int, float]:
-    """Make a move, then the best mending moves. Returns their number and their total cost.
+    """Make a move, then the best repairing moves. Returns their number and their total cost.
 
-    The cost is infinite if a hard row is left broken. The moves stay shifted until `end_chain`.
+    The cost is infinite if a hard row is left violated. The moves stay shifted until `end_chain`.
     """
     length, cost, signature = 0, 0.0, 0
     while v >= 0:
@@ -302,8 +302,8 @@ def follow_chain(t: Tables, p: Position, v: int, step: float) -> tuple[int, floa
         p.chain[length], p.step[length], p.in_chain[v] = v, step, True
         signature += int(step) * t.signature[v]
         length += 1
-        mended = not p.counters[NUM_BROKEN] or (cost < 0 and not p.counters[NUM_HARD_BROKEN])
-        if mended or length == len(p.chain):
+        repaired = not p.counters[NUM_VIOLATED] or (cost < 0 and not p.counters[NUM_HARD_VIOLATED])
+        if repaired or length == len(p.chain):
             break
         row, count = tightest_row(t, p)
         v = -1
@@ -311,7 +311,7 @@ def follow_chain(t: Tables, p: Position, v: int, step: float) -> tuple[int, floa
             v, step = closing_move(t, p, signature)
         if v < 0:
             v, step, _ = best_move(t, p, row, length)
-    return length, np.inf if p.counters[NUM_HARD_BROKEN] else cost
+    return length, np.inf if p.counters[NUM_HARD_VIOLATED] else cost
 
 
 @helper
@@ -356,29 +356,29 @@ def measure(t: Tables, p: Position) -> tuple[float, float]:
                 p.residual[t.entry_row[entry]] += x * (t.coefficient[entry] + p.slope[entry]) / 2
     for row in range(len(t.rhs)):
         accept_row(t, p, row)
-        violated = violation(t, row, p.residual[row])
-        energy += soft_cost(t, row, violated)
-        hard += violated if t.price[row] == 0 else 0.0
+        excess = violation(t, row, p.residual[row])
+        energy += soft_cost(t, row, excess)
+        hard += excess if t.price[row] == 0 else 0.0
     return energy, hard
 
 
 @kernel
 def repair(t: Tables, p: Position, patience: int, max_steps: int) -> bool:
-    """Mend broken rows, making each more urgent whenever no move helps it.
+    """Repair violated rows, raising the weight of each whenever no move helps it.
 
-    Returns whether it is over: all rows hold, or `patience` such setbacks have brought no progress.
+    Returns whether it is over: all rows hold, or `patience` local minima have brought no progress.
     """
     last, count = -1, p.counters
-    while max_steps and count[NUM_BROKEN] and count[SETBACKS] < patience:
+    while max_steps and count[NUM_VIOLATED] and count[MINIMA] < patience:
         max_steps -= 1
-        row = p.broken[random_below(p, count[NUM_BROKEN])]
+        row = p.violated[random_below(p, count[NUM_VIOLATED])]
         v, step, harm = best_move(t, p, row, 0)
         if last >= 0:
             p.in_chain[last] = False
         if harm > -TIE:
-            count[SETBACKS] += 1
-            p.urgency[row] += 1
-            # Urgency can't free a row that stands in its own way, so often move regardless.
+            count[MINIMA] += 1
+            p.weight[row] += 1
+            # Weight can't free a row that stands in its own way, so often move regardless.
             if random_below(p, RANDOM_ONE_IN) == 0:
                 v, step = any_move(t, p, row)
             elif harm > TIE and random_below(p, 2):
@@ -387,8 +387,8 @@ def repair(t: Tables, p: Position, patience: int, max_steps: int) -> bool:
             shift(t, p, v, step)
             commit(t, p, v, step)
             last, p.in_chain[v] = v, True
-        if count[NUM_BROKEN] < count[FEWEST_BROKEN]:
-            count[FEWEST_BROKEN], count[SETBACKS] = count[NUM_BROKEN], 0
+        if count[NUM_VIOLATED] < count[FEWEST_VIOLATED]:
+            count[FEWEST_VIOLATED], count[MINIMA] = count[NUM_VIOLATED], 0
     if last >= 0:
         p.in_chain[last] = False
     return max_steps > 0

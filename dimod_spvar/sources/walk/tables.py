@@ -12,11 +12,12 @@ from scipy import sparse
 from dimod_spvar.model.arrays import Bools, Floats, Ints, entry_rows, pointers, sums
 from dimod_spvar.model.constraints import Constraints
 from dimod_spvar.model.problem import Problem
-from dimod_spvar.search import tuning
 
 # In `Tables.slots`: no variable has this signature, or more than one has.
 EMPTY = -1
 SHARED = -2
+# The most moves in a chain.
+CHAIN_DEPTH = 12
 
 
 class Tables(NamedTuple):
@@ -118,10 +119,10 @@ class Position(NamedTuple):
         field: The objective's slope in each variable, without its own square.
         slope: The same for each entry, with it.
         accepted: The violation of a soft row that the state already pays for.
-        broken: The rows violated by more than that; `broken_at` is each one's place, or -1.
+        violated: The rows violated by more than that; `violated_at` is each one's place, or -1.
         movers: For each row, the entries that could lower it (side 0) and raise it (side 1),
             from `row_start` on; `mover_at` is each one's place, or -1.
-        urgency: A row's weight in repair.
+        weight: A row's weight in repair.
         awake: Whether a variable's chain is worth trying again.
         chain, step: The moves being tried; `in_chain` marks their variables.
         counters: The numbers named in `kernels`.
@@ -132,12 +133,12 @@ class Position(NamedTuple):
     residual: Floats
     slope: Floats
     accepted: Floats
-    broken: Ints
-    broken_at: Ints
+    violated: Ints
+    violated_at: Ints
     movers: Ints
     mover_at: Ints
     num_movers: Ints
-    urgency: Floats
+    weight: Floats
     awake: Bools
     in_chain: Bools
     chain: Ints
@@ -153,16 +154,16 @@ class Position(NamedTuple):
             residual=np.zeros(m),
             slope=tables.coefficient.copy(),
             accepted=np.zeros(m),
-            broken=np.zeros(m, np.int64),
-            broken_at=np.full(m, -1),
+            violated=np.zeros(m, np.int64),
+            violated_at=np.full(m, -1),
             movers=np.zeros((2, entries), np.int64),
             mover_at=np.full((2, entries), -1),
             num_movers=np.zeros((2, m), np.int64),
-            urgency=np.ones(m),
+            weight=np.ones(m),
             awake=np.ones(n, bool),
             in_chain=np.zeros(n, bool),
-            chain=np.zeros(tuning.CHAIN_DEPTH, np.int64),
-            step=np.zeros(tuning.CHAIN_DEPTH),
+            chain=np.zeros(CHAIN_DEPTH, np.int64),
+            step=np.zeros(CHAIN_DEPTH),
             counters=np.zeros(6, np.int64),
         )
 

@@ -3,22 +3,22 @@
 import numpy as np
 
 from dimod_spvar.runtime.outcome import Samples
-from dimod_spvar.search import tuning
+from dimod_spvar.sources.child import tuning
 
 
-class Lessons:
+class Learned:
     """Penalties and multipliers are in units of σ, so they suit each round's reduced problem.
 
     Attributes:
         corrections: To the multiplier of each of the model's constraints.
-        mu: The penalty on the firm rows.
-        pull: Multiplies the weak penalty on the other rows.
+        mu: The penalty on the rows with an exact penalty.
+        weak: Multiplies the weak penalty on the other rows.
         effort: Multiplies the sweeps.
     """
 
     def __init__(self, num_constraints: int) -> None:
         self.corrections = np.zeros(num_constraints)
-        self.mu, self.pull, self.effort = tuning.FIRST_MU, 1.0, 1
+        self.mu, self.weak, self.effort = tuning.FIRST_MU, 1.0, 1
         self._repetition = 0
 
     @property
@@ -32,11 +32,11 @@ class Lessons:
 
     def review(self, found: Samples) -> None:
         """Adapt to a round's samples, after descent."""
-        unmended = np.mean(found.violation > 0)
-        step = tuning.PULL_STEP ** (1 if unmended > tuning.UNMENDED else -1)
-        self.pull = min(max(1, self.pull * step), tuning.MAX_PULL)
+        unrepaired = np.mean(found.violation > 0)
+        step = tuning.WEAK_STEP ** (1 if unrepaired > tuning.UNREPAIRED else -1)
+        self.weak = min(max(1, self.weak * step), tuning.MAX_WEAK)
         more = min(self.effort * tuning.EFFORT_STEP, tuning.MAX_EFFORT)
-        self.effort = more if unmended == 1 else 1
+        self.effort = more if unrepaired == 1 else 1
         repeats = len(found.best(len(found))) <= tuning.LEAST_VARIETY * len(found)
         level = self._repetition + (1 if repeats else -1)
         self._repetition = min(max(0, level), len(tuning.JITTERS) - 1)

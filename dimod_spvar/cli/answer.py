@@ -119,7 +119,7 @@ def _solution(instance: Instance, sample: Mapping[Hashable, int], feasible: bool
         return problem.decode(sample) if feasible else None
     if isinstance(problem, QKP):
         return sorted(problem.decode(sample))
-    if instance.format == "lp":
+    if instance.format != "cqm":
         return {name: sample[name] for name in instance.cqm.variables}
     # A saved model's labels may be numbers or tuples, which can't be keys in JSON.
     return [[serialize_variable(label), sample[label]] for label in instance.cqm.variables]

@@ -54,7 +54,11 @@ _KEYWORD = re.compile(rf"(?<![\w'\"])({'|'.join(_NAMES)}|pool_sampler)(?![\w'\"]
 def add_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("input").add_argument
     add("file", type=Path, metavar="FILE", help="a QAPLIB, QKP, LP or saved CQM file")
-    add("--format", choices=("qap", "qkp", "lp", "cqm"), help="(default: told by the content)")
+    add(
+        "--format",
+        choices=("qap", "qkp", "lp", "mps", "cqm"),
+        help="(default: told by the content)",
+    )
     add("--reference", type=_finite, metavar="VALUE", help="the best known objective, for the gap")
 
     budget = parser.add_argument_group("budget", "With no limit, the search stops by itself.")

@@ -61,7 +61,7 @@ def _solution(format: str, solution: Any) -> Iterator[tuple[str, str]]:
         yield "Solution", f"the {'permutation' if format == 'qap' else 'items'}, counted from 0"
         yield "", " ".join(map(str, solution)) or "none"
     else:
-        pairs: Iterable[Any] = solution.items() if format == "lp" else solution
+        pairs: Iterable[Any] = solution.items() if format != "cqm" else solution
         yield "Solution", "the variables that are not 0"
         yield "", " ".join(f"{label}={value}" for label, value in pairs if value) or "none"
 

@@ -6,16 +6,19 @@ from pathlib import Path
 
 import dimod
 
+from dimod_spvar.problems.files.building import build_cqm
 from dimod_spvar.problems.files.cqm_file import is_saved_model, parse_cqm
 from dimod_spvar.problems.files.lp_file import is_lp, parse_lp
+from dimod_spvar.problems.files.mps_file import is_mps, parse_mps
 from dimod_spvar.problems.files.numbers import Numbers, parse_numbers
+from dimod_spvar.problems.files.packing import read_bytes
 from dimod_spvar.problems.files.qap_file import parse_qap, qap_length, read_qap_solution
 from dimod_spvar.problems.files.qkp_file import parse_qkp, qkp_length
 from dimod_spvar.problems.files.text import StrPath, decode, naming
 from dimod_spvar.problems.qap import QAP
 from dimod_spvar.problems.qkp import QKP
 
-_FORMATS = ("qap", "qkp", "lp", "cqm")
+_FORMATS = ("qap", "qkp", "lp", "cqm", "mps")
 
 
 @dataclass(frozen=True)
@@ -93,11 +96,15 @@ def read(path: StrPath, format: str | None = None) -> Instance:
     if format is not None and format not in _FORMATS:
         raise ValueError(f"format must be one of {', '.join(_FORMATS)}, not {format!r}")
     path = Path(path)
-    data = path.read_bytes()
     with naming(path):
+        data = read_bytes(path)
         if format == "cqm" or (format is None and is_saved_model(data)):
             return Instance(path, "cqm", False, parse_cqm(data))
         text = decode(data)
+        del data
+        if format == "mps" or (format is None and is_mps(text)):
+            draft = parse_mps(text)
+            return Instance(path, "mps", draft.maximize, build_cqm(draft))
         if format == "lp" or (format is None and is_lp(text)):
             cqm, maximize = parse_lp(text)
             return Instance(path, "lp", maximize, cqm)

@@ -22,7 +22,7 @@ def test_a_wrong_format_is_refused(format, tmp_path):
 
 def test_an_unknown_format_lists_the_known_ones(tmp_path):
     with pytest.raises(ValueError, match="qap, qkp, lp, cqm"):
-        read(write(tmp_path / "a", QAP_TEXT), "mps")
+        read(write(tmp_path / "a", QAP_TEXT), "xls")
 
 
 def test_an_ambiguous_file_needs_the_format(tmp_path):

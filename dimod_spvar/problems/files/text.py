@@ -1,13 +1,13 @@
 """From a file as someone saved it to text, with errors that name the file."""
 
 import codecs
+import math
 import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
-StrPath = str | os.PathLike[str]
+from dimod_spvar.problems.files.packing import StrPath, read_bytes
 
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 _MARKS = {
@@ -16,10 +16,13 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_PACKED = (b"\x1f\x8b", b"PK\x03\x04", b"BZh9", b"\xfd7zXZ")
+_PACKED = (b"\x1f\x8b", b"PK\x03\x04", b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 # Invisible marks go; the no-break space and the typographic minus become plain ones.
 _PLAIN = str.maketrans({"\ufeff": "", "\u200b": "", "\x1a": "", "\xa0": " ", "\u2212": "-"})
+_FORTRAN = re.compile(r"[+-]?(?:\d++\.?\d*+|\.\d++)[dD][+-]?\d++")
+_BLOCK = 2**16
+_LONGEST_QUOTE = 60
 
 
 @contextmanager
@@ -33,13 +36,13 @@ def naming(path: StrPath) -> Iterator[None]:
 
 def read_text(path: StrPath) -> str:
     """Return the text of a file, as :func:`decode` gives it."""
-    return decode(Path(path).read_bytes())
+    return decode(read_bytes(path))
 
 
 def decode(data: bytes) -> str:
     """Return the text in UTF-8, UTF-16, UTF-32 or Latin-1 data, with plain line ends."""
     if data.startswith(_PACKED):
-        raise ValueError("this is a compressed file or a workbook; unpack it or save it as text")
+        raise ValueError("this is an archive or a workbook, or is compressed twice; unpack it")
     encoding = _wide_encoding(data)
     try:
         text = data.decode(encoding or "utf-8")
@@ -54,6 +57,41 @@ def decode(data: bytes) -> str:
     if not text.strip():
         raise ValueError("the file is empty")
     return text
+
+
+def lines(text: str) -> Iterator[str]:
+    """Yield the lines, without holding them all at once."""
+    start = 0
+    while (stop := text.find("\n", start + _BLOCK)) >= 0:
+        yield from text[start:stop].split("\n")
+        start = stop + 1
+    yield from text[start:].split("\n")
+
+
+def number(word: str) -> float:
+    """The value of a word, which may be infinite, or have Fortran's D for an exponent."""
+    try:
+        value = float(word)
+    except ValueError:
+        value = float(word.upper().replace("D", "E")) if _FORTRAN.fullmatch(word) else math.nan
+    if math.isnan(value) or "_" in word:
+        hint = "; the decimal mark is a point" if re.fullmatch(r"[+-]?\d+,\d+", word) else ""
+        raise ValueError(f"expected a number, not {quoted(word)}{hint}")
+    return value
+
+
+def finite(word: str) -> float:
+    """The value of a word that must be a finite number."""
+    value = number(word)
+    if math.isinf(value):
+        raise ValueError(f"expected a finite number, not {quoted(word)}")
+    return value
+
+
+def quoted(name: object) -> str:
+    """A word from a file as a message shows it: in quotes, printable and short."""
+    shown = repr(name)
+    return shown if len(shown) <= _LONGEST_QUOTE else f"{shown[: _LONGEST_QUOTE - 4]}...{shown[-1]}"
 
 
 def _wide_encoding(data: bytes) -> str | None:

@@ -1,0 +1,117 @@
+"""A model as an LP, MPS or QPLIB file states it, before it becomes a CQM.
+
+The file's own variables and constraints are named by strings. What we add is labelled by a tuple
+that begins with the name of what it serves, so the two can never collide.
+"""
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+
+from dimod_spvar.problems.files.text import quoted
+
+# CPLEX, Gurobi, HiGHS and SCIP all take a bound of this size to be no bound.
+_INFINITY = 1e20
+
+
+@dataclass(slots=True)
+class Column:
+    """A variable. One that is ``semi`` may be 0 as well as between its bounds."""
+
+    name: Hashable
+    lower: float = 0.0
+    upper: float = math.inf
+    integer: bool = False
+    binary: bool = False
+    semi: bool = False
+
+    @property
+    def is_switch(self) -> bool:
+        """Whether it can only be 0 or 1, however that was declared."""
+        return self.integer and self.lower > -1 and self.upper < 2
+
+    def make_binary(self) -> None:
+        self.integer = self.binary = True
+        self.lower, self.upper = max(self.lower, 0.0), min(self.upper, 1.0)
+
+
+@dataclass(slots=True)
+class Row:
+    """lower ≤ linear + products ≤ upper; with ``when``, only while that variable has that value."""
+
+    name: str
+    linear: dict[Hashable, float] = field(default_factory=dict)
+    lower: float = -math.inf
+    upper: float = math.inf
+    products: dict[tuple[Hashable, Hashable], float] = field(default_factory=dict)
+    when: tuple[str, int] | None = None
+
+    def add(self, name: Hashable, bias: float) -> None:
+        self.linear[name] = self.linear.get(name, 0.0) + bias
+
+    def add_product(self, u: Hashable, v: Hashable, bias: float) -> None:
+        self.products[u, v] = self.products.get((u, v), 0.0) + bias
+
+
+@dataclass
+class OrderedSet:
+    """A special ordered set (SOS): at most ``width`` neighbours, by weight, may differ from 0."""
+
+    name: str
+    width: int
+    weights: dict[str, float] = field(default_factory=dict)
+
+
+@dataclass
+class Function:
+    """result = kind(operands), where the kind is one of ``FUNCTIONS``."""
+
+    name: str
+    kind: str
+    result: str
+    operands: list[str | float]
+
+
+FUNCTIONS = ("AND", "OR", "MIN", "MAX", "ABS")
+
+
+@dataclass
+class Draft:
+    """Everything that a file says, with the objective in the file's own sign."""
+
+    columns: dict[Hashable, Column] = field(default_factory=dict)
+    objective: Row = field(default_factory=lambda: Row("the objective"))
+    offset: float = 0.0
+    maximize: bool = False
+    rows: list[Row] = field(default_factory=list)
+    sets: list[OrderedSet] = field(default_factory=list)
+    functions: list[Function] = field(default_factory=list)
+
+    def column(self, name: Hashable) -> Column:
+        """The variable of this name, which is added if it is new."""
+        column = self.columns.get(name)
+        if column is None:
+            column = self.columns[name] = Column(name)
+        return column
+
+
+def limit(value: float) -> float:
+    """A bound or a right-hand side, with a very large one made infinite."""
+    return value if abs(value) < _INFINITY else math.copysign(math.inf, value)
+
+
+def check_range(column: Column) -> None:
+    """Refuse a variable that has no value to take."""
+    low, high = column.lower, column.upper
+    empty = low > high or low == math.inf or high == -math.inf
+    if not empty and column.integer and math.isfinite(low):
+        empty = math.ceil(low) > high
+    if empty:
+        hint = "; the lower bound is 0 unless one is given" if low == 0 else ""
+        name = quoted(column.name)
+        raise ValueError(f"{name} has no value between its bounds, {low:g} and {high:g}{hint}")
+
+
+def file_name(label: Hashable) -> str:
+    """The file's name for the constraint that this one is, or is a part of."""
+    return str(label[0] if isinstance(label, tuple) else label)

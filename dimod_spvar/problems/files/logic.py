@@ -1,0 +1,178 @@
+"""Indicators, ordered sets, semi-continuous variables and functions, as plain constraints.
+
+Each is a set of rows that hold unless a binary switch excuses them. An excused row is moved by
+just as much as its variables' bounds allow, so the feasible values stay exactly the file's.
+"""
+
+import math
+from collections.abc import Hashable, Mapping
+from itertools import pairwise
+
+from dimod_spvar.problems.files.draft import Draft, Function, OrderedSet, Row, check_range
+from dimod_spvar.problems.files.ranges import implied_ranges
+from dimod_spvar.problems.files.text import quoted
+
+# constant + Σ coefficient · switch, which is 1 when a row is excused and otherwise 0.
+_Excuse = tuple[float, Mapping[Hashable, float]]
+
+
+def spell_out(draft: Draft) -> None:
+    """Replace everything in the draft that a CQM lacks with rows and binary switches."""
+    indicators = [row for row in draft.rows if row.when]
+    semis = [(c.name, c.lower, c.upper) for c in draft.columns.values() if c.semi]
+    if not (indicators or semis or draft.sets or draft.functions):
+        return
+    draft.rows = [row for row in draft.rows if not row.when]
+    for name, lower, upper in semis:
+        column = draft.columns[name]
+        check_range(column)
+        column.lower, column.upper = min(lower, 0.0), max(upper, 0.0)
+
+    writer = _Writer(draft)
+    for function in draft.functions:
+        writer.function(function)
+    for row in indicators:
+        writer.indicator(row)
+    for name, lower, upper in semis:
+        writer.semi(name, lower, upper)
+    for ordered in draft.sets:
+        writer.ordered_set(ordered)
+
+
+class _Writer:
+    def __init__(self, draft: Draft) -> None:
+        self.draft = draft
+        self.ranges = implied_ranges(draft)
+
+    def indicator(self, row: Row) -> None:
+        assert row.when is not None
+        switch, value = row.when
+        feature = f"the indicator constraint {quoted(row.name)}"
+        self._require_binary(switch, feature)
+        if row.products:
+            raise ValueError(f"{feature} must be linear")
+        self._unless((1, {switch: -1}) if value else (0, {switch: 1}), row, feature)
+
+    def semi(self, name: Hashable, lower: float, upper: float) -> None:
+        if lower <= 0 <= upper:
+            return
+        label, feature = f"semi-continuous {name}", f"the semi-continuous variable {quoted(name)}"
+        [on] = self._switches(label, 1)
+        self._unless((0, {on: 1}), Row(label, {name: 1}, 0, 0), feature)
+        near = (lower, math.inf) if lower > 0 else (-math.inf, upper)
+        self._unless((1, {on: -1}), Row(label, {name: 1}, *near), feature)
+
+    def ordered_set(self, ordered: OrderedSet) -> None:
+        name, width = ordered.name, ordered.width
+        feature = f"the SOS constraint {quoted(name)}"
+        members = sorted(ordered.weights, key=ordered.weights.__getitem__)
+        if len(members) <= width:
+            return
+        if width == 1 and all(self.draft.columns[v].is_switch for v in members):
+            self.draft.rows.append(Row(name, dict.fromkeys(members, 1.0), upper=1))
+            return
+        if width == 2 and any(a == b for a, b in pairwise(sorted(ordered.weights.values()))):
+            raise ValueError(f"{feature} has two equal weights, so its order is unknown")
+        # Switch k frees the members k to k + width − 1.
+        switches = self._switches(name, len(members) - width + 1)
+        self.draft.rows.append(Row(name, dict.fromkeys(switches, 1.0), upper=1))
+        for k, member in enumerate(members):
+            freeing = switches[max(k - width + 1, 0) : k + 1]
+            self._unless((0, dict.fromkeys(freeing, 1.0)), Row(name, {member: 1}, 0, 0), feature)
+
+    def function(self, function: Function) -> None:
+        feature = f"the general constraint {quoted(function.name)} ({function.kind})"
+        if not function.operands or (function.kind == "ABS" and len(function.operands) > 1):
+            raise ValueError(f"{feature} has the wrong number of operands")
+        if function.kind in ("AND", "OR"):
+            self._connective(function, feature)
+        else:
+            self._extreme(function, feature)
+
+    def _connective(self, function: Function, feature: str) -> None:
+        """AND: r ≤ each x, and r ≥ Σx − (n − 1). OR: r ≥ each x, and r ≤ Σx."""
+        for name in function.result, *function.operands:
+            self._require_binary(name, feature)
+        both = function.kind == "AND"
+        total = Row(function.name, {function.result: 1.0})
+        for name in function.operands:
+            each = Row(function.name, {function.result: 1.0})
+            each.add(name, -1)
+            each.lower, each.upper = (-math.inf, 0) if both else (0, math.inf)
+            total.add(name, -1)
+            self.draft.rows.append(each)
+        least = 1 - len(function.operands)
+        total.lower, total.upper = (least, math.inf) if both else (-math.inf, 0)
+        self.draft.rows.append(total)
+
+    def _extreme(self, function: Function, feature: str) -> None:
+        """MAX: the result is at least each operand, and at most the one that is switched on."""
+        sign = -1.0 if function.kind == "MIN" else 1.0
+        operands = [(operand, sign) for operand in function.operands]
+        if function.kind == "ABS":
+            operands.append((function.operands[0], -1.0))
+        gaps, highest = [], -math.inf
+        for operand, factor in operands:
+            gap = Row(function.name, {function.result: sign}, lower=0)
+            if isinstance(operand, str):
+                gap.add(operand, -factor)
+                highest = max(highest, self._reach({operand: factor})[0])
+            else:
+                gap.lower = factor * operand
+                highest = max(highest, gap.lower)
+            gaps.append(gap)
+        low, high = self.ranges[function.result]
+        narrowed = (low, min(high, highest)) if sign > 0 else (max(low, -highest), high)
+        self.ranges[function.result] = narrowed
+
+        switches = self._switches(function.name, len(gaps))
+        self.draft.rows += [*gaps, Row(function.name, dict.fromkeys(switches, 1.0), 1, 1)]
+        for switch, gap in zip(switches, gaps, strict=True):
+            self._unless((1, {switch: -1}), Row(gap.name, gap.linear, upper=gap.lower), feature)
+
+    def _switches(self, name: str, count: int) -> list[Hashable]:
+        """New binary variables, of which at most one will be 1: (name, group, position)."""
+        group = len(self.draft.columns)
+        labels: list[Hashable] = [(name, group, k) for k in range(count)]
+        for label in labels:
+            self.draft.column(label).make_binary()
+        return labels
+
+    def _require_binary(self, name: Hashable, feature: str) -> None:
+        if name not in self.draft.columns or not self.draft.columns[name].is_switch:
+            raise ValueError(f"{feature} needs {quoted(name)} to be a binary variable")
+
+    def _reach(self, linear: Mapping[Hashable, float]) -> tuple[float, Hashable]:
+        """The most that the terms can add up to, and a variable that leaves it open, if any."""
+        total, culprit = 0.0, None
+        for name, bias in linear.items():
+            if bias:
+                most = bias * self.ranges[name][bias > 0]
+                total, culprit = total + most, name if math.isinf(most) else culprit
+        return total, culprit
+
+    def _unless(self, excuse: _Excuse, row: Row, feature: str) -> None:
+        """Add rows that enforce this one while the excuse is 0."""
+        constant, switches = excuse
+        for sign, rhs in (1.0, row.upper), (-1.0, -row.lower):
+            linear = {name: sign * bias for name, bias in row.linear.items()}
+            reach, culprit = self._reach(linear)
+            if reach <= rhs:
+                continue
+            if culprit is None:  # terms ≤ rhs + (reach − rhs) · excuse
+                side = Row(row.name, linear, upper=reach if constant else rhs)
+                for switch, coefficient in switches.items():
+                    side.add(switch, (rhs - reach) * coefficient)
+            elif all(self.draft.columns[name].integer for name in linear):
+                # (1 − excuse) · (terms − rhs) ≤ 0, which needs no bounds.
+                side = Row(row.name, {} if constant else linear, upper=0 if constant else rhs)
+                for switch, coefficient in switches.items():
+                    for name, bias in list(linear.items()):
+                        side.add_product(switch, name, -coefficient * bias)
+                for switch, coefficient in switches.items():
+                    side.add(switch, coefficient * rhs)
+            else:
+                raise ValueError(
+                    f"a CQM can hold {feature} only if {quoted(culprit)} has finite bounds"
+                )
+            self.draft.rows.append(side)

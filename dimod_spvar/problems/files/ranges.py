@@ -1,0 +1,43 @@
+"""Finite bounds for the variables that a file leaves open, where its linear rows imply them."""
+
+import math
+from collections.abc import Hashable
+
+from dimod_spvar.problems.files.draft import Draft, Row
+
+# Each pass follows one more link of a chain of rows, at least.
+_PASSES = 10
+
+Ranges = dict[Hashable, tuple[float, float]]
+
+
+def implied_ranges(draft: Draft) -> Ranges:
+    """The least and the greatest value of each variable. A stated bound is left as it is."""
+    ranges = {name: (column.lower, column.upper) for name, column in draft.columns.items()}
+    rows = [row for row in draft.rows if not row.products]
+    for _ in range(_PASSES):
+        closed = [_close(ranges, row, sign) for row in rows for sign in (1.0, -1.0)]
+        if not any(closed):
+            break
+    return ranges
+
+
+def _close(ranges: Ranges, row: Row, sign: float) -> bool:
+    """Close the open bounds that sign · row ≤ rhs limits, and say whether there were any."""
+    rhs = row.upper if sign > 0 else -row.lower
+    if math.isinf(rhs):
+        return False
+    terms = {name: sign * bias for name, bias in row.linear.items() if bias}
+    least = {name: bias * ranges[name][bias < 0] for name, bias in terms.items()}
+    unlimited = [name for name, value in least.items() if math.isinf(value)]
+    if len(unlimited) > 1:
+        return False
+    room = rhs - sum(value for value in least.values() if math.isfinite(value))
+    closed = False
+    for name in unlimited or terms:
+        bias, (low, high) = terms[name], ranges[name]
+        bound = (room if unlimited else room + least[name]) / bias
+        if math.isinf(high if bias > 0 else low) and math.isfinite(bound):
+            ranges[name] = (low, max(bound, low)) if bias > 0 else (min(bound, high), high)
+            closed = True
+    return closed

@@ -42,3 +42,8 @@ def test_solves_with_nowhere_to_cache_the_kernels(tmp_path):
     places = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked))
     printed = solve([], {"time_limit": 0.2}, cwd=tmp_path, env=os.environ | places)
     assert printed.startswith(f"True {tmp_path.resolve()}")
+
+
+def test_solves_with_compiling_switched_off():
+    settings = os.environ | {"NUMBA_DISABLE_JIT": "1", "PYTHONWARNINGS": "error::RuntimeWarning"}
+    assert solve([], {"time_limit": 0.2}, env=settings).startswith("True")

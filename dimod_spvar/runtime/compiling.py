@@ -2,19 +2,25 @@
 cost more than the loops themselves."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numba
+import numpy as np
 
 KERNELS: list[Any] = []
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """For a function that Python calls."""
+    if numba.config.DISABLE_JIT:  # compiled arithmetic wraps round and overflows in silence
+        return np.errstate(all="ignore")(function)
     try:
         compiled = numba.njit(function, cache=True, nogil=True, _nrt=False)
     except RuntimeError:  # nowhere to write a cache: compile in each process
         compiled = numba.njit(function, nogil=True, _nrt=False)
+    if hasattr(compiled, "_cache"):
+        compiled._cache = _Forgiving(compiled._cache)
     KERNELS.append(compiled)
     return compiled
 
@@ -24,3 +30,28 @@ def helper(function: Callable[..., Any]) -> Any:
     return numba.njit(
         function, forceinline=True, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True
     )
+
+
+class _Forgiving:
+    """A kernel's cache, whose damaged files and full disks cost only the time to compile.
+
+    numba has no public setting for this.
+    """
+
+    def __init__(self, cache: Any) -> None:
+        self._cache = cache
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._cache, name)
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return self._cache.load_overload(*arguments)
+        except Exception:
+            with suppress(Exception):  # a new index, so that the next save mends the cache
+                self._cache.flush()
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with suppress(Exception):
+            self._cache.save_overload(*arguments)

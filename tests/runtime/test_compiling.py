@@ -1,0 +1,38 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+PROGRAM = """
+import sys
+from numba.core import caching
+from dimod_spvar.runtime.compiling import KERNELS, kernel
+
+@kernel
+def double(x):
+    return 2 * x
+
+def full(*_):
+    raise OSError(28, "No space left on device")
+
+if "full" in sys.argv:
+    caching.IndexDataCacheFile._open_for_write = full
+print(double(21), sum(len(compiled.stats.cache_misses) for compiled in KERNELS))
+"""
+
+
+def test_a_damaged_or_unwritable_cache_costs_only_compiling(tmp_path):
+    (tmp_path / "program.py").write_text(PROGRAM)
+    settings = {"PYTHONPATH": str(Path(__file__).parents[2]), "NUMBA_CACHE_DIR": str(tmp_path)}
+
+    def run(*arguments, empty=None):
+        for path in tmp_path.rglob(empty) if empty else ():
+            path.write_bytes(b"")
+        command = [sys.executable, tmp_path / "program.py", *arguments]
+        return subprocess.check_output(command, env=os.environ | settings, text=True).strip()
+
+    assert run("full") == "42 1"
+    assert run() == "42 1"
+    assert run(empty="*.nbc") == "42 1"
+    assert run(empty="*.nb[ci]") == "42 1"
+    assert run() == "42 0"

@@ -8,6 +8,7 @@ from typing import Any
 
 from dimod_spvar.runtime.outcome import Outcome, Samples
 from dimod_spvar.runtime.start import Job, Start
+from dimod_spvar.runtime.tasks import Tasks
 
 # The latest job that this process was sent, by its key.
 _held: dict[str, Job] = {}
@@ -18,7 +19,7 @@ class Workers:
 
     def __init__(self, executor: Executor, job: Job) -> None:
         self.count = _count(executor)
-        self._executor, self._job = executor, job
+        self._tasks, self._job = Tasks(executor, job.options["max_calls"] is not None), job
         self._key = uuid.uuid4().hex
         self._submitted = 0
 
@@ -28,23 +29,12 @@ class Workers:
         """The future gives None if its worker lacks the job; submit again with `resend`."""
         job = self._job if resend or self._submitted < self.count else None
         self._submitted += 1
-        # Dask would search and hash arguments, and merge equal tasks; it leaves a callable whole.
-        task = _Task(partial(_run, self._key, job, index, allowance, winners))
-        return self._executor.submit(task)
+        work = partial(_run, self._key, job, index, allowance, winners)
+        return self._tasks.submit(work, failed=Outcome)
 
     def close(self) -> None:
         _held.pop(self._key, None)
-
-
-class _Task:
-    def __init__(self, work: "partial[Outcome | None]") -> None:
-        self._work = work
-
-    def __call__(self) -> Outcome | None:
-        return self._work()
-
-    def __dask_tokenize__(self) -> str:
-        return uuid.uuid4().hex
+        self._tasks.close()
 
 
 def _run(

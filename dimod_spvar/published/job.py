@@ -57,7 +57,8 @@ class PublishedJob(Job):
         self.appearance, self.finish = appearance, finish
         self.initial_bits = None if initial_states is None else self.encoded.encode(initial_states)
         self.num_rounds = options["num_rounds"] or 1
-        self.calls_per_start = (self.num_rounds * len(self.settings) + 1) * options["num_reads"]
+        requests = self.num_rounds * len(self.settings) + 1
+        self.calls_per_start = calls.most_calls(requests, options["num_reads"])
 
         size, limit = self.encoded.layout.size, options["max_variables"]
         if limit is not None and size > limit and pool_child is child:
@@ -98,20 +99,14 @@ class _Run:
         wanted, blends = self.options["num_reads"], self._blends(settings)
         answers: list[list[Reads]] = [[] for _ in settings]
 
-        def receive(order: list[int], position: int, reads: Reads) -> None:
+        def receive(position: int, reads: Reads) -> None:
             if len(reads.bits):
-                answers[order[position]].append(reads)
-                self._keep(reads, settings[order[position]], stage)
+                answers[position].append(reads)
+                self._keep(reads, settings[position], stage)
 
-        def call(order: list[int], num_reads: int) -> None:
-            requests = [
-                partial(self._request, child, blends, settings[k], num_reads) for k in order
-            ]
-            calls.sample(self.start, child, requests, partial(receive, order))
-
-        call(list(range(len(settings))), wanted)
-        if stage == POOL:  # too few reads would all look persistent
-            call([k for k, got in enumerate(answers) for _ in range(_more(child, got, wanted))], 1)
+        requests = [partial(self._request, child, blends, at, wanted) for at in settings]
+        # Too few reads would all look persistent.
+        calls.sample(self.start, child, requests, receive, fill=stage == POOL)
         self.start.record(dict.fromkeys(setting.mu for setting in settings), len(self.free))
         pool = [self._ranked(got, at) for got, at in zip(answers, settings, strict=True) if got]
         return pool if child.takes("num_reads") else [persistence.lowest(r, wanted) for r in pool]
@@ -205,11 +200,3 @@ class _Run:
         marks[self.free] = "-"
         ratio = 1 - len(self.free) / len(self.state) if len(self.state) else 1.0
         self.start.outcome.summary.update(fixed_ratio=ratio, fixed_bits="".join(marks))
-
-
-def _more(child: Child, answers: list[Reads], wanted: int) -> int:
-    """How many further calls bring a child that ignores `num_reads` up to `wanted` reads."""
-    got = sum(int(reads.counts.sum()) for reads in answers)
-    if not got or (got > 1 and child.takes("num_reads")):
-        return 0
-    return max(0, -(-wanted // got) - 1)

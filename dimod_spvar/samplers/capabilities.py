@@ -1,48 +1,96 @@
-"""Which keywords a sampler really honours. Its `parameters` can be wrong both ways."""
+"""What a sampler can really do. Its `parameters` can be wrong both ways."""
 
 import inspect
-from collections.abc import Iterator
+import re
+from collections.abc import Hashable, Iterator
+from importlib import metadata
+from typing import Any
 
-import dimod
+# Samplers from these packages give independent reads in one seeded call.
+TRUSTED = ("dimod.", "dimod_spvar.", "dwave.", "neal.", "tabu.", "greedy.")
+# Before this release, OpenJij's simulated annealing repeats one read when it is given a seed.
+OPENJIJ_FIXED = (0, 12, 3)
 
 
-def stack(sampler: dimod.Sampler) -> Iterator[dimod.Sampler]:
+def beneath(sampler: Any) -> list[Any]:
+    return list(getattr(sampler, "children", None) or ())
+
+
+def stack(sampler: Any) -> Iterator[Any]:
     """The sampler, and every sampler beneath it."""
     yield sampler
-    for child in getattr(sampler, "children", ()):
+    for child in beneath(sampler):
         yield from stack(child)
 
 
-def keywords(sampler: dimod.Sampler) -> set[str]:
+def declared(sampler: Any) -> dict[str, Any]:
+    """Its `parameters`. A sampler of CQMs need have none."""
+    return dict(getattr(sampler, "parameters", None) or {})
+
+
+def keywords(sampler: Any, method: str = "sample") -> set[str]:
     """The keywords that it declares, and those that a sampler in it takes without declaring."""
-    names = set(sampler.parameters)
+    names = set(declared(sampler))
     for inner in stack(sampler):
         try:
-            _, *parameters = inspect.signature(inner.sample).parameters.values()
-        except (TypeError, ValueError):  # compiled, with no signature to read
+            _, *parameters = inspect.signature(getattr(inner, method)).parameters.values()
+        except (AttributeError, TypeError, ValueError):  # compiled, with no signature to read
             continue
         named = {p.name for p in parameters if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)}
-        names |= named - set(inner.parameters)
+        names |= named - set(declared(inner))
     return names
 
 
-def keywords_to_fill(sampler: dimod.Sampler) -> set[str]:
+def keywords_to_fill(sampler: Any, method: str = "sample") -> set[str]:
     """The keywords for which it is safe to pass a value of our choosing."""
-    names = keywords(sampler)
+    names = keywords(sampler, method)
     if "scalar" in names:  # ScaleComposite rescales the model, but not the temperatures
         names.discard("beta_range")
-    if any("SQA" in type(inner).__name__ for inner in _openjij(sampler)):
+    if any("SQA" in type(inner).__name__ or _openjij_is_old() for inner in _openjij(sampler)):
         names.discard("num_reads")  # with a seed, all the reads of one call are the same
     return names
 
 
-def needs_integer_labels(sampler: dimod.Sampler) -> bool:
+def is_trusted(sampler: Any) -> bool:
+    """Whether we know that a seed does not make all the reads of a call the same."""
+    leaves = [inner for inner in stack(sampler) if not beneath(inner)]
+    methods = [getattr(leaf, "sample", None) for leaf in leaves]
+    return all(str(getattr(method, "__module__", "")).startswith(TRUSTED) for method in methods)
+
+
+def needs_integer_labels(sampler: Any) -> bool:
     return bool(_openjij(sampler))
 
 
-def _openjij(sampler: dimod.Sampler) -> list[dimod.Sampler]:
+def clique(sampler: Any) -> list[Hashable] | None:
+    """The only labels that it takes, if it is structured and every two of them are coupled."""
+    for inner in stack(sampler):
+        if nodes := getattr(inner, "nodelist", None):
+            whole = len(inner.edgelist) == len(nodes) * (len(nodes) - 1) // 2
+            return list(nodes) if whole else None
+        if hasattr(inner, "find_embedding"):  # it hides the structure beneath it
+            break
+    return None
+
+
+def largest_clique_size(sampler: Any) -> int | None:
+    """The most variables that it takes if all are coupled, where it says so."""
+    for inner in stack(sampler):
+        if (size := getattr(inner, "largest_clique_size", None)) is not None:
+            return int(size() if callable(size) else size)
+    return len(clique(sampler) or ()) or None
+
+
+def _openjij(sampler: Any) -> list[Any]:
     return [
         inner
         for inner in stack(sampler)
         if any(cls.__module__.startswith("openjij") for cls in type(inner).__mro__)
     ]
+
+
+def _openjij_is_old() -> bool:
+    try:
+        return tuple(map(int, re.findall(r"\d+", metadata.version("openjij")))) < OPENJIJ_FIXED
+    except metadata.PackageNotFoundError:
+        return False

@@ -1,5 +1,6 @@
 """One call to any dimod sampler: what to pass, and how to read the answer."""
 
+import math
 import time
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -8,7 +9,8 @@ from typing import Any, NamedTuple
 import dimod
 import numpy as np
 
-from dimod_spvar.samplers.capabilities import keywords_to_fill, needs_integer_labels
+from dimod_spvar.samplers import capabilities, meter
+from dimod_spvar.samplers.machines import find_machine
 
 # neal refuses larger seeds.
 SEED_LIMIT = 2**31
@@ -17,7 +19,7 @@ SCHEDULE = frozenset({"beta_range", "beta_schedule", "beta_min", "beta_max", "sc
 
 
 class Reads(NamedTuple):
-    """Rows of bits in the order of the BQM's variables, lowest energy first."""
+    """Rows in the order of the model's variables, best first: bits, or for a CQM its values."""
 
     bits: np.ndarray
     counts: np.ndarray
@@ -25,16 +27,16 @@ class Reads(NamedTuple):
 
 @dataclass(frozen=True)
 class Request:
-    """A binary BQM over 0, 1, 2, ..., which is the call's to change, and how to sample it.
+    """A binary BQM or a CQM over 0, 1, 2, ..., which is the call's to change, and how to sample it.
 
     Attributes:
         hints: Keywords to pass if the child takes them and the caller gave none.
-        labels, vartype: What the child is to see in place of 0, 1, 2, ... and bits.
+        labels, vartype: What the child is to see of a BQM, in place of 0, 1, 2, ... and bits.
         initial_bits: Rows of bits to start from.
         deadline: The time after which no further read is wanted.
     """
 
-    bqm: dimod.BinaryQuadraticModel
+    model: Any
     num_reads: int
     seed: int
     hints: Mapping[str, Any]
@@ -45,34 +47,53 @@ class Request:
 
 
 class Answer(NamedTuple):
-    """A sample set that may still be in a remote queue, and the order of its variables."""
+    """A sample set that may still be in a remote queue, and the order of its variables.
+
+    Attributes:
+        most_seconds: What one of the call's jobs can cost, on Leap or a QPU.
+    """
 
     sampleset: dimod.SampleSet
     labels: Sequence[Hashable]
+    is_cqm: bool = False
+    most_seconds: float = 0.0
 
     def read(self) -> Reads:
         record, variables = self.sampleset.record, self.sampleset.variables
         if not len(record):
             return Reads(np.zeros((0, len(self.labels)), np.int8), np.zeros(0, np.int64))
         order = np.argsort(record["energy"], kind="stable")
+        if self.is_cqm and "is_feasible" in record.dtype.names:
+            order = order[np.argsort(~record["is_feasible"][order].astype(bool), kind="stable")]
         samples = record["sample"][order]
         if list(variables) != list(self.labels):
             samples = samples[:, [variables.index(label) for label in self.labels]]
-        return Reads((samples > 0).astype(np.int8), record["num_occurrences"][order].astype(int))
+        values = samples if self.is_cqm else (samples > 0).astype(np.int8)
+        return Reads(values, record["num_occurrences"][order].astype(int))
 
 
 class Child:
-    """A sampler, and the keywords that the caller gave for it."""
+    """A sampler, and the keywords that the caller gave for it.
 
-    def __init__(self, sampler: dimod.Sampler, given: Mapping[str, Any]) -> None:
-        self.sampler = sampler
-        self._given = dict(given)
-        self._fillable = keywords_to_fill(sampler)
-        self._takes_labels = not needs_integer_labels(sampler)
+    Attributes:
+        takes_cqms: Whether it is called through `sample_cqm`.
+        machine: The paid machine under it, if any.
+        may_repeat: Whether a seed might make all the reads of one call the same.
+    """
+
+    def __init__(self, sampler: Any, given: Mapping[str, Any], takes_cqms: bool = False) -> None:
+        self.sampler, self.given, self.takes_cqms = sampler, dict(given), takes_cqms
+        self.machine = find_machine(sampler, given)
+        self._method = "sample_cqm" if takes_cqms else "sample"
+        self._fillable = capabilities.keywords_to_fill(sampler, self._method)
+        self._takes_labels = not capabilities.needs_integer_labels(sampler)
+        self._clique = capabilities.clique(sampler)
         if SCHEDULE & given.keys():
             self._fillable.discard("beta_range")
         if "beta_schedule" in given or "schedule" in given or "num_sweeps_per_beta" in given:
             self._fillable.discard("num_sweeps")
+        seeded = self.takes("seed") and self.takes("num_reads")
+        self.may_repeat = seeded and not takes_cqms and not capabilities.is_trusted(sampler)
 
     def takes(self, keyword: str) -> bool:
         """Whether a value of ours for this keyword would be passed on."""
@@ -80,16 +101,35 @@ class Child:
 
     def send(self, request: Request) -> Answer:
         """Start a call, without waiting for a child that works remotely."""
-        bqm = request.bqm
-        labels: Sequence[Hashable] = range(bqm.num_variables)
-        if request.labels is not None and self._takes_labels:
-            labels = request.labels
-            bqm.relabel_variables(dict(enumerate(labels)))
-        bqm.change_vartype(request.vartype, inplace=True)
-        return Answer(self.sampler.sample(bqm, **self._keywords(request, labels)), labels)
+        model = request.model
+        labels = self._labels(request)
+        if not self.takes_cqms:
+            if not isinstance(labels, range):
+                model.relabel_variables(dict(enumerate(labels)))
+            model.change_vartype(request.vartype, inplace=True)
+        keywords, seconds = self._keywords(request, labels), 0.0
+        if self.machine is not None and self.machine.jobs_per_call:
+            running, asked = meter.current(), keywords.get("time_limit")
+            left = running.time_left() if running else math.inf
+            seconds = self.machine.job_seconds(model, asked, left)
+            if asked is not None:  # a limit below the service's least is left for it to refuse
+                keywords["time_limit"] = min(asked, seconds)
+        sampleset = getattr(self.sampler, self._method)(model, **keywords)
+        return Answer(sampleset, labels, self.takes_cqms, seconds)
 
     def call(self, request: Request) -> Reads:
         return self.send(request).read()
+
+    def _labels(self, request: Request) -> Sequence[Hashable]:
+        size = len(request.model.variables)
+        labels = request.labels if request.labels is not None and self._takes_labels else None
+        if self._clique is not None and not set(labels or range(size)) <= set(self._clique):
+            if size > len(self._clique):
+                raise ValueError(
+                    f"the child takes {len(self._clique)} variables, and the model has {size}"
+                )
+            return self._clique[:size]
+        return range(size) if labels is None else labels
 
     def _keywords(self, request: Request, labels: Sequence[Hashable]) -> dict[str, Any]:
         ours = {**request.hints, "num_reads": request.num_reads, "seed": request.seed}
@@ -98,13 +138,13 @@ class Child:
         if request.initial_bits is not None:
             bits = request.initial_bits
             ours["initial_states"] = (2 * bits - 1 if request.vartype == "SPIN" else bits, labels)
-        keywords = {name: value for name, value in ours.items() if self.takes(name)} | self._given
-        if isinstance(self._given.get("seed"), int | np.integer):
+        keywords = {name: value for name, value in ours.items() if self.takes(name)} | self.given
+        if isinstance(self.given.get("seed"), int | np.integer):
             # One seed for every call would repeat its reads, and they would all look persistent.
-            keywords["seed"] = (int(self._given["seed"]) + request.seed) % SEED_LIMIT
+            keywords["seed"] = (int(self.given["seed"]) + request.seed) % SEED_LIMIT
         if keywords.get("fixed_variables"):
             fixed = keywords["fixed_variables"].items()
-            keywords["fixed_variables"] = {v: x for v, x in fixed if v in request.bqm.variables}
+            keywords["fixed_variables"] = {v: x for v, x in fixed if v in request.model.variables}
         return keywords
 
 

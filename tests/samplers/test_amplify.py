@@ -17,29 +17,10 @@ import pytest
 amplify = pytest.importorskip("amplify")
 
 from dimod_spvar import AmplifySampler, MultiPenaltySPVARComposite  # noqa: E402
-from tests.samplers import amplify_clients  # noqa: E402
-from tests.samplers.amplify_clients import AllOnesClient, LocalClient  # noqa: E402
+from tests.samplers.amplify_clients import AllOnesClient, LocalClient, Subclassed  # noqa: E402
 from tests.support import LOOPBACK, optimum  # noqa: E402
 
 TOKEN = "AE/not-a-real-token"
-
-
-@pytest.fixture(scope="module")
-def url():
-    """A stand-in for the service, on loopback. Even a dry run asks it for its health.
-
-    It has its own process, because the SDK holds the GIL while it waits.
-    """
-    command = [sys.executable, amplify_clients.__file__]
-    with (
-        pytest.MonkeyPatch.context() as patch,
-        subprocess.Popen(command, stdout=subprocess.PIPE) as server,
-    ):
-        patch.setenv("no_proxy", "127.0.0.1")
-        try:
-            yield f"http://127.0.0.1:{int(server.stdout.readline())}"
-        finally:
-            server.terminate()
 
 
 @pytest.fixture
@@ -195,6 +176,22 @@ def test_an_sdk_client_keeps_its_settings_through_a_pickle(name, change, url, mo
     assert [(repr(copy), copy.token) for copy in used] == [(repr(client), TOKEN)]
 
 
+def test_a_subclass_of_the_sdks_client_is_pickled(url, monkeypatch):
+    class Unreachable(Subclassed):
+        """Pickle can't find a class that a function defines."""
+
+    used = []
+    monkeypatch.setattr(amplify, "parallel_solve", lambda _, cs, **kw: used.extend(cs) or [])
+    for cls in (Subclassed, Unreachable):
+        sampler = AmplifySampler(client=cls("me", url), time_limit=2)
+        with pytest.raises(RuntimeError):
+            pickle.loads(pickle.dumps(sampler)).sample(random_bqm())
+    assert [type(copy) for copy in used] == [Subclassed, amplify.AmplifyAEClient]
+    assert used[0].account == "me"
+    settings = {(c.token, c.url, c.parameters.time_limit_ms.total_seconds()) for c in used}
+    assert settings == {("token of me", url, 2)}
+
+
 @pytest.fixture(params=["processes", "dask"], scope="module")
 def executor(request):
     if request.param == "processes":
@@ -296,6 +293,7 @@ def test_no_sdk_says_what_to_do(monkeypatch):
         ({"client": LocalClient}, "client"),
         ({"client": amplify.HitachiClient(), "time_limit": 1}, "time_limit"),
         *[({"token": TOKEN, "num_reads": n}, "num_reads") for n in (0, 1.5, True)],
+        ({"token": TOKEN, "concurrency": 0}, "concurrency"),
         *[({"token": TOKEN, "time_limit": t}, "time_limit") for t in (0, np.nan, np.inf, "5")],
     ],
 )

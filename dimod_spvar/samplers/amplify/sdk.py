@@ -22,8 +22,13 @@ def import_sdk() -> Any:
     return amplify
 
 
-def is_from_sdk(value: Any) -> bool:
-    return type(value).__module__.partition(".")[0] == "amplify"
+def sdk_class(value: Any) -> type | None:
+    """The class of the SDK's that the value is, or derives from. A custom client has none."""
+    for cls in type(value).__mro__:
+        abstract = cls.__name__ in ("BaseClient", "CustomClientProtocol")
+        if cls.__module__.partition(".")[0] == "amplify" and not abstract:
+            return cls
+    return None
 
 
 class _Access:

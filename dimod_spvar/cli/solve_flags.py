@@ -53,10 +53,10 @@ _KEYWORD = re.compile(rf"(?<![\w'\"])({'|'.join(_NAMES)}|pool_sampler)(?![\w'\"]
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("input").add_argument
-    add("file", type=Path, metavar="FILE", help="a QAPLIB, QKP, LP or saved CQM file")
+    add("file", type=Path, metavar="FILE", help="a model file, which may be compressed")
     add(
         "--format",
-        choices=("qap", "qkp", "lp", "mps", "cqm"),
+        choices=("qap", "qkp", "lp", "mps", "qplib", "cqm"),
         help="(default: told by the content)",
     )
     add("--reference", type=_finite, metavar="VALUE", help="the best known objective, for the gap")

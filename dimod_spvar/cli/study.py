@@ -50,7 +50,11 @@ def add_parser(subparsers: Any) -> None:
     )
     add = parser.add_argument_group("input and output").add_argument
     add("file", type=Path, metavar="FILE", help="a QAPLIB, QKP, LP or saved CQM file")
-    add("--format", choices=("qap", "qkp", "lp", "mps", "cqm"), help="(default: told by the content)")
+    add(
+        "--format",
+        choices=("qap", "qkp", "lp", "mps", "qplib", "cqm"),
+        help="(default: told by the content)",
+    )
     add("--out", type=Path, required=True, metavar="DIR", help="the study's folder")
     add("--dry-run", action="store_true", help="only show how many child calls are left")
 

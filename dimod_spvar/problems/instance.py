@@ -1,5 +1,6 @@
 """One loader for every kind of model file."""
 
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -8,17 +9,22 @@ import dimod
 
 from dimod_spvar.problems.files.building import build_cqm
 from dimod_spvar.problems.files.cqm_file import is_saved_model, parse_cqm
+from dimod_spvar.problems.files.draft import file_name
 from dimod_spvar.problems.files.lp_file import is_lp, parse_lp
 from dimod_spvar.problems.files.mps_file import is_mps, parse_mps
-from dimod_spvar.problems.files.numbers import Numbers, parse_numbers
-from dimod_spvar.problems.files.packing import read_bytes
+from dimod_spvar.problems.files.numbers import Numbers, is_table, parse_numbers
+from dimod_spvar.problems.files.packing import SUFFIXES, read_bytes
 from dimod_spvar.problems.files.qap_file import parse_qap, qap_length, read_qap_solution
 from dimod_spvar.problems.files.qkp_file import parse_qkp, qkp_length
-from dimod_spvar.problems.files.text import StrPath, decode, naming
+from dimod_spvar.problems.files.qplib_file import has_kind, is_qplib, parse_qplib
+from dimod_spvar.problems.files.solution_file import format_solution, parse_solution
+from dimod_spvar.problems.files.switches import with_switches
+from dimod_spvar.problems.files.text import StrPath, decode, naming, read_text
 from dimod_spvar.problems.qap import QAP
 from dimod_spvar.problems.qkp import QKP
 
-_FORMATS = ("qap", "qkp", "lp", "cqm", "mps")
+_FORMATS = ("qap", "qkp", "lp", "cqm", "mps", "qplib")
+_PARSERS = {"lp": parse_lp, "mps": parse_mps, "qplib": parse_qplib}
 
 
 @dataclass(frozen=True)
@@ -42,7 +48,7 @@ class Instance:
 
     Attributes:
         path: The file.
-        format: ``"qap"``, ``"qkp"``, ``"lp"`` or ``"cqm"``.
+        format: ``"lp"``, ``"mps"``, ``"qplib"``, ``"qap"``, ``"qkp"`` or ``"cqm"``.
         maximize: Whether the file maximises. :attr:`cqm` always minimises, so the file's
             objective is then the negative of a sample's energy.
     """
@@ -55,7 +61,7 @@ class Instance:
 
     @property
     def problem(self) -> QAP | QKP | None:
-        """The QAP or QKP; ``None`` for an LP file or a saved CQM."""
+        """The QAP or QKP; ``None`` for the other formats."""
         return self._model if isinstance(self._model, QAP | QKP) else None
 
     @cached_property
@@ -63,6 +69,30 @@ class Instance:
         """The model to sample, built on first use."""
         with naming(self.path):
             return self._model if self.problem is None else self.problem.to_cqm()
+
+    @cached_property
+    def variables(self) -> list[Hashable]:
+        """The file's own variables: those of :attr:`cqm`, without the switches that we added."""
+        return [v for v in self.cqm.variables if self.format not in _PARSERS or isinstance(v, str)]
+
+    def constraint_name(self, label: Hashable) -> Hashable:
+        """Return the file's name for a constraint of :attr:`cqm`, which may be one of its parts."""
+        return file_name(label) if self.format in _PARSERS else label
+
+    def read_solution(self, path: StrPath) -> dict[Hashable, float]:
+        """Return the sample of :attr:`cqm` in a ``name value`` file. It may be infeasible.
+
+        Raises:
+            ValueError: The file is damaged, or has a name or a value that the model does not.
+        """
+        cqm = self.cqm
+        with naming(path):
+            return with_switches(cqm, parse_solution(read_text(path), cqm, self.variables))
+
+    def write_solution(self, path: StrPath, sample: Mapping[Hashable, float]) -> None:
+        """Save a sample of :attr:`cqm` as a ``name value`` file."""
+        text = format_solution({v: sample[v] for v in self.variables})
+        Path(path).write_text(text, encoding="utf-8", newline="\n")
 
     def reference(self) -> Reference | None:
         """Return the answer in the ``.sln`` beside a QAPLIB file, or else in its header.
@@ -72,7 +102,7 @@ class Instance:
         """
         if isinstance(self._model, QAP):
             for suffix in ".sln", ".SLN", ".Sln":
-                beside = self.path.with_suffix(suffix)
+                beside = _unpacked_name(self.path).with_suffix(suffix)
                 if beside.is_file():
                     solution = read_qap_solution(beside, self._model)
                     return Reference(self._model.value(solution), solution, beside)
@@ -82,15 +112,16 @@ class Instance:
 
 
 def read(path: StrPath, format: str | None = None) -> Instance:
-    """Read a QAPLIB, QKP, LP or saved CQM file, recognised by its content.
+    """Read an LP, MPS, QPLIB, QAPLIB, QKP or saved CQM file, recognised by its content.
 
     Args:
-        path: The file.
-        format: ``"qap"``, ``"qkp"``, ``"lp"`` or ``"cqm"``, to say which it is.
+        path: The file, which may be compressed with gzip, bzip2 or xz.
+        format: ``"lp"``, ``"mps"``, ``"qplib"``, ``"qap"``, ``"qkp"`` or ``"cqm"``, to say which
+            it is.
 
     Raises:
-        ValueError: The file is cut off, damaged or ambiguous. The message is one line that
-            names the file and the cause.
+        ValueError: The file is cut off, damaged, ambiguous or too large, or has something that
+            a CQM cannot hold. The message is one line that names the file and the cause.
         OSError: The file cannot be opened.
     """
     if format is not None and format not in _FORMATS:
@@ -102,16 +133,32 @@ def read(path: StrPath, format: str | None = None) -> Instance:
             return Instance(path, "cqm", False, parse_cqm(data))
         text = decode(data)
         del data
-        if format == "mps" or (format is None and is_mps(text)):
-            draft = parse_mps(text)
-            return Instance(path, "mps", draft.maximize, build_cqm(draft))
-        if format == "lp" or (format is None and is_lp(text)):
-            cqm, maximize = parse_lp(text)
-            return Instance(path, "lp", maximize, cqm)
+        plain = _unpacked_name(path)
+        format = format or _named_format(text, plain)
+        if format in _PARSERS:
+            draft = _PARSERS[format](text)
+            del text
+            return Instance(path, format, draft.maximize, build_cqm(draft))
         numbers = parse_numbers(text)
-        if (format or _recognize(numbers, path)) == "qkp":
-            return Instance(path, "qkp", True, parse_qkp(numbers, path.stem))
-        return Instance(path, "qap", False, *parse_qap(numbers, path.stem))
+        if (format or _recognize(numbers, plain)) == "qkp":
+            return Instance(path, "qkp", True, parse_qkp(numbers, plain.stem))
+        return Instance(path, "qap", False, *parse_qap(numbers, plain.stem))
+
+
+def _unpacked_name(path: Path) -> Path:
+    return path.with_suffix("") if path.suffix.lower() in SUFFIXES else path
+
+
+def _named_format(text: str, path: Path) -> str | None:
+    """Which of the formats with named variables this is; None for a table of numbers."""
+    for format, matches in ("qplib", is_qplib), ("mps", is_mps), ("lp", is_lp):
+        if matches(text):
+            return format
+    # A file that is too damaged to recognise gets the error of the format that it is named as.
+    suffix = path.suffix.lower()[1:]
+    if suffix == "qplib" and has_kind(text):
+        return suffix
+    return suffix if suffix in _PARSERS and not is_table(text) else None
 
 
 def _recognize(numbers: Numbers, path: Path) -> str:

@@ -26,7 +26,8 @@ def test_each_format_gives_its_optimum_in_its_own_terms(method, files, command):
         assert (answer["format"], answer["feasible"], answer["error"]) == (format, True, None)
         assert answer["broken_constraints"] == []
 
-    qap, qkp, lp, cqm = answers.values()
+    qap, qkp, lp, mps, qplib, cqm = answers.values()
+    assert lp["solution"] == mps["solution"] == qplib["solution"]
     assert qap["objective"] == QAP_COSTS[tuple(qap["solution"])] == BEST_COST
     assert (qkp["objective"], qkp["solution"]) == (BEST_PROFIT, [0, 1])
     model = samples.lp_model()
@@ -178,7 +179,7 @@ def test_a_run_that_is_cut_short_gives_the_best_so_far(
         ("min\n - n\ngeneral\n n\nend", "'n'"),
         ("min\n n\nbounds\n 5 <= n <= 2\ngeneral\n n\nend", "'n'"),
         ("min\n a\nst\n never: a >= 2\nbinary\n a\nend", "'never'"),
-        ("min\n 1e999 a\nbinary\n a\nend", "objective"),
+        ("min\n 1e999 a\nbinary\n a\nend", "line 2, at '1e999 a': this number is too large"),
     ],
 )
 def test_a_bad_file_gets_one_line_that_names_it(text, cause, command, spy, tmp_path):

@@ -29,7 +29,154 @@ General
  z
 End
 """
-TEXTS = {"qap": QAP_TEXT, "qkp": QKP_TEXT, "lp": LP_TEXT}
+# These two hold the same model.
+MPS_TEXT = """\
+NAME sample
+OBJSENSE
+ MAX
+ROWS
+ N obj
+ L c1
+ G c2
+COLUMNS
+ M1 'MARKER' 'INTORG'
+ x obj 3 c1 1
+ x c2 1
+ y obj 2.5 c1 1
+ y c2 -1
+ z obj -1 c1 1
+ M2 'MARKER' 'INTEND'
+RHS
+ rhs obj -7
+ rhs c1 2 c2 -1
+BOUNDS
+ BV bnd x
+ UP bnd y 1
+ LO bnd z -1
+ UP bnd z 3
+QUADOBJ
+ x y 2
+ z z -2
+QCMATRIX c2
+ x z 0.5
+ z x 0.5
+ENDATA
+"""
+QPLIB_TEXT = """\
+sample
+QIQ
+maximize
+3 # variables
+2 # constraints
+2 # products in the objective
+2 1 4
+3 3 -2
+3 # linear terms
+2
+2 2.5
+3 -1
+7 # constant
+1 # products in constraints
+2 3 1 2
+5 # linear terms in constraints
+1 1 1
+1 2 1
+1 3 1
+2 1 1
+2 2 -1
+1e10 # infinity
+-1e10 # left-hand sides
+1
+2 -1
+2 # right-hand sides
+1
+2 1e10
+0 # lower bounds
+1
+3 -1
+1 # upper bounds
+1
+3 3
+0 # starting values
+0
+0 # duals of constraints
+0
+0 # duals of bounds
+0
+3 # names
+1 x
+2 y
+3 z
+0
+"""
+TEXTS = {"qap": QAP_TEXT, "qkp": QKP_TEXT, "lp": LP_TEXT, "mps": MPS_TEXT, "qplib": QPLIB_TEXT}
+
+# One model in two formats, with everything that needs a switch.
+LOGIC_LP = """\
+Maximize
+ obj: 4 u + x - s + 2 m
+Subject To
+ band: 1 <= x + s <= 6
+ cut: u = 1 -> x <= 1
+Lazy Constraints 2
+ late: m - u <= 3
+Bounds
+ -2 <= x <= 4
+ 2 <= s <= 3
+ m <= 5
+Binaries
+ u
+Generals
+ x s m
+Semi-Continuous
+ s
+SOS
+ pair: S1:: x:1 s:2
+General Constraints
+ top: m = MAX ( x , s , 1 )
+End
+"""
+LOGIC_MPS = """\
+NAME
+OBJSENSE MAX
+ROWS
+ N obj
+ G band
+ L cut
+LAZYCONS 2
+ L late
+COLUMNS
+ u obj 4 late -1
+ x obj 1 band 1
+ x cut 1
+ s obj -1 band 1
+ m obj 2 late 1
+RHS
+ rhs band 1 cut 1
+ rhs late 3
+RANGES
+ rng band 5
+BOUNDS
+ BV bnd u
+ LI bnd x -2
+ UI bnd x 4
+ LO bnd s 2
+ SI bnd s 3
+ UI bnd m 5
+SOS
+ S1 pair
+  x 1
+  s 2
+INDICATORS
+ IF cut u 1
+GENCONS
+ MAX top
+  m
+  x
+  s
+  1
+ENDATA
+"""
 
 
 def lp_model():

@@ -14,7 +14,7 @@ def test_the_content_decides_the_format(format, name, tmp_path):
     assert_is_the_sample(read(write(tmp_path / name, TEXTS[format])), format)
 
 
-@pytest.mark.parametrize("format", ["qap", "qkp", "lp", "cqm"])
+@pytest.mark.parametrize("format", [*TEXTS, "cqm"])
 def test_a_wrong_format_is_refused(format, tmp_path):
     for other in TEXTS.keys() - {format}:
         assert refusal(write(tmp_path / "a", TEXTS[other]), partial(read, format=format))

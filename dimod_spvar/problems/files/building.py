@@ -18,17 +18,12 @@ _OPEN_REAL = 1e30
 
 def build_cqm(draft: Draft) -> dimod.ConstrainedQuadraticModel:
     """Return a CQM that minimises. The draft is used up."""
-    if not draft.columns:
-        raise ValueError("the model has no variables")
     spell_out(draft)
     cqm = dimod.ConstrainedQuadraticModel()
     for column in draft.columns.values():
         _add_variable(cqm, column)
     sign = -1.0 if draft.maximize else 1.0
     cqm.set_objective(_terms(draft, draft.objective, sign))
-    if not math.isfinite(draft.offset):
-        raise ValueError("the objective's constant is too large")
-    cqm.objective.offset += sign * draft.offset
 
     uses: Counter[str] = Counter()
     for row in [*draft.rows, *_binary_bounds(draft)]:
@@ -76,7 +71,7 @@ def _sides(row: Row) -> Iterator[tuple[str, float]]:
 
 
 def _terms(draft: Draft, row: Row, sign: float = 1.0) -> list[tuple[Any, ...]]:
-    if not all(map(math.isfinite, [*row.linear.values(), *row.products.values()])):
+    if not all(map(math.isfinite, [*row.linear.values(), *row.products.values(), row.constant])):
         raise ValueError(f"a coefficient of {_called(draft, row)} is too large")
     terms: list[tuple[Any, ...]] = [(name, sign * bias) for name, bias in row.linear.items()]
     for (u, v), bias in row.products.items():
@@ -84,7 +79,7 @@ def _terms(draft: Draft, row: Row, sign: float = 1.0) -> list[tuple[Any, ...]]:
             terms.append((u, v, sign * bias))
         elif bias:
             terms.append(_real_product(draft, row, u, v, sign * bias))
-    return terms
+    return [*terms, (sign * row.constant,)]
 
 
 def _real_product(draft: Draft, row: Row, u: Hashable, v: Hashable, bias: float) -> tuple[Any, ...]:

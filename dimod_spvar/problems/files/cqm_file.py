@@ -8,6 +8,8 @@ import dimod
 from dimod.serialization.fileview import read_header
 from dimod.variables import deserialize_variable
 
+from dimod_spvar.problems.files import packing
+
 _MAGIC = b"DIMODCQM"
 
 
@@ -22,6 +24,9 @@ def parse_cqm(data: bytes) -> dimod.ConstrainedQuadraticModel:
         if is_saved_model(data):
             raise ValueError("this is a saved dimod model, but not a ConstrainedQuadraticModel")
         raise ValueError("this is not a file written by ConstrainedQuadraticModel.to_file")
+    if _unpacked_size(data) > max(packing.LARGEST_UNPACKED, len(data)):
+        limit = packing.gibibytes(packing.LARGEST_UNPACKED)
+        raise ValueError(f"the saved CQM unpacks to more than the limit of {limit}")
     try:
         members = _checked_members(data)
         cqm = dimod.ConstrainedQuadraticModel.from_file(data)
@@ -32,6 +37,15 @@ def parse_cqm(data: bytes) -> dimod.ConstrainedQuadraticModel:
         cause = " ".join(str(error).split())[:120]
         raise ValueError(f"the saved CQM is cut off or damaged ({cause})") from None
     return cqm
+
+
+def _unpacked_size(data: bytes) -> int:
+    """What the archive's index claims, which zipfile never reads beyond; 0 if it is damaged."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            return sum(member.file_size for member in archive.infolist())
+    except (zipfile.BadZipFile, NotImplementedError, ValueError):
+        return 0
 
 
 def _checked_members(data: bytes) -> list[str]:

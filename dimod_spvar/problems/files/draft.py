@@ -37,13 +37,14 @@ class Column:
 
 @dataclass(slots=True)
 class Row:
-    """lower ≤ linear + products ≤ upper; with ``when``, only while that variable has that value."""
+    """lower ≤ linear + products + constant ≤ upper, ``when`` a variable has a value or always."""
 
     name: str
     linear: dict[Hashable, float] = field(default_factory=dict)
     lower: float = -math.inf
     upper: float = math.inf
     products: dict[tuple[Hashable, Hashable], float] = field(default_factory=dict)
+    constant: float = 0.0
     when: tuple[str, int] | None = None
 
     def add(self, name: Hashable, bias: float) -> None:
@@ -81,7 +82,6 @@ class Draft:
 
     columns: dict[Hashable, Column] = field(default_factory=dict)
     objective: Row = field(default_factory=lambda: Row("the objective"))
-    offset: float = 0.0
     maximize: bool = False
     rows: list[Row] = field(default_factory=list)
     sets: list[OrderedSet] = field(default_factory=list)

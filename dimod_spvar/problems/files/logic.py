@@ -9,7 +9,7 @@ from collections.abc import Hashable, Mapping
 from itertools import pairwise
 
 from dimod_spvar.problems.files.draft import Draft, Function, OrderedSet, Row, check_range
-from dimod_spvar.problems.files.ranges import implied_ranges
+from dimod_spvar.problems.files.ranges import WIDEST, implied_ranges
 from dimod_spvar.problems.files.text import quoted
 
 # constant + Σ coefficient · switch, which is 1 when a row is excused and otherwise 0.
@@ -154,25 +154,27 @@ class _Writer:
     def _unless(self, excuse: _Excuse, row: Row, feature: str) -> None:
         """Add rows that enforce this one while the excuse is 0."""
         constant, switches = excuse
-        for sign, rhs in (1.0, row.upper), (-1.0, -row.lower):
+        for sign, rhs in (1.0, row.upper - row.constant), (-1.0, row.constant - row.lower):
             linear = {name: sign * bias for name, bias in row.linear.items()}
             reach, culprit = self._reach(linear)
             if reach <= rhs:
                 continue
-            if culprit is None:  # terms ≤ rhs + (reach − rhs) · excuse
-                side = Row(row.name, linear, upper=reach if constant else rhs)
-                for switch, coefficient in switches.items():
-                    side.add(switch, (rhs - reach) * coefficient)
+            # The right-hand side stays the file's, because dimod's tolerance grows with it.
+            side = Row(row.name, upper=rhs)
+            if culprit is None:  # terms − (reach − rhs) · excuse ≤ rhs
+                side.linear, shift = linear, rhs - reach
             elif all(self.draft.columns[name].integer for name in linear):
-                # (1 − excuse) · (terms − rhs) ≤ 0, which needs no bounds.
-                side = Row(row.name, {} if constant else linear, upper=0 if constant else rhs)
+                # terms − (terms − rhs) · excuse ≤ rhs, which needs no bounds.
+                side.linear, shift = {} if constant else dict(linear), rhs
                 for switch, coefficient in switches.items():
-                    for name, bias in list(linear.items()):
+                    for name, bias in linear.items():
                         side.add_product(switch, name, -coefficient * bias)
-                for switch, coefficient in switches.items():
-                    side.add(switch, coefficient * rhs)
             else:
                 raise ValueError(
-                    f"a CQM can hold {feature} only if {quoted(culprit)} has finite bounds"
+                    f"a CQM can hold {feature} only if {quoted(culprit)} has finite bounds, "
+                    f"within {WIDEST:.0e} of 0"
                 )
+            side.constant = shift * constant
+            for switch, coefficient in switches.items():
+                side.add(switch, shift * coefficient)
             self.draft.rows.append(side)

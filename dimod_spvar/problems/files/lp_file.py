@@ -1,30 +1,51 @@
-"""Files in the CPLEX LP format.
+"""Files in the LP format of CPLEX, in the dialects that modelling tools write.
 
-dimod's parser builds the model, but it is given only text that has been checked and normalised.
-On its own it names no line in an error, and silently misreads much: it drops an objective under a
-misspelt heading, ignores SOS sets, and takes the name ``inflow`` for infinity times ``low``.
+dimod's parser is not used. It names no line in an error, and silently misreads much: it drops an
+objective under a misspelt heading, ignores SOS sets, and takes ``inflow`` for infinity times
+``low``.
 """
 
-import math
 import re
-from collections import Counter
-from collections.abc import Iterator
-from difflib import get_close_matches
+from collections.abc import Callable, Iterator
+from functools import cache
 
-import dimod
+from dimod_spvar.problems.files import lp_sections
+from dimod_spvar.problems.files.draft import Column, Draft
+from dimod_spvar.problems.files.lp_scanner import LIMIT, NAME, NUMBER, Scanner, error_at
+from dimod_spvar.problems.files.text import written_by
 
-from dimod_spvar.problems.files import lp_grammar as grammar
+_COMMENT = re.compile(r"\\\*[^\\]*\*\\|/\*(?s:.*?)(?:\*/|\Z)|\\.*|;[ \t]*$", re.M)
+_NUMBERS_ONLY = re.compile(r"^[ \t,;]*+[0-9][0-9 \t,;.]*+$", re.M)
+_HEADING = re.compile(
+    r"""^[ \t]*+(?:
+        (?P<multiple>m(?:in|ax)\w*[ \t]+multi-objectives?)
+      | (?P<minimize>min(?:imi[sz]e|imum)?) | (?P<maximize>max(?:imi[sz]e|imum)?)
+      | (?P<constraints>subject[ \t]+to|such[ \t]+that|s\.t\.|st\.?|user[ \t]+cuts)
+      | (?P<lazy>lazy[ \t]+constraints) | (?P<functions>general[ \t]+constr(?:aint)?s?|gencons)
+      | (?P<bounds>bounds?) | (?P<binary>bin(?:ary|aries)?) | (?P<general>gen(?:erals?)?|integers?)
+      | (?P<semi>semi(?:s|-continuous)?) | (?P<sos>sos) | (?P<end>end)
+      | (?P<pwl>pwlobj) | (?P<scenario>(?<![ \t])(?-i:Scenario)(?=[ \t]+\w).*)
+    )(?=\s|\Z)(?![ \t]*+[:<>=])""",
+    re.I | re.M | re.X,
+)
+_OBJECTIVES = ("minimize", "maximize", "multiple")
+_UNSUPPORTED = {
+    "multiple": "a model with multiple objectives (multi-objective)",
+    "pwl": "a piecewise-linear (PWL) objective",
+    "scenario": "a model with several scenarios (multi-scenario)",
+}
+_READERS: dict[str, Callable[[Scanner], None]] = {
+    "minimize": lp_sections.read_objective,
+    "maximize": lp_sections.read_objective,
+    "constraints": lp_sections.read_constraints,
+    "lazy": lp_sections.read_lazy_constraints,
+    "sos": lp_sections.read_sets,
+    "functions": lp_sections.read_functions,
+}
+_PLAIN_WORD = re.compile(rf"{NAME}|{LIMIT}|[+-]|.*[<>=].*|[\W\d]*")
+_DIGIT_NAME = re.compile(rf"(?<!\S)(?:[+-]?({NUMBER})[ \t]++)?({NUMBER}({NAME}))(?!\S)")
 
-_COMMENT = re.compile(r"\\\*[^\\]*\*\\|/\*(?s:.*?)\*/|\\.*|;[ \t]*$", re.M)
-_NUMBERS_ONLY = re.compile(r"^[ \t,;]*[0-9][0-9 \t,;.]*$", re.M)
-_WORD = re.compile(rf"{grammar.NUMBER}|(?P<name>{grammar.NAME})|(?P<sense>{grammar.SENSE})")
-_LABEL = re.compile(rf"({grammar.NAME})\s*:")
-_LONE_WORD = re.compile(r"^[ \t]*([A-Za-z]+)[ \t]*$", re.M)
-_OBJECTIVES = ("minimize", "maximize")
-_DECLARATIONS = ("binary", "binaries", "general", "generals", "integer", "integers")
-# These two are for text in which every name is an alias.
-_NEGATED_PRODUCTS = re.compile(r"-\s*\[([^\]]*)\]")
-_TERM_START = re.compile(r"(?:^|(?<=[0-9 ])(?=[+-]))[ +-]*(?=[^ ])")
+_Section = tuple[str, int, int]
 
 
 def is_lp(text: str) -> bool:
@@ -37,28 +58,30 @@ def is_lp(text: str) -> bool:
     return len(headings) > 1 and headings[0].start() < numbers.start()
 
 
-def parse_lp(text: str) -> tuple[dimod.ConstrainedQuadraticModel, bool]:
-    """Return the CQM, which always minimises, and whether the file maximises."""
-    bodies: dict[str, str] = {}
-    for section, body in _checked_sections(_strip_comments(text)):
-        bodies[section] = f"{bodies.get(section, '')}\n{body}"
-    for label, count in Counter(_LABEL.findall(bodies.get("st", ""))).items():
-        if count > 1:
-            raise ValueError(f"{count} constraints are named {label!r}")
-
-    aliases: dict[str, str] = {}
-    plain = "".join(
-        f"{section}\n{_normalize(section, body, aliases)}\n"
-        for section, body in bodies.items()
-        if body.strip()
-    )
-    cqm = dimod.lp.loads(plain + "end\n")
-    names = {alias: name for name, alias in aliases.items()}
-    cqm.relabel_variables({alias: names[alias] for alias in cqm.variables})
-    cqm.relabel_constraints({alias: names[alias] for alias in cqm.constraints if alias in names})
-    _check_bounds(cqm)
-    _constrain_bounded_binaries(cqm)
-    return cqm, "maximize" in bodies
+def parse_lp(text: str) -> Draft:
+    spaced = any(written_by(tool, text) for tool in ("Gurobi", "HiGHS", "SCIP"))
+    open_below = written_by("OR-Tools", text)
+    text = _strip_comments(text)
+    sections = list(_sections(text))
+    draft = Draft(maximize=any(kind == "maximize" for kind, _, _ in sections))
+    odd_names = _odd_names(text, sections) | (_digit_names(text) if spaced else set())
+    scanner = Scanner(text, draft, odd_names, spaced)
+    declared: dict[str, list[Column]] = {"binary": [], "general": [], "semi": []}
+    for kind, start, stop in sections:
+        scanner.enter(start, stop)
+        if kind in declared:
+            declared[kind] += lp_sections.read_names(scanner)
+        elif kind == "bounds":
+            lp_sections.read_bounds(scanner, open_below)
+        else:
+            _READERS[kind](scanner)
+    for column in declared["general"]:
+        column.integer = True
+    for column in declared["semi"]:
+        column.semi = True
+    for column in declared["binary"]:
+        column.make_binary()
+    return draft
 
 
 def _strip_comments(text: str) -> str:
@@ -67,7 +90,7 @@ def _strip_comments(text: str) -> str:
 
 def _headings(text: str) -> list[re.Match[str]]:
     """The headings, without the first word of a title such as "Max cut of a graph"."""
-    headings = list(grammar.HEADING.finditer(text))
+    headings = list(_HEADING.finditer(text))
     if len(headings) > 1 and headings[0].lastgroup in _OBJECTIVES:
         title, following = headings[:2]
         rest = text[title.end() : following.start()]
@@ -78,91 +101,69 @@ def _headings(text: str) -> list[re.Match[str]]:
     return headings
 
 
-def _checked_sections(text: str) -> Iterator[tuple[str, str]]:
-    """Yield the kind and the body of each section before End."""
-    headings = _headings(text)
-    sections = [str(heading.lastgroup) for heading in headings]
+def _without_variables(text: str, headings: list[re.Match[str]]) -> list[re.Match[str]]:
+    """Drop a word such as ``end`` that stands in a term, and is set unlike the first heading."""
+
+    def style(heading: re.Match[str]) -> tuple[bool, bool]:
+        return heading[0][0] in " \t", heading[0].islower()
+
+    @cache
+    def in_term(word: str) -> bool:
+        return bool(re.search(rf"[-+*:0-9][ \t]++{re.escape(word)}(?!\S)", text))
+
+    return [h for h in headings if style(h) == style(headings[0]) or not in_term(h[0].strip())]
+
+
+def _sections(text: str) -> Iterator[_Section]:
+    """Yield the kind of each section before End, and where its body starts and stops."""
+    headings = _without_variables(text, _headings(text))
+    kinds = [str(heading.lastgroup) for heading in headings]
     if not headings:
         raise ValueError("there is no Minimize, Maximize or Subject To, as an LP file has")
-    if "end" not in sections:
+    if "end" not in kinds:
         raise ValueError("the file is cut off: an LP file finishes with a line 'End'")
-    end = sections.index("end")
-    if end + 1 < len(sections):
+    end = kinds.index("end")
+    if end + 1 < len(kinds):
         cause = "the model goes on after this End; a variable of that name must not begin a line"
-        raise _error(text, headings[end].start(), cause)
-    del sections[end]
+        raise error_at(text, headings[end].start(), cause)
+    for kind, heading in zip(kinds, headings, strict=True):
+        if kind in _UNSUPPORTED:
+            raise error_at(text, heading.start(), f"{_UNSUPPORTED[kind]} is not supported")
 
-    objectives = [i for i, section in enumerate(sections) if section in _OBJECTIVES]
+    objectives = [i for i, kind in enumerate(kinds) if kind in _OBJECTIVES]
     if len(objectives) > 1:
-        raise _error(text, headings[objectives[1]].start(), "a second objective")
+        raise error_at(text, headings[objectives[1]].start(), "a second objective")
     # A title may stand before the objective; a formula there has lost its heading.
     lost = re.search(r"[<>]=" if objectives else r"\S", text[: headings[0].start()])
     if lost:
-        raise _error(text, lost.start(), "expected Minimize or Maximize before this")
-
-    for section, heading, following in zip(sections, headings, headings[1:], strict=False):
-        start, stop = heading.end(), following.start()
-        if section == "unsupported":
-            if text[start:stop].strip():
-                raise _error(text, heading.start(), "a CQM cannot hold this section")
-            continue
-        position = grammar.first_fault(section, text, start, stop)
-        if position is not None:
-            raise _error(text, position, f"expected {grammar.EXPECTED[section]}")
-        if section in ("binary", "general"):
-            _refuse_misspelt_heading(text, start, stop)
-        yield section, text[start:stop]
+        raise error_at(text, lost.start(), "expected Minimize or Maximize before this")
+    for kind, heading, following in zip(kinds, headings, headings[1:], strict=False):
+        yield kind, heading.end(), following.start()
 
 
-def _refuse_misspelt_heading(text: str, start: int, stop: int) -> None:
-    """Among names it would pass for one more, and those below it would get the wrong type."""
-    for word in _LONE_WORD.finditer(text, start, stop):
-        meant = get_close_matches(word[1].lower(), _DECLARATIONS, n=1, cutoff=0.8)
-        if meant and text.count(word[1]) == 1:
-            cause = f"no term has this variable; is it the heading {meant[0].title()}?"
-            raise _error(text, word.start(), cause)
+def _odd_names(text: str, sections: list[_Section]) -> set[str]:
+    """The declared names that hold an operator or begin with a digit."""
+    words = (
+        word[0]
+        for kind, start, stop in sections
+        if kind in ("bounds", "binary", "general", "semi")
+        for word in re.compile(r"\S+").finditer(text, start, stop)
+    )
+    return {
+        word
+        for word in words
+        if not _PLAIN_WORD.fullmatch(word)
+        and word[0] not in "+-"
+        and word.count("[") == word.count("]")
+    }
 
 
-def _error(text: str, position: int, cause: str) -> ValueError:
-    line = text.count("\n", 0, position) + 1
-    excerpt = text[position : position + 40].split("\n")[0].strip()
-    return ValueError(f"line {line}, at {excerpt!r}: {cause}")
+def _digit_names(text: str) -> set[str]:
+    """Names such as ``1st``, from a tool that puts a space after every coefficient.
 
-
-def _normalize(section: str, body: str, aliases: dict[str, str]) -> str:
-    """Spell comparisons dimod's way, and replace each name with a harmless alias."""
-
-    def replace(word: re.Match[str]) -> str:
-        if word["sense"]:
-            return "<=" if "<" in word[0] else ">=" if ">" in word[0] else "="
-        keywords = ("inf", "infinity", "free") if section == "bounds" else ()
-        if word["name"] and word[0].lower() not in keywords:
-            return " " + aliases.setdefault(word[0], f"v{len(aliases)}")
-        return word[0]
-
-    return _NEGATED_PRODUCTS.sub(_negate_inside, _WORD.sub(replace, " ".join(body.split())))
-
-
-def _negate_inside(bracket: re.Match[str]) -> str:
-    """dimod takes only a plus before a bracket."""
-    terms = _TERM_START.sub(lambda signs: " + " if signs[0].count("-") % 2 else " - ", bracket[1])
-    return f"+ [{terms}]"
-
-
-def _check_bounds(cqm: dimod.ConstrainedQuadraticModel) -> None:
-    """dimod's parser allows an empty range, as its other ways to add a variable do not."""
-    for v in cqm.variables:
-        low, high = cqm.lower_bound(v), cqm.upper_bound(v)
-        if (low if cqm.vartype(v) is dimod.REAL else math.ceil(low)) > high:
-            hint = "; the lower bound is 0 unless one is given" if low == 0 else ""
-            raise ValueError(f"{v!r} has no value between its bounds, {low:g} and {high:g}{hint}")
-
-
-def _constrain_bounded_binaries(cqm: dimod.ConstrainedQuadraticModel) -> None:
-    """Samplers take a binary variable to be free, so a bound on one must become a constraint."""
-    for v in cqm.variables:
-        if cqm.vartype(v) is dimod.BINARY:
-            if cqm.lower_bound(v) > 0:
-                cqm.add_constraint_from_iterable([(v, 1)], ">=", 1, f"lower bound of {v}")
-            if cqm.upper_bound(v) < 1:
-                cqm.add_constraint_from_iterable([(v, 1)], "<=", 0, f"upper bound of {v}")
+    Someone may have added ``3x`` by hand, so a word that ends in another name stays a term unless
+    it follows a coefficient.
+    """
+    found = set(_DIGIT_NAME.findall(text))
+    words = {word[0] for word in re.finditer(r"\S+", text)} if found else set()
+    return {word for coefficient, word, tail in found if coefficient or tail not in words}

@@ -5,16 +5,24 @@ from collections.abc import Callable
 
 from dimod_spvar.problems.files.draft import Draft
 from dimod_spvar.problems.files.mps_sections import SECTIONS, Sections
-from dimod_spvar.problems.files.text import lines, quoted
+from dimod_spvar.problems.files.text import lines, quoted, written_by
 
 _SIGNS = re.compile(
     r"^[ \t]*(?:ROWS[ \t]*\n(?:[ \t]*(?:\*.*)?\n)*+[ \t]*[NLGE][ \t]|ENDATA\s*$)", re.I | re.M
 )
-_OPENING = re.compile(r"(?:[ \t]*(?:\*.*)?\n)*+(?:NAME|OBJSENSE|ROWS)(?:\s|\Z)")
 # PuLP says so only in a comment.
 _PULP_MAXIMIZE = re.compile(r"^[ \t]*\*SENSE:[ \t]*Max", re.M)
 # The headings that may have more words on their line.
-_WITH_WORDS = ("NAME", "OBJSENSE", "OBJSENS", "OBJNAME", "QCMATRIX", "QSECTION", "CSECTION")
+_WITH_WORDS = {
+    "NAME",
+    "OBJSENSE",
+    "OBJSENS",
+    "OBJNAME",
+    "LAZYCONS",
+    "QCMATRIX",
+    "QSECTION",
+    "CSECTION",
+}
 _UNSUPPORTED = {
     "PWLOBJ": "a piecewise-linear (PWL) objective",
     "SCENARIOS": "a model with several scenarios",
@@ -36,11 +44,6 @@ def is_mps(text: str) -> bool:
     return bool(_SIGNS.search(text))
 
 
-def begins_as_mps(text: str) -> bool:
-    """A weaker sign, for a file that is cut off early or is no other format."""
-    return bool(_OPENING.match(text))
-
-
 def parse_mps(text: str) -> Draft:
     """Read the fields as words; failing that by their columns, where names may have spaces."""
     try:
@@ -59,7 +62,7 @@ def _fixed_fields(line: str) -> list[str]:
 
 
 def _parse(text: str, split: Callable[[str], list[str]]) -> Draft:
-    sections = Sections()
+    sections = Sections(lists_all_columns=not written_by("OR-Tools", text))
     sections.draft.maximize = bool(_PULP_MAXIMIZE.search(text))
     read: Callable[[list[str]], None] | None = None
     number = end = 0

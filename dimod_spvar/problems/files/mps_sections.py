@@ -29,9 +29,14 @@ _OTHER_BOUNDS = ("FR", "MI", "PL", "BV", "SC", "SI")
 
 
 class Sections:
-    """Fills a draft from the fields of one line at a time."""
+    """Fills a draft from the fields of one line at a time.
 
-    def __init__(self) -> None:
+    OR-Tools leaves a variable without terms out of COLUMNS. From anyone else, a name that first
+    appears further down is a slip.
+    """
+
+    def __init__(self, lists_all_columns: bool) -> None:
+        self._lists_all_columns = lists_all_columns
         self.draft = Draft()
         self.rows: dict[str, Row] = {}
         self._kinds: dict[str, str] = {}
@@ -64,7 +69,7 @@ class Sections:
             "INDICATORS": self._indicator,
             "GENCONS": self._function,
         }
-        if rest and heading != "NAME":
+        if rest and heading not in ("NAME", "LAZYCONS"):  # The model's name, or a level.
             readers[heading]([rest])
         return readers[heading]
 
@@ -72,7 +77,7 @@ class Sections:
         draft = self.draft
         if self._objective is not None and self._kinds.get(self._objective) != "N":
             raise ValueError(f"OBJNAME is {quoted(self._objective)}, but no N row has that name")
-        draft.offset = -self._rhs.get(self._objective or "", 0.0)
+        draft.objective.constant = -self._rhs.get(self._objective or "", 0.0)
         for name, kind in self._kinds.items():
             if kind != "N":
                 row, rhs = self.rows[name], limit(self._rhs.get(name, 0.0))
@@ -242,9 +247,9 @@ class Sections:
         return self.rows[name]
 
     def _column(self, name: str) -> Column:
-        if name not in self.draft.columns:
+        if self._lists_all_columns and name not in self.draft.columns:
             raise ValueError(f"no column in COLUMNS is named {quoted(name)}")
-        return self.draft.columns[name]
+        return self.draft.column(name)
 
 
 def _pairs(words: list[str]) -> Iterator[tuple[str, str]]:

@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 _COMMENT = re.compile(r"#|%|//")
 _WORD = re.compile(r'[^\s,;"]+')
 _NUMBER = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
+_NUMBERS_LINE = re.compile(r"^[ \t]*[0-9][0-9 \t,;.]*$", re.M)
+_SENSE_LINE = re.compile(r"^[ \t]*m(in|ax)imi[sz]e[ \t]*$", re.I | re.M)
 
 # Beyond this a float no longer holds the integer that was written.
 _LARGEST_SIZE = 2**53
@@ -41,6 +43,12 @@ class Numbers:
         elif self.interruption:
             cause = self.interruption
         return ValueError(f"{cause}: n = {self.n} must be followed by {what}, but {found} follow")
+
+
+def is_table(text: str) -> bool:
+    """Whether the text could be a table of numbers, as far as its beginning tells."""
+    head = text[:2000]
+    return bool(_NUMBERS_LINE.search(head)) and not _SENSE_LINE.search(head)
 
 
 def parse_numbers(text: str) -> Numbers:

@@ -7,13 +7,21 @@ from dimod_spvar.problems.files.draft import Draft, Row
 
 # Each pass follows one more link of a chain of rows, at least.
 _PASSES = 10
+# A wider bound counts as open: added to a row and taken off again, it would round the row away.
+WIDEST = 1e10
 
 Ranges = dict[Hashable, tuple[float, float]]
 
 
 def implied_ranges(draft: Draft) -> Ranges:
     """The least and the greatest value of each variable. A stated bound is left as it is."""
-    ranges = {name: (column.lower, column.upper) for name, column in draft.columns.items()}
+    ranges = {
+        name: (
+            c.lower if c.lower >= -WIDEST else -math.inf,
+            c.upper if c.upper <= WIDEST else math.inf,
+        )
+        for name, c in draft.columns.items()
+    }
     rows = [row for row in draft.rows if not row.products]
     for _ in range(_PASSES):
         closed = [_close(ranges, row, sign) for row in rows for sign in (1.0, -1.0)]
@@ -24,7 +32,7 @@ def implied_ranges(draft: Draft) -> Ranges:
 
 def _close(ranges: Ranges, row: Row, sign: float) -> bool:
     """Close the open bounds that sign · row ≤ rhs limits, and say whether there were any."""
-    rhs = row.upper if sign > 0 else -row.lower
+    rhs = (row.upper if sign > 0 else -row.lower) - sign * row.constant
     if math.isinf(rhs):
         return False
     terms = {name: sign * bias for name, bias in row.linear.items() if bias}
@@ -37,7 +45,7 @@ def _close(ranges: Ranges, row: Row, sign: float) -> bool:
     for name in unlimited or terms:
         bias, (low, high) = terms[name], ranges[name]
         bound = (room if unlimited else room + least[name]) / bias
-        if math.isinf(high if bias > 0 else low) and math.isfinite(bound):
+        if math.isinf(high if bias > 0 else low) and abs(bound) <= WIDEST:
             ranges[name] = (low, max(bound, low)) if bias > 0 else (min(bound, high), high)
             closed = True
     return closed

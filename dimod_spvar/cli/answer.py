@@ -1,7 +1,8 @@
 """A result in the terms of the user's file: what `--json` prints and `--out` saves."""
 
 import json
-from collections.abc import Hashable, Mapping
+import math
+from collections.abc import Hashable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypedDict
 
@@ -21,6 +22,13 @@ class Broken(TypedDict):
     soft: bool
 
 
+class Source(TypedDict):
+    name: str
+    turns: int
+    seconds: float
+    gains: int
+
+
 class Answer(TypedDict):
     """docs/command-line.md says what each key means."""
 
@@ -34,6 +42,11 @@ class Answer(TypedDict):
     broken_constraints: list[Broken]
     reference: float | None
     gap_percent: float | None
+    bound: float | None
+    bound_gap_percent: float | None
+    source: str | None
+    sources: list[Source]
+    conflict: list[Any] | None
     stop_reason: str
     num_calls: int
     seconds: float
@@ -51,6 +64,7 @@ def build_answer(
 ) -> Answer:
     """Without a sample set, the run was interrupted or failed before its first sample."""
     info = {} if sampleset is None else sampleset.info["spvar"]
+    sign, bound = -1 if instance.maximize else 1, info.get("bound")
     answer = Answer(
         version=VERSION,
         file=str(instance.path),
@@ -62,6 +76,11 @@ def build_answer(
         broken_constraints=[],
         reference=reference,
         gap_percent=None,
+        bound=_plain(sign * bound) if bound is not None and math.isfinite(bound) else None,
+        bound_gap_percent=None,
+        source=None,
+        sources=info.get("sources", []),
+        conflict=_conflict(instance, info.get("conflict")),
         stop_reason=info.get("stop_reason", "error" if error else "interrupted"),
         num_calls=info.get("num_calls", 0),
         seconds=info["timings"]["total"] if info else 0.0,
@@ -71,29 +90,59 @@ def build_answer(
     if sampleset is None or not len(sampleset):
         return answer
 
-    cqm, sign = instance.cqm, -1 if instance.maximize else 1
-    row = sampleset.record[_best_row(cqm, sampleset)]
-    sample = dict(zip(sampleset.variables, map(int, row["sample"]), strict=True))
+    row, sample = best_sample(instance.cqm, sampleset)
     energy, feasible = float(row["energy"]), bool(row["is_feasible"])
     answer["objective"], answer["feasible"] = _plain(sign * energy), feasible
     answer["solution"] = _solution(instance, sample, feasible)
-    for label, holds in zip(sampleset.info["constraint_labels"], row["is_satisfied"], strict=True):
-        if not holds:
-            constraint = cqm.constraints[label]
-            broken = Broken(
-                label=serialize_variable(label),
-                violation=_plain(_violations(constraint, sample)[0]),
-                soft=constraint.lhs.is_soft(),
-            )
-            answer["broken_constraints"].append(broken)
+    outcomes = zip(sampleset.info["constraint_labels"], row["is_satisfied"], strict=True)
+    violated = [label for label, holds in outcomes if not holds]
+    answer["broken_constraints"] = _broken(instance, sample, violated)
+    if answer["sources"]:
+        answer["source"] = answer["sources"][row["source"]]["name"]
     if feasible and reference:
         answer["gap_percent"] = 100 * (energy - sign * reference) / abs(reference)
+    if feasible and answer["bound"] is not None:
+        # Relative to the larger of the two, so that it exists when either is 0.
+        gap = max(energy - sign * answer["bound"], 0.0)
+        answer["bound_gap_percent"] = gap and 100 * gap / max(abs(energy), abs(answer["bound"]))
     return answer
 
 
-def save_answer(path: Path, answer: Answer, sampleset: dimod.SampleSet) -> None:
+def best_sample(
+    cqm: dimod.ConstrainedQuadraticModel, sampleset: dimod.SampleSet
+) -> tuple[np.record, dict[Hashable, float]]:
+    """The row that is the answer, and its values."""
+    row = sampleset.record[_best_row(cqm, sampleset)]
+    return row, dict(zip(sampleset.variables, map(_plain, row["sample"].tolist()), strict=True))
+
+
+def save_answer(path: Path, instance: Instance, answer: Answer, sampleset: dimod.SampleSet) -> None:
+    if len(instance.variables) < len(sampleset.variables):
+        sampleset = dimod.keep_variables(sampleset, instance.variables)
     samples = sampleset.to_serializable()
     path.write_text(json.dumps({**answer, "sampleset": samples}) + "\n", encoding="utf-8")
+
+
+def _conflict(instance: Instance, labels: Iterable[Hashable] | None) -> list[Any] | None:
+    if labels is None:
+        return None
+    return list(map(serialize_variable, dict.fromkeys(map(instance.constraint_name, labels))))
+
+
+def _broken(
+    instance: Instance, sample: Mapping[Hashable, float], labels: Iterable[Hashable]
+) -> list[Broken]:
+    """One entry for each name in the file, with the largest violation among its parts."""
+    worst: dict[Hashable, Broken] = {}
+    for label in labels:
+        name, constraint = instance.constraint_name(label), instance.cqm.constraints[label]
+        values = {v: sample[v] for v in constraint.lhs.variables}
+        activity = constraint.lhs.energy(values) if values else constraint.lhs.offset
+        violation = _plain(abs(activity - constraint.rhs))
+        if name not in worst or violation > worst[name]["violation"]:
+            soft = constraint.lhs.is_soft()
+            worst[name] = Broken(label=serialize_variable(name), violation=violation, soft=soft)
+    return list(worst.values())
 
 
 def _best_row(cqm: dimod.ConstrainedQuadraticModel, sampleset: dimod.SampleSet) -> int:
@@ -113,14 +162,14 @@ def _violations(constraint: dimod.sym.Comparison, samples: Any) -> np.ndarray:
     return np.maximum(excess if constraint.sense is dimod.sym.Sense.Le else -excess, 0)
 
 
-def _solution(instance: Instance, sample: Mapping[Hashable, int], feasible: bool) -> Any:
+def _solution(instance: Instance, sample: Mapping[Hashable, float], feasible: bool) -> Any:
     problem = instance.problem
     if isinstance(problem, QAP):
         return problem.decode(sample) if feasible else None
     if isinstance(problem, QKP):
         return sorted(problem.decode(sample))
     if instance.format != "cqm":
-        return {name: sample[name] for name in instance.cqm.variables}
+        return {name: sample[name] for name in instance.variables}
     # A saved model's labels may be numbers or tuples, which can't be keys in JSON.
     return [[serialize_variable(label), sample[label]] for label in instance.cqm.variables]
 

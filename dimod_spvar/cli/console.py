@@ -41,6 +41,11 @@ def number(value: float) -> str:
     return f"{value + 0.0:.15g}"  # Adding zero turns -0 into 0.
 
 
+def counted(count: int, noun: str) -> str:
+    """As in "1 run" and "2 runs"."""
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
 @contextmanager
 def for_people() -> Iterator[None]:
     """Show a warning without its source line, and print any name in any locale."""

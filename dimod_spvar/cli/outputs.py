@@ -1,7 +1,7 @@
 """Refusing, before the search, an output file that could not be written after it."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -10,15 +10,19 @@ from dimod_spvar.cli.extras import require
 _PICTURES = (".png", ".svg", ".pdf")
 
 
-def check_outputs(source: Path, out: Path | None, plot: Path | None) -> None:
-    if out is not None:
-        _check_writable("--out", out, source)
+def check_outputs(source: Path, outputs: Mapping[str, Path | None]) -> None:
+    """``outputs`` has the file of each flag, or None where the flag was not given."""
+    plot = outputs.get("--plot")
+    if plot is not None and plot.suffix.lower() not in _PICTURES:
+        raise ValueError(f"--plot {plot}: the name must end in one of {', '.join(_PICTURES)}")
+    flags: dict[str, str] = {}
+    for flag, path in outputs.items():
+        if path is not None:
+            _check_writable(flag, path, source)
+            first = flags.setdefault(os.path.realpath(path), flag)
+            if first != flag:
+                raise ValueError(f"{first} and {flag} are both {path}")
     if plot is not None:
-        if plot.suffix.lower() not in _PICTURES:
-            raise ValueError(f"--plot {plot}: the name must end in one of {', '.join(_PICTURES)}")
-        _check_writable("--plot", plot, source)
-        if out is not None and os.path.realpath(out) == os.path.realpath(plot):
-            raise ValueError(f"--out and --plot are both {plot}")
         require("matplotlib", extra="plot", needed_by="--plot")
 
 

@@ -5,6 +5,7 @@ import json
 import random
 import sys
 from contextlib import ExitStack, redirect_stdout
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import dimod_spvar
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 _EPILOG = """\
 examples:
   dimod-spvar solve tai20b.dat --time-limit 5
+  dimod-spvar solve plan.mps.gz --time-limit 10 --start old.sol --solution new.sol
   dimod-spvar solve model.lp --workers 4 --out result.json --plot rounds.png
   dimod-spvar solve items.txt --mus 0.1 1 10 100 --num-reads 5 --seed 1 --json
 
@@ -36,17 +38,20 @@ _SEEDS = 2**31
 def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "solve",
-        help="solve a QAPLIB, QKP, LP or saved CQM file",
+        help="solve an LP, MPS, QPLIB, QAPLIB, QKP or saved CQM file",
         usage="%(prog)s FILE [options]",
-        description="Solve a QAPLIB, QKP, LP or saved CQM file. No option is required.",
+        description="Solve an LP, MPS, QPLIB, QAPLIB, QKP or saved CQM file. Flags are optional.",
         epilog=_EPILOG,
     )
     solve_flags.add_flags(parser)
+    add = parser.add_argument_group("solution files", "Lines of 'name value'.").add_argument
+    add("--start", type=Path, metavar="FILE", help="begin the search from this solution")
+    add("--solution", type=Path, metavar="FILE", help="save the answer, if it is feasible")
     parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> int:
-    check_outputs(args.file, args.out, args.plot)
+    check_outputs(args.file, {"--out": args.out, "--solution": args.solution, "--plot": args.plot})
 
     from dimod_spvar.cli.answer import build_answer
     from dimod_spvar.problems import read
@@ -55,15 +60,17 @@ def run(args: argparse.Namespace) -> int:
     with redirect_stdout(sys.stderr):  # Whatever a sampler prints is no part of the answer.
         instance = read(args.file, args.format)
         reference = _reference(instance) if args.reference is None else args.reference
-        sampleset, stop = _search(args, instance, options)
+        start = {"initial_states": instance.read_solution(args.start)} if args.start else {}
+        sampleset, stop = _search(args, instance, options | start)
 
     failure = console.cause(stop) if isinstance(stop, Exception) else None
     chosen = {"sampler": args.sampler, "pool_sampler": args.pool_sampler, "mu": args.mu}
+    chosen["start"] = args.start and str(args.start)
     settings = {name: value for name, value in chosen.items() if value is not None} | options
     answer = build_answer(
         instance, sampleset, reference=reference, settings=settings, error=failure
     )
-    _deliver(args, answer, sampleset)
+    _deliver(args, instance, answer, sampleset)
     if failure is not None:
         console.tell(f"error: the sampler failed: {failure}")
         return Exit.FAILED
@@ -120,10 +127,13 @@ def _composite(args: argparse.Namespace) -> "dimod.Sampler":
 
 
 def _deliver(
-    args: argparse.Namespace, answer: "Answer", sampleset: "dimod.SampleSet | None"
+    args: argparse.Namespace,
+    instance: "Instance",
+    answer: "Answer",
+    sampleset: "dimod.SampleSet | None",
 ) -> None:
     """Print and save. A closed pipe doesn't cost the files, nor a full disk the printed answer."""
-    from dimod_spvar.cli.answer import save_answer
+    from dimod_spvar.cli.answer import best_sample, save_answer
     from dimod_spvar.cli.summary import summary
 
     try:
@@ -131,7 +141,12 @@ def _deliver(
     finally:
         if sampleset is not None and args.out is not None:
             with writing("--out", args.out):
-                save_answer(args.out, answer, sampleset)
+                save_answer(args.out, instance, answer, sampleset)
+        if args.solution is not None and sampleset is not None and answer["feasible"]:
+            with writing("--solution", args.solution):
+                instance.write_solution(args.solution, best_sample(instance.cqm, sampleset)[1])
+        elif args.solution is not None:
+            console.tell(f"warning: {args.solution} was not written, as no sample is feasible")
         if sampleset is not None and args.plot is not None:
             from dimod_spvar.cli.plot import draw
 

@@ -5,18 +5,28 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from dimod_spvar.cli.answer import Answer, Broken
-from dimod_spvar.cli.console import number, printable
+from dimod_spvar.cli.console import counted, number, printable
 
 _INDENT = 13
 _WIDTH = 100
-_MOST_BROKEN = 20
+_MOST_LISTED = 20
+# A solution with more characters comes first, or it would push the rest off the screen.
+_LONG_SOLUTION = 1000
 _STOPPED = {
+    "optimal": "proven optimal",
+    "infeasible": "proven infeasible",
     "completed": "completed",
     "stalled": "no longer improving",
     "time_limit": "at the time limit",
     "max_calls": "at the limit on calls",
     "interrupted": "interrupted",
     "error": "the sampler failed",
+}
+_SOURCES = {
+    "child": "the sampler",
+    "walk": "local search",
+    "exact": "HiGHS",
+    "initial": "it was given with --start",
 }
 
 
@@ -25,7 +35,7 @@ def summary(answer: Answer) -> str:
     for heading, text in _rows(answer):
         first, *rest = textwrap.wrap(
             printable(text), _WIDTH - _INDENT, break_long_words=False, break_on_hyphens=False
-        )
+        ) or [""]
         lines += [f"{heading and heading + ':':{_INDENT}}{first}"]
         lines += [" " * _INDENT + line for line in rest]
     return "\n".join(lines)
@@ -35,23 +45,52 @@ def _rows(answer: Answer) -> Iterator[tuple[str, str]]:
     if answer["objective"] is None:
         yield "Objective", "none, since no sample was taken"
     else:
-        sense = "maximised" if answer["maximize"] else "minimised"
-        yield "Objective", f"{number(answer['objective'])} ({sense})"
-        yield "Feasible", "yes" if answer["feasible"] else "no; this is the least broken sample"
-        if answer["reference"] is not None and answer["feasible"]:
-            yield "Gap", _gap(answer["objective"], answer["reference"], answer["gap_percent"])
-        yield from _solution(answer["format"], answer["solution"])
+        verdict = list(_verdict(answer, answer["objective"]))
+        solution = list(_solution(answer["format"], answer["solution"]))
+        yield from (
+            solution + verdict if len(solution[-1][1]) > _LONG_SOLUTION else verdict + solution
+        )
         yield from _broken(answer["broken_constraints"])
+    if answer["conflict"]:
+        yield from _conflict(answer["conflict"])
     reason = _STOPPED.get(answer["stop_reason"], answer["stop_reason"])
-    cost = f"{answer['seconds']:.1f} s, {answer['num_calls']} sampler calls"
+    cost = f"{answer['seconds']:.1f} s, {counted(answer['num_calls'], 'sampler call')}"
     yield "Stopped", f"{reason} ({cost}, seed {answer['settings']['seed']})"
+
+
+def _verdict(answer: Answer, objective: float) -> Iterator[tuple[str, str]]:
+    sense, side = ("maximised", "above") if answer["maximize"] else ("minimised", "below")
+    yield "Objective", f"{_rounded(objective)} ({sense})"
+    yield "Feasible", "yes" if answer["feasible"] else "no; this is the least broken sample"
+    if answer["bound"] is not None and answer["stop_reason"] != "infeasible":
+        yield "Bound", f"{_rounded(answer['bound'])} (no feasible answer is {side} it)"
+    gaps = []
+    if answer["bound_gap_percent"] is not None:
+        gaps.append(f"{_percent(answer['bound_gap_percent'])} from the bound")
+    if answer["reference"] is not None and answer["feasible"]:
+        gaps.append(_gap(objective, answer["reference"], answer["gap_percent"]))
+    if gaps:
+        yield "Gap", "; ".join(gaps)
+    if answer["source"] is not None:
+        meaning = _SOURCES.get(answer["source"], "")
+        yield "Found by", answer["source"] + (meaning and f" ({meaning})")
+
+
+def _rounded(value: float) -> str:
+    """Twelve digits leave out the noise of floating point. The JSON has them all."""
+    return str(value) if isinstance(value, int) else f"{value + 0.0:.12g}"
+
+
+def _percent(percent: float) -> str:
+    rounded = round(percent, 7) + 0.0
+    return f"{rounded:.3g}%" if abs(rounded) < 999 else f"{rounded:.0f}%"
 
 
 def _gap(objective: float, reference: float, percent: float | None) -> str:
     if percent is None:  # Nothing is a percentage of zero.
         return f"{number(abs(objective))} from the reference, 0"
-    beaten = " (better than it)" if percent < 0 else ""
-    return f"{percent + 0.0:.3g}% from the reference, {number(reference)}{beaten}"
+    beaten = " (better than it)" if round(percent, 7) < 0 else ""
+    return f"{_percent(percent)} from the reference, {number(reference)}{beaten}"
 
 
 def _solution(format: str, solution: Any) -> Iterator[tuple[str, str]]:
@@ -63,13 +102,22 @@ def _solution(format: str, solution: Any) -> Iterator[tuple[str, str]]:
     else:
         pairs: Iterable[Any] = solution.items() if format != "cqm" else solution
         yield "Solution", "the variables that are not 0"
-        yield "", " ".join(f"{label}={value}" for label, value in pairs if value) or "none"
+        yield (
+            "",
+            " ".join(f"{label}={_rounded(value)}" for label, value in pairs if value) or "none",
+        )
 
 
 def _broken(constraints: list[Broken]) -> Iterator[tuple[str, str]]:
     worst = sorted(constraints, key=lambda broken: (broken["soft"], -broken["violation"]))
-    for position, broken in enumerate(worst[:_MOST_BROKEN]):
+    for position, broken in enumerate(worst[:_MOST_LISTED]):
         soft = " (soft)" if broken["soft"] else ""
         yield "" if position else "Broken", f"{broken['label']}{soft}, by {broken['violation']:.6g}"
-    if len(worst) > _MOST_BROKEN:
-        yield "", f"and {len(worst) - _MOST_BROKEN} more, which --json lists"
+    if len(worst) > _MOST_LISTED:
+        yield "", f"and {len(worst) - _MOST_LISTED} more, which --json lists"
+
+
+def _conflict(labels: list[Any]) -> Iterator[tuple[str, str]]:
+    these = "this constraint" if len(labels) == 1 else f"all of these {len(labels)} constraints"
+    yield "Conflict", f"no values within the variables' bounds meet {these}"
+    yield "", ", ".join(map(str, labels))

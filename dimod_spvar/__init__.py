@@ -8,12 +8,20 @@ if TYPE_CHECKING:
     from dimod_spvar.composites.penalized import penalized_bqm
     from dimod_spvar.composites.spvar import SPVARComposite
     from dimod_spvar.samplers.amplify.sampler import AmplifySampler
+    from dimod_spvar.samplers.compound.sampler import CompoundAnnealingSampler
 
-__all__ = ["AmplifySampler", "MultiPenaltySPVARComposite", "SPVARComposite", "penalized_bqm"]
+__all__ = [
+    "AmplifySampler",
+    "CompoundAnnealingSampler",
+    "MultiPenaltySPVARComposite",
+    "SPVARComposite",
+    "penalized_bqm",
+]
 
 # Imported on first use, so that `dimod-spvar --help` does not wait for dimod and SciPy.
 _MODULES = {
     "AmplifySampler": "samplers.amplify.sampler",
+    "CompoundAnnealingSampler": "samplers.compound.sampler",
     "MultiPenaltySPVARComposite": "composites.multi_penalty",
     "SPVARComposite": "composites.spvar",
     "penalized_bqm": "composites.penalized",

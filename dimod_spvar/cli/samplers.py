@@ -29,6 +29,12 @@ def _neal() -> "dimod.Sampler":
     return neal.SimulatedAnnealingSampler()
 
 
+def _compound() -> "dimod.Sampler":
+    from dimod_spvar import CompoundAnnealingSampler
+
+    return CompoundAnnealingSampler()
+
+
 def _tabu() -> "dimod.Sampler":
     from dwave.samplers import TabuSampler
 
@@ -57,6 +63,7 @@ def _dwave() -> "dimod.Sampler":
 
 SAMPLERS: dict[str, Callable[[], "dimod.Sampler"]] = {
     "neal": _neal,
+    "compound": _compound,
     "tabu": _tabu,
     "amplify": _amplify,
     "dwave": _dwave,

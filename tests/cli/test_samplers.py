@@ -15,6 +15,12 @@ def test_tabu_solves(files, command):
     assert (answer["feasible"], answer["settings"]["sampler"]) == (True, "tabu")
 
 
+def test_compound_solves(files, command):
+    flags = ["--sampler", "compound", "--child-parameter", "num_moves=2000"]
+    answer = command("solve", files["qap"], "--mus", 10, "--seed", 1, *flags, "--json").answer
+    assert (answer["feasible"], answer["settings"]["sampler"]) == (True, "compound")
+
+
 def test_a_misspelt_child_parameter_is_refused(files, command):
     arguments = ["solve", files["qap"], *PUBLISHED, "--child-parameter"]
     assert "num_sweeps" in command(*arguments, "numsweeps=5").refusal

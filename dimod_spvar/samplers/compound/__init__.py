@@ -1,0 +1,1 @@
+"""An annealer whose moves are chains of flips, so that it crosses penalty barriers."""

@@ -1,0 +1,141 @@
+"""A BQM as arrays of integers, and the arrays of one read.
+
+Integers make a flip and its undoing cancel exactly, and make every scale of model look the same.
+"""
+
+from typing import NamedTuple, Self
+
+import dimod
+import numpy as np
+from scipy import sparse
+
+from dimod_spvar.model.arrays import Floats, Ints
+from dimod_spvar.samplers.compound import kernels
+
+# With at least this share of all possible couplings, a model is kept as a matrix.
+DENSE = 1 / 12
+# A coupling is strong if it is at least this share of the largest.
+STRONG = 0.3
+# Strong couplings alone guide the chains if they are at most this share of all possible ones, ...
+FEW_STRONG = 1 / 8
+# ... and at least this share of the bits have one.
+GUIDED = 0.9
+
+
+class Tables(NamedTuple):
+    """E = Σ linear_i x_i + Σ_{i<j} (rows + matrix)_ij x_i x_j, up to a factor and a constant.
+
+    Attributes:
+        starts, neighbours, couplings: The sparse rows. If there are any, chains follow them.
+        matrix: The other couplings; 0 × 0 if there are none.
+    """
+
+    linear: Ints
+    starts: Ints
+    neighbours: Ints
+    couplings: Ints
+    matrix: Ints
+
+    @classmethod
+    def of(cls, bqm: dimod.BinaryQuadraticModel) -> Self:
+        size = bqm.num_variables
+        linear, u, v, biases = _over_bits(bqm)
+        listed: slice | Ints = slice(None)
+        matrix = np.zeros((0, 0), np.int64)
+        if 2 * len(biases) >= DENSE * size**2:
+            listed = _guides(u, v, biases, size)
+            if len(listed) < len(biases):
+                matrix = np.zeros((size, size), np.int64)
+                kernels.fill(matrix, u, v, biases)
+                matrix[u[listed], v[listed]] = matrix[v[listed], u[listed]] = 0
+        half = sparse.csr_array((biases[listed], (u[listed], v[listed])), shape=(size, size))
+        rows = half + half.T
+        return cls(
+            linear, rows.indptr.astype(np.uint64), rows.indices.astype(np.uint32), rows.data, matrix
+        )
+
+
+class State(NamedTuple):
+    """What the kernels change in one read.
+
+    Attributes:
+        masks: 0 for a bit that is 0, and −1 for one that is 1.
+        fields: What each bit adds to the energy if it is 1, given the others.
+        best: The masks of the lowest state so far.
+        trail: The bits flipped since that state, while they fit.
+        idle, lively: The stages since a chain last flipped each bit, and the bits with few.
+        chain, trial, candidates: Room for the chain that is being tried.
+        counters, random: Single numbers.
+        excess: The energy above that of `best`, as [0] · 2³² + [1], since it may not fit in one.
+        tally: For each kind of move, the columns `kernels.WORK`, `MOVES` and `EFFECT`.
+        clocks: For each kind of move, its work over its share. The earliest goes next.
+    """
+
+    masks: Ints
+    fields: Ints
+    best: Ints
+    trail: Ints
+    idle: Ints
+    lively: Ints
+    chain: Ints
+    trial: Ints
+    candidates: Ints
+    counters: Ints
+    excess: Ints
+    random: Ints
+    tally: Floats
+    clocks: Floats
+
+    @classmethod
+    def at_zero(cls, tables: Tables, seed: np.random.SeedSequence) -> Self:
+        size, kinds = len(tables.linear), len(kernels.KINDS)
+        longest_row = int(np.diff(tables.starts).max())
+        counters = np.zeros(kernels.CURSORS + kinds, np.int64)
+        counters[kernels.LEAST_RISE] = kernels.RANGE
+        return cls(
+            masks=np.zeros(size, np.int64),
+            fields=tables.linear.copy(),
+            best=np.zeros(size, np.int64),
+            trail=np.zeros(size, np.int64),
+            idle=np.zeros(size, np.int64),
+            lively=np.zeros(size, np.int64),
+            chain=np.zeros(kernels.LONGEST, np.int64),
+            trial=np.zeros(len(tables.matrix), np.int64),
+            candidates=np.zeros(kernels.LONGEST * longest_row + 1, np.uint32),
+            counters=counters,
+            excess=np.zeros(2, np.int64),
+            random=seed.generate_state(1, np.uint64),
+            tally=np.zeros((kinds, 3)),
+            clocks=np.zeros(kinds),
+        )
+
+
+def _over_bits(bqm: dimod.BinaryQuadraticModel) -> tuple[Ints, Ints, Ints, Ints]:
+    """The linear biases, and the couplings u, v, bias; scaled so that no field exceeds `RANGE`."""
+    size = bqm.num_variables
+    linear, (u, v, biases), _ = bqm.to_numpy_vectors(list(bqm.variables), sort_indices=False)
+    linear, biases = np.asarray(linear, np.float64), np.asarray(biases, np.float64)
+    u, v = np.asarray(u, np.int32), np.asarray(v, np.int32)
+    largest = np.max([np.abs(linear).max(), biases.max(initial=0), -biases.min(initial=0)])
+    if not np.isfinite(largest):
+        raise ValueError("the model has a bias that is infinite or not a number")
+    # Powers of two scale without rounding. This first one keeps the sums from overflowing.
+    linear, biases = (np.ldexp(x, -np.frexp(largest)[1]) for x in (linear, biases))
+    if bqm.vartype is dimod.SPIN:  # s = 2x − 1, and then a quarter of the energy
+        linear = (linear - np.bincount(u, biases, size) - np.bincount(v, biases, size)) / 2
+    reach = np.abs(linear)
+    kernels.add_magnitudes(reach, u, v, biases)
+    factor = np.ldexp(float(kernels.RANGE), -np.frexp(reach.max())[1])
+    biases *= factor
+    return (linear * factor).astype(np.int64), u, v, biases.astype(np.int64)
+
+
+def _guides(u: Ints, v: Ints, biases: Ints, size: int) -> Ints:
+    """The positions of the strong couplings, if they can guide the chains; otherwise none."""
+    least = int(STRONG * max(biases.max(), -biases.min()))
+    strong = np.flatnonzero((biases >= least) | (biases <= -least))
+    if 2 * len(strong) > FEW_STRONG * size**2:
+        return strong[:0]
+    guided = np.zeros(size, bool)
+    guided[u[strong]] = guided[v[strong]] = True
+    return strong if guided.mean() >= GUIDED else strong[:0]

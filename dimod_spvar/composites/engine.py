@@ -7,17 +7,19 @@ from functools import partial
 from typing import Any
 
 import dimod
+import neal
 
+from dimod_spvar.composites.findings import Plan
 from dimod_spvar.composites.result import build_result, warn_if_infeasible, warn_if_negative
 from dimod_spvar.model.convert import Converted, from_bqm, from_cqm
+from dimod_spvar.model.discrete import discrete
 from dimod_spvar.published.job import Appearance, PublishedJob
 from dimod_spvar.runtime.options import OPTIONS, Options, checked
-from dimod_spvar.runtime.reporting import Reporter
-from dimod_spvar.runtime.schedule import Limits, Schedule
-from dimod_spvar.runtime.start import Job
+from dimod_spvar.runtime.reporting import Reporter, announce_compiling
+from dimod_spvar.runtime.schedule import Limits
 from dimod_spvar.samplers.capabilities import keywords
 from dimod_spvar.samplers.child import Child
-from dimod_spvar.search import tuning
+from dimod_spvar.search.budgets import DEFAULT_MAX_CALLS
 
 # However long the set-up takes, the search has this share of the time limit.
 LEAST_SEARCH = 0.2
@@ -31,8 +33,13 @@ class Engine(dimod.ComposedSampler):
     _multiples: tuple[float, ...]
 
     def __init__(
-        self, child_sampler: dimod.Sampler, *, pool_sampler: dimod.Sampler | None = None
+        self,
+        child_sampler: dimod.Sampler | None = None,
+        *,
+        pool_sampler: dimod.Sampler | None = None,
     ) -> None:
+        if child_sampler is None:
+            child_sampler = neal.SimulatedAnnealingSampler()
         given = {"child_sampler": child_sampler}
         if pool_sampler is not None:
             given["pool_sampler"] = pool_sampler
@@ -57,7 +64,7 @@ class Engine(dimod.ComposedSampler):
         """The child's properties, and the cap on calls that holds when no budget is given."""
         return {
             "child_properties": self.child.properties.copy(),
-            "default_max_calls": tuning.DEFAULT_MAX_CALLS,
+            "default_max_calls": DEFAULT_MAX_CALLS,
         }
 
     def _solve(
@@ -70,30 +77,36 @@ class Engine(dimod.ComposedSampler):
         penalty: dimod.BinaryQuadraticModel | None = None,
     ) -> dimod.SampleSet:
         began = time.time()
-        plain = not is_cqm and penalty is None
         self._refuse_other_keyword(given)
+        plain = not is_cqm and penalty is None and (mus is not None or not given.get("assist"))
         options = checked(given, published=plain or mus is not None)
+        if options["assist"] and mus is not None:
+            raise ValueError(
+                f"assist belongs to the tuning-free mode, and {self._keyword} selects the "
+                "published algorithm; leave out one of them"
+            )
         model = from_cqm(source) if is_cqm else from_bqm(source, penalty)
         if plain:  # nothing to weigh the objective against: one pool, in the user's own units
             mus, options["objective_scale"] = [0.0], options["objective_scale"] or 1.0
         appearance = Appearance() if is_cqm else Appearance(model.labels, source.vartype.name)
-        job, limits = self._job(model, mus, options, given, appearance)
-        compiling = _load_kernels() if mus is None or options["repair"] or options["polish"] else 0
+        plan = self._plan(model, mus, options, given, appearance)
+        compiling = _load_kernels(plan.kernels, options["progress"])
         if (limit := options["time_limit"]) is not None:
-            job.deadline = max(began + compiling + limit, time.time() + LEAST_SEARCH * limit)
+            plan.job.deadline = max(began + compiling + limit, time.time() + LEAST_SEARCH * limit)
 
-        reporter = Reporter(options["progress"], options["time_limit"], limits.max_calls)
-        schedule = Schedule(job, limits, reporter)
-        with_penalty, setup = mus is not None and not plain, time.time() - began
-        result = partial(build_result, source, model, schedule, with_penalty, began, setup)
+        reporter = Reporter(options["progress"], options["time_limit"], plan.limits.max_calls)
+        schedule = plan.schedule(reporter)
+        with_penalty, times = mus is not None and not plain, (began, time.time())
+        result = partial(build_result, source, model, schedule, with_penalty, times)
         try:
             schedule.run(options["executor"])
+            findings = plan.conclude(schedule)
         except BaseException as error:
-            _attach(error, result() if schedule.samples else None)
+            _attach(error, result(plan.findings(schedule)) if schedule.samples else None)
             raise
         finally:
             reporter.close()
-        sampleset = result()
+        sampleset = result(findings)
         warn_if_infeasible(sampleset, model)
         if penalty is not None:
             warn_if_negative(sampleset, model)
@@ -106,37 +119,33 @@ class Engine(dimod.ComposedSampler):
         if self._keyword == "mu" and "mus" in given:
             raise TypeError("SPVARComposite takes one mu; MultiPenaltySPVARComposite takes mus")
 
-    def _job(
+    def _plan(
         self,
         model: Converted,
         mus: Sequence[float] | None,
         options: Options,
         given: Mapping[str, Any],
         appearance: Appearance,
-    ) -> tuple[Job, Limits]:
+    ) -> Plan:
         others = {name: value for name, value in given.items() if name not in OPTIONS}
         initial = others.pop("initial_states", None)
+        if given.get("num_threads") and mus is not None and "num_threads" in self.child.parameters:
+            others["num_threads"] = given["num_threads"]  # the work is all the child's
+        children = self._callers(others, options["child_parameters"] or {})
+        if mus is None:
+            from dimod_spvar.composites.tuned import TunedPlan  # numba loads only when it is used
+
+            return TunedPlan(model, children, options, self._multiples, initial)
+
+        model, finish = discrete(model), None
         states = None if initial is None else model.states(initial, "initial_states")
-        child, pool_child = self._callers(others, options["child_parameters"] or {})
-        limits = Limits(options["num_starts"], options["max_calls"], None)
-        if mus is not None:
-            finish = None
-            if options["repair"] or options["polish"]:
-                from dimod_spvar.sources.walk.driver import improve_outcome
+        if options["repair"] or options["polish"]:
+            from dimod_spvar.sources.walk.descent import improve_outcome
 
-                finish = improve_outcome
-            job = PublishedJob(model, child, pool_child, options, mus, appearance, states, finish)
-            return job, limits
-
-        from dimod_spvar.search.job import TunedJob  # numba loads only when it is used
-
-        if not model.problem.span.any():
-            limits = limits._replace(num_starts=1)
-        elif options["time_limit"] is None and limits == (None, None, None):
-            limits = Limits(None, tuning.DEFAULT_MAX_CALLS, tuning.DEFAULT_PATIENCE)
-        elif limits.num_starts is None:
-            limits = limits._replace(patience=tuning.BUDGETED_PATIENCE)
-        return TunedJob(model, child, pool_child, options, self._multiples, states), limits
+            finish = improve_outcome
+        job = PublishedJob(model, *children, options, mus, appearance, states, finish)
+        limits = Limits(options["num_starts"], options["max_calls"])
+        return Plan(model, job, limits, ["descent"] if finish else [])
 
     def _callers(self, others: dict[str, Any], own: Mapping[str, Any]) -> tuple[Child, Child]:
         """The child and the pool's sampler, each with the keywords that it knows."""
@@ -151,12 +160,13 @@ class Engine(dimod.ComposedSampler):
         return callers[0], callers[-1]
 
 
-def _load_kernels() -> float:
+def _load_kernels(parts: list[str], show: bool) -> float:
     """Returns the seconds spent compiling them, which don't count against the time limit."""
+    if not parts:
+        return 0.0
     from dimod_spvar.search.warm_up import warm_up
 
-    began = time.time()
-    return time.time() - began if warm_up() else 0.0
+    return warm_up(*parts, announce=partial(announce_compiling, show))
 
 
 def _attach(error: Any, partial_result: dimod.SampleSet | None) -> None:

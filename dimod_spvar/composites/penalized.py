@@ -1,5 +1,6 @@
 """The penalised model on its own, for users who want only the encodings."""
 
+from collections import Counter
 from collections.abc import Hashable, Mapping
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from dimod_spvar.model.arrays import ranks
 from dimod_spvar.model.convert import Converted, columns, from_cqm
+from dimod_spvar.model.discrete import discrete
 from dimod_spvar.penalties.blend import Blend
 from dimod_spvar.penalties.hamiltonian import Encoded
 from dimod_spvar.runtime.options import DEFAULT_RELATIVE_PENALTY, above, encoding, positive
@@ -30,7 +32,7 @@ class Decoder:
     def __call__(self, samples_like: Any) -> dimod.SampleSet:
         """Samples of the BQM as samples of the CQM, with its energies and feasibility."""
         bits = columns(samples_like, self._labels[: self.num_decision_bits], "the sample") > 0
-        values = self._model.values.expand(self._encoded.decode(bits.astype(np.int8)))
+        values = self._model.values(self._encoded.decode(bits.astype(np.int8)))
         is_set = isinstance(samples_like, dimod.SampleSet)
         return dimod.SampleSet.from_samples_cqm(
             (values, self._model.labels),
@@ -82,7 +84,7 @@ def penalized_bqm(
     relative_penalty = above(0, 1)("relative_penalty", relative_penalty)
     if objective_scale is not None:
         objective_scale = positive("objective_scale", objective_scale)
-    model = from_cqm(cqm)
+    model = discrete(from_cqm(cqm))
     encoded = Encoded.build(model, slack_encoding, [relative_penalty], objective_scale)
     hamiltonian = encoded.hamiltonian
     blend = Blend(hamiltonian.objective, hamiltonian.scale, hamiltonian.penalties[0].expanded())
@@ -106,8 +108,11 @@ def _bit_labels(
         is_integer = cqm.vartype(label) is dimod.INTEGER
         labels.append((prefix, "integer", variable, k) if is_integer else label)
     labels += [(prefix, "product", u, v) for u, v in layout.pairs.tolist()]
+    taken_bits: Counter[tuple[str, int]] = Counter()  # a ranged row has two slacks
     for slack in layout.slacks:
         kind = "slack" if slack.grid.step >= 0 else "excess"
         row = int(layout.rows.index[slack.row])
-        labels += [(prefix, kind, row, k) for k in range(slack.num_bits)]
+        first = taken_bits[kind, row]
+        labels += [(prefix, kind, row, first + k) for k in range(slack.num_bits)]
+        taken_bits[kind, row] += slack.num_bits
     return labels

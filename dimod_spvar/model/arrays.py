@@ -9,6 +9,8 @@ from scipy import sparse
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.integer[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
+# Values of variables: integers, or floats where any variable is real.
+States: TypeAlias = NDArray[Any]
 
 
 def ranks(counts: Ints) -> Ints:
@@ -36,6 +38,11 @@ def csr(values: Any, rows: Any, columns: Any, shape: tuple[int, int]) -> sparse.
     matrix = sparse.csr_array((values, (rows, columns)), shape=shape, dtype=np.float64)
     matrix.eliminate_zeros()
     return matrix
+
+
+def is_whole(values: Floats) -> Bools:
+    """Up to the rounding of a division."""
+    return np.abs(values - np.rint(values)) <= 1e-15 * np.abs(values)
 
 
 def smallest_dtype(largest: float) -> type[np.signedinteger[Any]]:

@@ -4,20 +4,19 @@ import numpy as np
 
 from dimod_spvar.model.arrays import Floats, Ints, csr, sums
 from dimod_spvar.model.constraints import Constraints
+from dimod_spvar.model.domain import Domain, times
 
-# An integer with more values than this is wide. Narrower ones keep the bounds they were given.
-WIDE = 256
 MAX_PASSES = 100
 
 
-def tighten(constraints: Constraints, low: Floats, high: Floats) -> tuple[Floats, Floats]:
-    """Propagate bounds, which may be infinite, until nothing moves.
+def tighten(constraints: Constraints, domain: Domain) -> Domain:
+    """Propagate bounds until nothing moves. Reals and narrow integers keep theirs.
 
-    Where the constraints leave a variable no value, its bounds close on one that breaks them.
+    Where the constraints leave a variable no value, its bounds close on one that violates them.
     """
-    wide = high - low >= WIDE
+    low, high, wide = domain.low, domain.high, domain.wide & domain.integral
     if not wide.any():
-        return low, high
+        return domain
     sides = [
         (constraints.where(constraints.hard), 1),
         (constraints.where(constraints.hard & constraints.equality), -1),
@@ -34,7 +33,7 @@ def tighten(constraints: Constraints, low: Floats, high: Floats) -> tuple[Floats
         if (new_low == low).all() and (new_high == high).all():
             break
         low, high = new_low, new_high
-    return low, high
+    return Domain(low, high, domain.integral)
 
 
 def _implied(
@@ -49,8 +48,8 @@ def _implied(
     bias, u, v = sign * pairs.bias, pairs.u, pairs.v
 
     vertex = np.clip(np.where(b > 0, -a / (2 * b), low[x]), low[x], high[x])
-    values = [_times(at, a + _times(b, at)) for at in (low[x], high[x], vertex)]
-    corners = [_times(bias, _times(p[u], q[v])) for p in (low, high) for q in (low, high)]
+    values = [times(at, a + times(b, at)) for at in (low[x], high[x], vertex)]
+    corners = [times(bias, times(p[u], q[v])) for p in (low, high) for q in (low, high)]
     least = np.concatenate([np.min(values, axis=0), np.min(corners, axis=0)])
     room = _room(np.concatenate([single.row, pairs.row]), least, sign * rows.rhs + rows.tolerance)
     room, pair_room = room[: len(x)], room[len(x) :]
@@ -71,8 +70,3 @@ def _room(row: Ints, least: Floats, rhs: Floats) -> Floats:
     finite = np.where(endless, 0, least)
     room = (rhs - sums(row, finite, len(rhs)))[row] + finite
     return np.where(sums(row, endless, len(rhs))[row] > endless, np.inf, room)
-
-
-def _times(a: Floats, b: Floats) -> Floats:
-    """The product, with zero times infinity as zero."""
-    return np.where((a == 0) | (b == 0), 0, a * b)

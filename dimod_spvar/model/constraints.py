@@ -1,13 +1,25 @@
 """A model's constraints as arrays, one row each."""
 
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-from dimod_spvar.model.arrays import Bools, Floats, Ints, csr, entry_rows, ranks, sums
+from dimod_spvar.model.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    States,
+    csr,
+    entry_rows,
+    is_whole,
+    pointers,
+    ranks,
+    sums,
+)
+from dimod_spvar.model.domain import Domain
 from dimod_spvar.model.substitution import Substitution
 
 # dimod counts a constraint as satisfied within ATOL + RTOL · |rhs|.
@@ -59,6 +71,26 @@ class Constraints:
     ready_made: Bools
     index: Ints
 
+    @classmethod
+    def inequalities(
+        cls, matrix: sparse.csr_array, rhs: Floats, tolerance: Floats, index: Ints
+    ) -> Self:
+        """Hard linear rows."""
+        no, none = np.zeros(len(rhs), dtype=bool), np.zeros(0, np.int64)
+        products, hard = Products(none, none, none, np.zeros(0)), np.full(len(rhs), np.inf)
+        return cls(matrix, products, rhs, no, tolerance, hard, no, no, index)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Constraints"]) -> Self:
+        """The rows of each part in turn."""
+        starts = pointers(np.array([len(part) for part in parts]))
+        moved = [p.products._replace(row=p.products.row + starts[k]) for k, p in enumerate(parts)]
+        return cls(
+            sparse.vstack([part.matrix for part in parts], format="csr"),
+            Products(*map(np.concatenate, zip(*moved, strict=True))),
+            *(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)[2:]),
+        )
+
     def __len__(self) -> int:
         return len(self.rhs)
 
@@ -82,16 +114,26 @@ class Constraints:
         counts = np.bincount(rows, minlength=len(self))
         return np.where(counts, sums(rows, np.abs(values), len(self)) / np.maximum(counts, 1), 1)
 
-    def ranges(self, span: Ints) -> tuple[Floats, Floats]:
-        """Bounds on each left-hand side, for variables in 0..span."""
+    def ranges(self, domain: Domain) -> tuple[Floats, Floats]:
+        """Bounds on each left-hand side."""
         rows, values = self.coefficients()
-        reach = span.astype(np.float64)
-        products = reach[self.products.u] * reach[self.products.v]
-        values = values * np.concatenate([reach[self.matrix.indices], products])
-        low = sums(rows, np.minimum(values, 0), len(self))
-        return low, sums(rows, np.maximum(values, 0), len(self))
+        least, most = domain.products(self.products.u, self.products.v)
+        first = values * np.concatenate([domain.low[self.matrix.indices], least])
+        last = values * np.concatenate([domain.high[self.matrix.indices], most])
+        low = sums(rows, np.minimum(first, last), len(self))
+        return low, sums(rows, np.maximum(first, last), len(self))
 
-    def residuals(self, states: NDArray[Any]) -> Floats:
+    def whole(self, domain: Domain, unit: float = 1.0) -> Bools:
+        """The rows whose lhs − rhs is always a whole number of units."""
+        rows, values = self.coefficients()
+        uneven = sums(rows, ~is_whole(values / unit), len(self))
+        return (uneven == 0) & is_whole(self.rhs / unit) & ~self.touching(~domain.integral)
+
+    def touching(self, variables: Bools) -> Bools:
+        """The rows that have a linear term in one of these variables."""
+        return sums(entry_rows(self.matrix), variables[self.matrix.indices], len(self)) > 0
+
+    def residuals(self, states: States) -> Floats:
         """lhs − rhs, with a row for each state."""
         x = states.T.astype(np.float64)
         lhs = self.matrix @ x
@@ -100,8 +142,8 @@ class Constraints:
             lhs += csr(bias, row, np.arange(len(row)), (len(self), len(row))) @ (x[u] * x[v])
         return lhs.T - self.rhs
 
-    def violations(self, states: Ints) -> Floats:
-        """By how much each state breaks each constraint; zero within the tolerance."""
+    def violations(self, states: States) -> Floats:
+        """By how much each state violates each constraint; zero within the tolerance."""
         residuals = self.residuals(states)
         excess = np.where(self.equality, np.abs(residuals), residuals)
         return np.where(excess > self.tolerance, excess, 0)
@@ -129,11 +171,33 @@ class Constraints:
             self.index[keep],
         )
 
-    def breakable(self, span: Ints) -> Bools:
-        """Which rows some state in 0..span could break."""
-        low, high = self.ranges(span)
+    def reordered(self, order: Ints) -> "Constraints":
+        """Row k is the old row order[k]."""
+        products = self.products._replace(row=np.argsort(order)[self.products.row])
+        rest = (getattr(self, field.name)[order] for field in fields(self)[2:])
+        return Constraints(self.matrix[order], products, *rest)
+
+    def breakable(self, domain: Domain) -> Bools:
+        """Which rows some state could violate."""
+        low, high = self.ranges(domain)
         below = self.equality & (low < self.rhs - self.tolerance)
         return below | (high > self.rhs + self.tolerance)
+
+    def impossible(self, domain: Domain) -> Bools:
+        """Which hard rows every state violates."""
+        low, high = self.ranges(domain)
+        short = self.equality & (high < self.rhs - self.tolerance)
+        return self.hard & (short | (low > self.rhs + self.tolerance))
+
+    def negated(self) -> Self:
+        """Each row with both of its sides negated."""
+        products = self.products._replace(bias=-self.products.bias)
+        return replace(self, matrix=-self.matrix, products=products, rhs=-self.rhs)
+
+    def one_sided(self) -> "Constraints":
+        """The same rows, with each equality as two inequalities."""
+        both = Constraints.joined([self, self.where(self.equality).negated()])
+        return replace(both, equality=np.zeros(len(both), dtype=bool))
 
     def divided(self, units: Floats) -> Self:
         """The same constraints, each divided by its unit."""
@@ -155,10 +219,11 @@ class Constraints:
         products = self.products
         if len(products.row):
             products = _spread_products(products, spread)
-            bits = (products.u == products.v) & (change.span[products.u] == 1)
+            bits = (products.u == products.v) & change.domain.bits[products.u]
             row, u, _, bias = products.where(bits)
             matrix = matrix + csr(bias, row, u, matrix.shape)
             products = products.where(~bits)
+        matrix.eliminate_zeros()
         matrix.sort_indices()
         rhs = -self.residuals(change.base[None])[0]
         return replace(self, matrix=matrix, products=products, rhs=rhs)

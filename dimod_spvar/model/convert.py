@@ -1,24 +1,31 @@
-"""From dimod's models to arrays. This is where a model that can't be solved is refused."""
+"""From dimod's models to arrays. A model with a faulty number is refused here."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Protocol
 
 import dimod
 import numpy as np
 
-from dimod_spvar.model.arrays import Floats, Ints, csr, smallest_dtype, sums
-from dimod_spvar.model.bounds import tighten
+from dimod_spvar.model.arrays import Floats, Ints, States, csr, sums
 from dimod_spvar.model.constraints import ATOL, RTOL, Constraints, Products
+from dimod_spvar.model.domain import NO_BOUND, Domain
 from dimod_spvar.model.expressions import Terms, bqm_terms, cqm_terms
 from dimod_spvar.model.problem import Problem
 from dimod_spvar.model.quadratic import Quadratic
-from dimod_spvar.model.substitution import Substitution
 
-# What dimod reports as the bound of an integer that was given none.
-NO_BOUND = 2**53 - 1
+# A real's bound is open from here on. dimod writes 1e30, and other solvers' files 1e20.
+NO_REAL_BOUND = 1e20
 # A hand-written penalty is a sum of large terms that cancel: allow for their rounding.
 PENALTY_RTOL = 1e-13
+
+
+class Step(Protocol):
+    """A change of variables, and the way back."""
+
+    def expand(self, new: States) -> States: ...
+
+    def contract(self, old: States) -> States: ...
 
 
 @dataclass(frozen=True)
@@ -26,19 +33,37 @@ class Converted:
     """A user's model as a `Problem`, and the way back to its variables.
 
     Attributes:
-        values: From the problem's variables to the user's.
+        spacing: Between the values of each of the user's integers: 2 for a spin, and otherwise 1.
         scale: The objective's largest absolute coefficient, or 1 if it has none.
+        dtype: Of the user's samples. A CQM's are 64 bits wide, so that arithmetic on them is safe.
+        steps: From the user's variables to the problem's, in order.
     """
 
     problem: Problem
-    values: Substitution
     labels: dimod.variables.Variables
     constraint_labels: Sequence[Hashable]
+    spacing: Ints
     scale: float
+    dtype: type
+    steps: tuple[Step, ...] = ()
 
-    def states(self, samples_like: Any, name: str) -> Ints:
+    def changed(self, problem: Problem, *steps: Step) -> "Converted":
+        return replace(self, problem=problem, steps=self.steps + steps)
+
+    def values(self, states: States) -> States:
+        """The user's variables, for each row of the problem's."""
+        for step in reversed(self.steps):
+            states = step.expand(states)
+        return states.astype(self.dtype, copy=False)
+
+    def states(self, samples_like: Any, name: str) -> States:
         """The user's samples, called `name` in errors, in the problem's variables."""
-        return self.values.contract(columns(samples_like, self.labels, name))
+        states = columns(samples_like, self.labels, name)
+        if not np.isfinite(states).all():
+            raise ValueError(f"{name} has a value that is NaN or infinite")
+        for step in self.steps:
+            states = step.contract(states)
+        return states
 
 
 class _Row(NamedTuple):
@@ -51,7 +76,7 @@ class _Row(NamedTuple):
     ready_made: bool = False
 
 
-def columns(samples_like: Any, labels: Sequence[Hashable], name: str) -> Ints:
+def columns(samples_like: Any, labels: Sequence[Hashable], name: str) -> States:
     """The samples as an array with a column for each label."""
     samples, given = dimod.as_samples(samples_like, labels_type=dimod.variables.Variables)
     for label in labels:
@@ -97,19 +122,23 @@ def from_bqm(
         size = np.abs(terms.linear).sum() + np.abs(terms.bias).sum()
         rows["penalty"] = _Row(terms, "<=", 0.0, ATOL + PENALTY_RTOL * size, ready_made=True)
     domain = (-1.0, 1.0, 2.0) if bqm.vartype is dimod.SPIN else (0.0, 1.0, 1.0)
-    return _convert(labels, np.tile(domain, (len(labels), 1)), bqm_terms(bqm, labels), rows)
+    model = _convert(labels, np.tile(domain, (len(labels), 1)), bqm_terms(bqm, labels), rows)
+    return replace(model, dtype=np.int8)
 
 
 def _domain(cqm: dimod.ConstrainedQuadraticModel, label: Hashable) -> tuple[float, float, float]:
-    """A variable's least value, its greatest, and the step between its values."""
+    """A variable's least value, its greatest, and their spacing, which is 0 for a real."""
     vartype = cqm.vartype(label)
     if vartype is dimod.BINARY:
         return 0, 1, 1
     if vartype is dimod.SPIN:
         return -1, 1, 2
     if vartype is dimod.REAL:
-        raise ValueError(
-            f"the variable {label!r} is real; only binary, spin and integer ones can be annealed"
+        low, high = cqm.lower_bound(label), cqm.upper_bound(label)
+        return (
+            -np.inf if low <= -NO_REAL_BOUND else low,
+            np.inf if high >= NO_REAL_BOUND else high,
+            0,
         )
     low, high = np.ceil(cqm.lower_bound(label)), np.floor(cqm.upper_bound(label))
     if low > high:
@@ -126,24 +155,16 @@ def _convert(
     names = list(rows)
     constraints = _constraints(list(rows.values()), names, len(labels))
 
-    low, high = tighten(constraints, domains[:, 0], domains[:, 1])
-    for i in np.flatnonzero(~(high - low <= NO_BOUND)):
-        raise ValueError(
-            f"nothing bounds the integer {labels[i]!r}; give it a lower_bound and an upper_bound"
-        )
-    step = domains[:, 2].astype(np.int64)
-    span = (high - low).astype(np.int64) // step
-    base = low.astype(smallest_dtype(np.abs([low, high]).max(initial=0)))
-    values = Substitution(base, np.arange(len(labels)), step, span)
-
+    domain = Domain(domains[:, 0].copy(), domains[:, 1].copy(), domains[:, 2] > 0)
     linear = sums(terms.variables, terms.linear, len(labels))
     objective = Quadratic.from_terms(linear, terms.u, terms.v, terms.bias, terms.offset)
-    if base.any() or (span != 1).any() or objective.squares.any():
-        objective = objective.substituted(values)
-    constraints = constraints.substituted(values)
-    _refuse_impossible(constraints, span, names)
-    problem = Problem(objective, constraints.where(constraints.breakable(span)), span)
-    return Converted(problem, values, labels, names, scale or 1.0)
+    problem = Problem(objective, constraints, domain)
+    if not domain.integral.all():
+        for i in np.flatnonzero(problem.multiplied & ~domain.integral):
+            raise ValueError(f"the real {labels[i]!r} is in a product; a real must appear linearly")
+    spacing = np.maximum(domains[:, 2], 1).astype(np.int64)
+    dtype = np.int64 if domain.integral.all() else np.float64
+    return Converted(problem, labels, names, spacing, scale or 1.0, dtype)
 
 
 def _constraints(rows: list[_Row], names: list[Hashable], size: int) -> Constraints:
@@ -176,12 +197,3 @@ def _constraints(rows: list[_Row], names: list[Hashable], size: int) -> Constrai
         each("ready_made", bool),
         index,
     )
-
-
-def _refuse_impossible(rows: Constraints, span: Ints, names: list[Hashable]) -> None:
-    low, high = rows.ranges(span)
-    short = rows.equality & (high < rows.rhs - rows.tolerance)
-    for i in np.flatnonzero(rows.hard & (short | (low > rows.rhs + rows.tolerance))):
-        raise ValueError(
-            f"the constraint {names[i]!r} can't be satisfied within its variables' bounds"
-        )

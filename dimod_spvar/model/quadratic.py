@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from dimod_spvar.model.arrays import Floats, Ints, csr, sums
+from dimod_spvar.model.arrays import Bools, Floats, Ints, States, csr, sums
+from dimod_spvar.model.domain import Domain, times
 from dimod_spvar.model.substitution import Substitution
 
 # Couplings are a dense matrix when that is small (8 MB), or at least this full.
@@ -68,6 +69,10 @@ class Quadratic:
         return cls(linear, squares, (half + half.T).tocsr(), offset)
 
     @classmethod
+    def of_linear(cls, linear: Floats) -> Self:
+        return cls(linear, np.zeros(len(linear)), sparse.csr_array((len(linear), len(linear))))
+
+    @classmethod
     def on_bits(cls, linear: Floats, matrix: Any, offset: float = 0.0) -> Self:
         """offset + linear · x + xᵀ · matrix · x for a sparse matrix, where x² = x."""
         diagonal = matrix.diagonal()
@@ -86,6 +91,27 @@ class Quadratic:
     def num_couplings(self) -> int:
         return int(np.count_nonzero(self.couplings) if self.is_dense else self.couplings.nnz) // 2
 
+    @property
+    def has_couplings(self) -> Bools:
+        """For each variable."""
+        return self.couplings.any(axis=1) if self.is_dense else np.diff(self.couplings.indptr) > 0
+
+    def products(self) -> tuple[Ints, Ints, Floats]:
+        """u, v and the bias of each term bias · x_u · x_v, the squares among them."""
+        pairs, own = sparse.triu(self.couplings, 1, format="coo"), np.flatnonzero(self.squares)
+        u, v = np.concatenate([pairs.row, own]), np.concatenate([pairs.col, own])
+        return u, v, np.concatenate([pairs.data, self.squares[own]])
+
+    def least(self, domain: Domain) -> float:
+        """A lower bound, with each term at its own least."""
+        linear = np.minimum(times(self.linear, domain.low), times(self.linear, domain.high))
+        if domain.bits.all():
+            pairs = sum(block[block < 0].sum() for block in self.row_blocks()) / 2
+        else:
+            u, v, bias = self.products()
+            pairs = np.min(bias * np.array(domain.products(u, v)), axis=0).sum()
+        return float(self.offset + linear.sum() + pairs)
+
     def row_blocks(self) -> Iterator[Any]:
         """The couplings, a few whole rows at a time."""
         if not self.is_dense:
@@ -103,7 +129,7 @@ class Quadratic:
         row = sparse.csr_array((x[used].astype(float), used, [0, len(used)]), (1, self.size))
         return (row @ self.couplings)[0]
 
-    def energies(self, states: Ints) -> Floats:
+    def energies(self, states: States) -> Floats:
         """The value at each row of `states`."""
         x = sparse.csr_array(states).astype(np.float64)
         pairs = np.asarray(x.multiply(x @ self.couplings).sum(axis=1)).ravel()
@@ -111,6 +137,8 @@ class Quadratic:
 
     def substituted(self, change: Substitution) -> "Quadratic":
         """The same function of the new variables."""
+        if change.keeps_variables and not self.squares.any():  # spare a copy of the couplings
+            return self
         base, source = change.base.astype(np.float64), change.source
         factor = change.factor.astype(np.float64)
         coupled = self.coupled(base)
@@ -130,7 +158,7 @@ class Quadratic:
             couplings = couplings + (within - sparse.diags_array(within.diagonal()))
         if not self.is_dense:
             couplings = couplings.tocsr()
-        bits = change.span == 1
+        bits = change.domain.bits
         return Quadratic(linear + squares * bits, squares * ~bits, couplings, float(offset))
 
     def plus(self, other: "Quadratic") -> "Quadratic":

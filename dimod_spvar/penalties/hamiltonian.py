@@ -75,7 +75,7 @@ def check_slack(model: Converted, encoding: str) -> None:
     """Refuse an encoding whose slack alone is too large, however far the model is reduced."""
     rows = model.problem.constraints
     rows = rows.where(rows.hard & ~rows.equality & ~rows.curved)
-    bits = Substitution.to_bits(np.zeros(model.problem.size, np.int8), model.problem.span)
+    bits = Substitution.of_box(model.problem.working_box)
     layout = SlackLayout.plan(rows.substituted(bits), encoding)
     if np.sum(layout.slack_bits() ** 2) / 2 > MAX_COUPLINGS:
         _check_size(model, 0, layout)

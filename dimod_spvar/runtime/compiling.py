@@ -26,7 +26,11 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 
 def helper(function: Callable[..., Any]) -> Any:
-    """For a function that only kernels in its own file call."""
+    """For a function that only kernels call, and that is compiled into each of them.
+
+    numba's cache watches only a kernel's own file. So after changing a helper that other files
+    use, delete the `*.nbi` and `*.nbc` files.
+    """
     return numba.njit(
         function, forceinline=True, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True
     )

@@ -1,6 +1,7 @@
 """Every option, declared once: its type, its meaning, its defaults and its check."""
 
 import math
+import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from numbers import Integral, Real
@@ -11,6 +12,9 @@ import numpy as np
 from dimod_spvar.penalties.encodings import ENCODINGS
 
 Check = Callable[[str, Any], Any]
+# The most threads that are used unasked, and the most that may be asked for.
+DEFAULT_THREADS = 8
+MAX_THREADS = 256
 
 
 class Option(NamedTuple):
@@ -22,12 +26,14 @@ class Option(NamedTuple):
     tuned: Any = None
 
 
-def whole(least: int) -> Check:
+def whole(least: int, most: float = math.inf) -> Check:
     def check(name: str, value: Any) -> int:
         if isinstance(value, bool) or not isinstance(value, Integral):
             raise TypeError(f"{name} must be an integer, not {value!r}")
         if int(value) < least:
             raise ValueError(f"{name} must be at least {least}, not {value}")
+        if int(value) > most:
+            raise ValueError(f"{name} must be at most {most}, not {value}")
         return int(value)
 
     return check
@@ -109,6 +115,8 @@ class Options(TypedDict, total=False):
     num_starts: Annotated[int | None, Option("How many runs to make and merge.", whole(1), 1)]
     repair: Annotated[bool, Option("Repair infeasible samples.", flag, False, True)]
     polish: Annotated[bool, Option("Descend from feasible samples.", flag, False, True)]
+    assist: Annotated[bool, Option("Let the local search and HiGHS take part.", flag, False)]
+    num_threads: Annotated[int, Option("Threads for our own work.", whole(1, MAX_THREADS), 1)]
     time_limit: Annotated[float | None, Option("Seconds for the whole call.", positive)]
     max_calls: Annotated[int | None, Option("The most calls to the samplers.", whole(1))]
     max_variables: Annotated[int | None, Option("The largest model the child is given.", whole(1))]
@@ -142,7 +150,16 @@ def checked(given: Mapping[str, Any], *, published: bool) -> Options:
             options[name] = option.check(name, given[name])
         else:
             options[name] = option.published if published else option.tuned
+    if options["assist"] is None:
+        options["assist"] = options["polish"]
+    if options["num_threads"] is None:
+        options["num_threads"] = 1 if options["executor"] else min(_cores(), DEFAULT_THREADS)
     return cast(Options, options)
+
+
+def _cores() -> int:
+    """Those that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def relative_penalties(options: Options) -> list[float]:

@@ -4,15 +4,19 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, fields
-from typing import Any, Self, TypedDict
+from typing import Any, NamedTuple, Self, TypedDict
 
 import numpy as np
+from numpy.typing import NDArray
 
-from dimod_spvar.model.arrays import Bools, Floats, Ints
+from dimod_spvar.model.arrays import Bools, Floats, Ints, States
 
 # The values of a result's `stage` vector. They are numbers because dimod can't load saved strings.
 POOL = 0
 RESOLVE = 1
+# `optimal` means that the bound is this near the best energy: relatively, or else absolutely.
+GAP = 1e-6
+NEGLIGIBLE = 1e-12
 
 
 @dataclass(frozen=True)
@@ -23,32 +27,38 @@ class Samples:
         energy: The objective, with the soft constraints' costs.
         violation: Of the hard constraints; zero if feasible.
         penalty: H_const of the bits that the child returned; zero where there is no H_const.
+        source: The name of whoever found it.
+        found: When, so that of two who find the same sample the first has the credit.
     """
 
-    states: Ints
+    states: States
     energy: Floats
     violation: Floats
     counts: Ints
     stage: Ints
     mu: Floats
     penalty: Floats
+    source: NDArray[np.str_]
+    found: Floats
 
     @classmethod
     def of(
         cls,
-        states: Ints,
+        states: States,
         scores: tuple[Floats, Floats],
         stage: int,
         mu: Floats | float,
         counts: Ints | int = 1,
         penalty: Floats | float = 0.0,
+        source: str = "child",
+        found: float = 0.0,
     ) -> Self:
-        rest = [np.full(len(states), value) for value in (counts, np.int8(stage), mu, penalty)]
-        return cls(states, *scores, *rest)
+        rest = counts, np.int8(stage), mu, penalty, source, found
+        return cls(states, *scores, *(np.full(len(states), value) for value in rest))
 
     @classmethod
-    def none(cls, size: int) -> Self:
-        return cls.of(np.zeros((0, size), np.int8), (np.zeros(0), np.zeros(0)), POOL, 0.0)
+    def none(cls, size: int, dtype: type = np.int8) -> Self:
+        return cls.of(np.zeros((0, size), dtype), (np.zeros(0), np.zeros(0)), POOL, 0.0)
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
@@ -63,10 +73,11 @@ class Samples:
     def best(self, count: int) -> Self:
         """The best distinct samples in order: the feasible by energy, then the least violated."""
         chosen: dict[bytes, int] = {}
-        for row in np.lexsort((self.energy, self.violation)):
-            chosen.setdefault(self.states[row].tobytes(), row)
-            if len(chosen) == count:
+        for row in np.lexsort((self.found, self.energy, self.violation)):
+            if (key := self.states[row].tobytes()) not in chosen and len(chosen) == count:
                 break
+            if self.found[row] < self.found[chosen.setdefault(key, row)]:
+                chosen[key] = row
         return self[np.array(list(chosen.values()), dtype=np.int64)]
 
     def rank(self) -> tuple[float, float]:
@@ -85,10 +96,19 @@ class Round(TypedDict):
 
     start: int
     round: int
+    source: str
     mus: list[float]
     num_free: int
     num_calls: int
     best: float | None
+
+
+class Gain(NamedTuple):
+    """A source bettered its start's best sample."""
+
+    found: float
+    source: str
+    rank: tuple[float, float]
 
 
 @dataclass
@@ -97,6 +117,8 @@ class Outcome:
 
     Attributes:
         summary: What `info["spvar"]` says of the fixing, should this start be the best.
+        turn_seconds: For each source, by its name.
+        bound: No feasible state has a lower energy; infinite if there is none.
     """
 
     samples: list[Samples] = field(default_factory=list)
@@ -105,6 +127,9 @@ class Outcome:
         default_factory=lambda: {"fixed_ratio": 0.0, "resolve_mu": None}
     )
     seconds: dict[str, float] = field(default_factory=lambda: {"child": 0.0, "kernels": 0.0})
+    turn_seconds: dict[str, float] = field(default_factory=dict)
+    gains: list[Gain] = field(default_factory=list)
+    bound: float = -np.inf
     num_calls: int = 0
     cut_short_by: str | None = None
     error: BaseException | None = None
@@ -125,3 +150,11 @@ def improves(new: tuple[float, float], old: tuple[float, float]) -> bool:
     """Whether one rank beats another by more than rounding."""
     a, b = (new[0], old[0]) if new[0] or old[0] else (new[1], old[1])
     return a < b - 1e-11 * abs(a)
+
+
+def verdict(rank: tuple[float, float], bound: float) -> str | None:
+    """What a bound proves beside the best sample's rank: nothing, if that sample beats it."""
+    violation, energy = rank
+    if violation:
+        return "infeasible" if bound == np.inf else None
+    return "optimal" if abs(energy - bound) <= GAP * abs(energy) + NEGLIGIBLE else None

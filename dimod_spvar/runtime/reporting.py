@@ -1,6 +1,8 @@
 """Telling the user how the search goes: a log line for each round, and a bar."""
 
 import logging
+import sys
+import threading
 import time
 
 from tqdm import tqdm
@@ -16,7 +18,7 @@ class Reporter:
     def __init__(self, show: bool, time_limit: float | None, max_calls: int | None) -> None:
         self._began, self._time_limit = time.time(), time_limit
         self._best: float | None = None
-        self._bar = None
+        self._bar, self._lock = None, threading.Lock()
         if show:
             unit = "calls" if time_limit is None else "s"
             total = time_limit or max_calls
@@ -24,11 +26,17 @@ class Reporter:
             self._bar = tqdm(total=total, bar_format="SPVAR |" + done + unit + "{postfix}")
 
     def __call__(self, entry: Round) -> None:
+        with self._lock:
+            self._show(entry)
+
+    def _show(self, entry: Round) -> None:
         best = entry["best"]
         if best is not None and (self._best is None or best < self._best):
             self._best = best
         logger.info(
-            "start %(start)d, round %(round)d: %(num_free)d free, mu %(mus)s, best %(best)s", entry
+            "start %(start)d, round %(round)d: %(source)s, %(num_free)d free, mu %(mus)s, "
+            "best %(best)s",
+            entry,
         )
         if self._bar is None:
             return
@@ -42,3 +50,10 @@ class Reporter:
     def close(self) -> None:
         if self._bar is not None:
             self._bar.close()
+
+
+def announce_compiling(show: bool) -> None:
+    message = "compiling the search's kernels; this is done once, and takes up to half a minute"
+    logger.info("%(notice)s", {"notice": message})
+    if show:
+        tqdm.write(f"SPVAR: {message}", file=sys.stderr)

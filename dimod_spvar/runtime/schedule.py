@@ -4,12 +4,12 @@ A start's inputs depend only on the starts before it. On an executor it is submi
 those inputs are certain, so that any number of workers gives the result of a serial run.
 """
 
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
 from itertools import count
 from typing import NamedTuple
 
-from dimod_spvar.runtime.outcome import Outcome, Samples, improves
+from dimod_spvar.runtime.outcome import Outcome, Samples, improves, verdict
 from dimod_spvar.runtime.start import Job, Report, Start
 from dimod_spvar.runtime.workers import Workers
 
@@ -18,11 +18,18 @@ GRACE = 3.0
 
 
 class Limits(NamedTuple):
-    """`patience` is how many starts in a row may bring no gain, once a sample is feasible."""
+    """When to stop, and how many threads to use without an executor.
+
+    Attributes:
+        patience: How many starts in a row may bring no gain, once a sample is feasible.
+        local: Whether the child is known to be free of charge, and safe on any thread.
+    """
 
     num_starts: int | None
     max_calls: int | None
-    patience: int | None
+    patience: int | None = None
+    num_threads: int = 1
+    local: bool = False
 
 
 @dataclass
@@ -40,27 +47,48 @@ class Schedule:
     def __post_init__(self) -> None:
         self._allowances: dict[int, int] = {}
         self._winners: dict[int, Samples] = {}
-        self._best_rank = self.best.rank()
+        self._best_rank, self.bound = self.best.rank(), self.job.bound
         self._settled = 0  # every start before this one has finished, and is merged
         self._settled_calls = 0
         self._last_gain = -1
 
     def run(self, executor: Executor | None) -> None:
         try:
-            if executor is None or self.limits.num_starts == 1:
-                self._run_here(executor)
-            else:
-                self._run_on(Workers(executor, self.job))
+            self._run(executor)
         except BaseException as error:
             self.stop_reason = "error" if isinstance(error, Exception) else "interrupted"
             raise
         finally:
-            for index in sorted(i for i in self.outcomes if i >= self._settled):
+            self._merge_rest()
+        self.stop_reason = self.verdict() or self._stop_reason()
+
+    def verdict(self) -> str | None:
+        """What has been proven, once a start has ended."""
+        return verdict(self._best_rank, self.bound) if self._settled else None
+
+    def _run(self, executor: Executor | None) -> None:
+        threads = self.limits.num_threads if self.limits.local else 1
+        if self.limits.num_starts == 1 or (executor is None and threads == 1):
+            self._run_here(executor)
+        elif executor is not None:
+            self._run_on(Workers(executor, self.job))
+        else:
+            with ThreadPoolExecutor(threads) as own:
+                self._run_on(Workers(own, self.job))
+
+    def _merge_rest(self) -> None:
+        """A serial run would not have made the starts after a proof, so free ones are dropped."""
+        for index in sorted(i for i in self.outcomes if i >= self._settled):
+            if self.limits.local and self.verdict():
+                del self.outcomes[index]
+            else:
                 self._merge(index)
+
+    def _stop_reason(self) -> str:
         last = self.outcomes[self._settled - 1] if self._settled else Outcome()
         reason = self._limit_reached(self._settled) or "time_limit"
         spent = self._settled_calls == self.limits.max_calls or last.cut_short_by == "time_limit"
-        self.stop_reason = (spent and last.cut_short_by) or reason
+        return (spent and last.cut_short_by) or reason
 
     def _run_here(self, executor: Executor | None) -> None:
         for index in count():
@@ -79,7 +107,7 @@ class Schedule:
                 for index in range(self._settled, self._settled + 4 * workers.count):
                     if len(running) < workers.count and (inputs := self._claim(index)):
                         running[workers.submit(index, *inputs)] = (index, *inputs)
-                if not running:
+                if not running or (self.limits.local and self.verdict()):
                     return
                 for future in wait(running, return_when=FIRST_COMPLETED).done:
                     task = running.pop(future)
@@ -94,13 +122,16 @@ class Schedule:
                     self._collect(running[future][0], late)
             raise
         finally:
+            self.job.cancelled |= bool(running)
             for future in running:
                 future.cancel()
             workers.close()
 
     def _limit_reached(self, index: int) -> str | None:
         """Why this start can't be made, going by the starts that are settled."""
-        num_starts, max_calls, patience = self.limits
+        num_starts, max_calls, patience, *_ = self.limits
+        if proven := self.verdict():
+            return proven
         if num_starts is not None and index >= num_starts:
             return "completed"
         if max_calls is not None and self._settled_calls >= max_calls:
@@ -116,6 +147,8 @@ class Schedule:
             return None
         if any(parent not in self.outcomes for parent in parents):
             return None
+        if index and not self._settled and self.job.options["assist"] and not self.limits.local:
+            return None  # the first start may bring a proof
         allowance = self.job.calls_per_start
         if self.limits.max_calls is not None:
             earlier = range(self._settled, index)
@@ -140,15 +173,16 @@ class Schedule:
         self.outcomes[index] = outcome
         if outcome.samples:
             self._winners[index] = Samples.joined(outcome.samples).best(1)
-        while self._settled in self.outcomes:
+        while self._settled in self.outcomes and not self.verdict():
             self._settled += 1
             self._merge(self._settled - 1)
 
     def _merge(self, index: int) -> None:
         outcome = self.outcomes[index]
         rank = outcome.rank()
-        if not index or improves(rank, self._best_rank):
+        if self._last_gain < 0 or improves(rank, self._best_rank):
             self.best, self._best_rank, self._last_gain = outcome, rank, index
         self._settled_calls += outcome.num_calls
+        self.bound = max(self.bound, outcome.bound)
         self.samples = self.job.condense(self.samples + outcome.samples)
         outcome.samples = []

@@ -10,9 +10,11 @@ import numpy as np
 
 from dimod_spvar.model.problem import Problem
 from dimod_spvar.runtime.options import Options
-from dimod_spvar.runtime.outcome import Outcome, Round, Samples
+from dimod_spvar.runtime.outcome import Gain, Outcome, Round, Samples, improves
 
 Report = Callable[[Round], None]
+# A start holds this many batches of samples before it drops all but the best.
+CONDENSE_AT = 20
 
 
 class Job(ABC):
@@ -21,6 +23,7 @@ class Job(ABC):
     Attributes:
         calls_per_start: The most calls that one start may make.
         deadline: By the wall clock, which workers share.
+        bound: What is known of the least energy before any start.
     """
 
     calls_per_start: int
@@ -31,6 +34,7 @@ class Job(ABC):
         self.entropy = np.random.SeedSequence(options["seed"]).entropy
         self.deadline: float | None = None
         self.cancelled = False
+        self.bound = -np.inf
 
     @abstractmethod
     def run(self, start: "Start") -> None:
@@ -39,6 +43,10 @@ class Job(ABC):
     def parents(self, index: int) -> range:
         """The earlier starts whose winners this one begins from."""
         return range(0)
+
+    def share(self, num_threads: int) -> None:
+        """Its starts are about to run side by side in this process, and may work together."""
+        return
 
     def condense(self, samples: list[Samples]) -> list[Samples]:
         """The samples that are worth keeping for the result."""
@@ -64,6 +72,7 @@ class Start:
         self.rng = np.random.default_rng(np.random.SeedSequence(job.entropy, spawn_key=(index,)))
         self.outcome = Outcome()
         self._report, self.executor = report, executor
+        self._recorded_calls = 0
 
     def run(self) -> Outcome:
         try:
@@ -83,18 +92,47 @@ class Start:
             return True
         return False
 
-    def record(self, mus: Iterable[float], num_free: int) -> None:
-        """Close a round."""
+    def now(self) -> float:
+        """Puts finds in order. Without a time limit, that order must not depend on the clock."""
+        return float(self.index) if self.job.deadline is None else time.time()
+
+    def keep(self, samples: Samples) -> None:
         outcome = self.outcome
-        violation, energy = outcome.rank()
+        outcome.samples.append(samples)
+        if len(outcome.samples) > CONDENSE_AT:
+            outcome.samples = self.job.condense(outcome.samples)
+        self._note_gain(str(samples.source[0]), samples.rank())
+
+    def record(
+        self,
+        mus: Iterable[float],
+        num_free: int,
+        source: str = "child",
+        seconds: float | None = None,
+    ) -> None:
+        """Close a round. Without `seconds`, it took the time that the child did."""
+        outcome = self.outcome
+        violation, energy = rank = outcome.rank()
+        self._note_gain(source, rank)
+        before = outcome.turn_seconds.get(source, 0.0)
+        outcome.turn_seconds[source] = (
+            outcome.seconds["child"] if seconds is None else before + seconds
+        )
         entry = Round(
             start=self.index,
             round=len(outcome.rounds),
+            source=source,
             mus=[float(mu) for mu in mus],
             num_free=int(num_free),
-            num_calls=outcome.num_calls - sum(past["num_calls"] for past in outcome.rounds),
+            num_calls=outcome.num_calls - self._recorded_calls,
             best=None if violation else energy,
         )
+        self._recorded_calls = outcome.num_calls
         outcome.rounds.append(entry)
         if self._report is not None:
             self._report(entry)
+
+    def _note_gain(self, source: str, rank: tuple[float, float]) -> None:
+        gains = self.outcome.gains
+        if improves(rank, gains[-1].rank if gains else (np.inf, np.inf)):
+            gains.append(Gain(self.now(), source, rank))

@@ -8,6 +8,7 @@ from typing import Any
 
 # Samplers from these packages give independent reads in one seeded call.
 TRUSTED = ("dimod.", "dimod_spvar.", "dwave.", "neal.", "tabu.", "greedy.")
+LOCAL = {"SimulatedAnnealingSampler", "CompoundAnnealingSampler", "SteepestDescentSolver"}
 # Before this release, OpenJij's simulated annealing repeats one read when it is given a seed.
 OPENJIJ_FIXED = (0, 12, 3)
 
@@ -56,6 +57,11 @@ def is_trusted(sampler: Any) -> bool:
     leaves = [inner for inner in stack(sampler) if not beneath(inner)]
     methods = [getattr(leaf, "sample", None) for leaf in leaves]
     return all(str(getattr(method, "__module__", "")).startswith(TRUSTED) for method in methods)
+
+
+def is_local(sampler: Any) -> bool:
+    """Whether we know it to be free of charge, and safe to call from several threads at once."""
+    return type(sampler).__name__ in LOCAL and type(sampler).__module__.startswith(TRUSTED)
 
 
 def needs_integer_labels(sampler: Any) -> bool:

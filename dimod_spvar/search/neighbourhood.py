@@ -1,74 +1,118 @@
-"""Which variables a tuning-free round leaves free, and in what range."""
+"""Which variables a turn of the child leaves free, and in what range, within a number of bits."""
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
 
-from dimod_spvar.model.arrays import Ints, csr
+from dimod_spvar.model.arrays import Floats, Ints, States
+from dimod_spvar.model.domain import Domain
 from dimod_spvar.model.problem import Problem
-from dimod_spvar.model.substitution import Substitution, bit_lengths
+from dimod_spvar.model.substitution import bit_lengths
 from dimod_spvar.runtime.outcome import Samples
-from dimod_spvar.search import tuning
-from dimod_spvar.sources.walk import Descent, Tables
+from dimod_spvar.search.graph import Graph
+from dimod_spvar.sources.walk.descent import Descent
+
+# A round frees at most this share of the model, and at least about MIN_FREE bits or their share.
+MAX_FREE_SHARES = (0.1, 0.5)
+MIN_FREE = 40
+MIN_FREE_SHARE = 0.02
+# No further sample's differences are added to a reduced problem that is this full.
+FULL = 0.8
+# Cheap moves enlarge what the pool left free by this factor.
+WIDENING = 1.3
+# The spread of the noise on the logarithm of a move's rank, and the most moves that are ranked.
+MOVE_NOISE = 1.0
+MAX_TRACED = 10_000
+# While nothing is feasible, a round works on one violated constraint for each so many free bits.
+BITS_PER_VIOLATED_ROW = 40
+# A real is freed over at least this share of its range.
+LEAST_RADIUS = 1e-3
 
 
 class Box:
     """A range for each variable. It begins as one state, and grows up to `limit` bits."""
 
-    def __init__(self, anchor: Ints, limit: int) -> None:
-        self.anchor, self.limit = anchor, limit
-        self.low, self.high = anchor.copy(), anchor.copy()
+    def __init__(self, anchor: States, within: Domain, limit: int) -> None:
+        self.anchor, self.within, self.limit = anchor.astype(np.float64), within, limit
+        self.low, self.high = self.anchor.copy(), self.anchor.copy()
         self.size = 0
 
-    def include(self, variables: Ints, low: Ints, high: Ints) -> bool:
+    def include(self, variables: Ints, low: States, high: States) -> bool:
         """Widen these variables' ranges: all of them, or none if that passes the limit."""
-        before = self.low[variables], self.high[variables]
-        low, high = np.minimum(before[0], low), np.maximum(before[1], high)
-        size = self.size + (bit_lengths(high - low) - bit_lengths(before[1] - before[0])).sum()
+        size = self.size + int(self._added(variables, low, high).sum())
         if size <= self.limit:
-            self.low[variables], self.high[variables], self.size = low, high, int(size)
-        return bool(size <= self.limit)
+            self.low[variables] = np.minimum(self.low[variables], low)
+            self.high[variables] = np.maximum(self.high[variables], high)
+            self.size = size
+        return size <= self.limit
 
-    def include_each(self, variables: Ints, low: Ints, high: Ints) -> None:
-        """Widen the ranges of as many of these variables, in order, as fit."""
-        widths = np.maximum(self.high[variables], high) - np.minimum(self.low[variables], low)
-        added = bit_lengths(widths) - bit_lengths((self.high - self.low)[variables])
-        fit = np.cumsum(added) <= self.limit - self.size
+    def include_each(self, variables: Ints, rng: np.random.Generator) -> None:
+        """Free as many of these variables, in order, as fit."""
+        low, high = self._ranges(variables, rng)
+        fit = np.cumsum(self._added(variables, low, high)) <= self.limit - self.size
         self.include(variables[fit], low[fit], high[fit])
+
+    def _added(self, variables: Ints, low: States, high: States) -> Ints:
+        before, integral = (
+            (self.low[variables], self.high[variables]),
+            self.within.integral[variables],
+        )
+        widths = np.maximum(before[1], high) - np.minimum(before[0], low)
+        return bit_lengths(widths, integral) - bit_lengths(before[1] - before[0], integral)
+
+    def _ranges(self, variables: Ints, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """A bit is freed whole; any other within a radius that may be of any order.
+
+        A real is freed to one side, so that the anchor is among the values that its bits can take.
+        """
+        within, middle, draw = (
+            self.within[variables],
+            self.anchor[variables],
+            rng.random(len(variables)),
+        )
+        down = up = np.ceil((2.0 * within.width) ** draw)
+        if not within.integral.all():
+            radius = within.width * LEAST_RADIUS**draw
+            rises = (middle <= within.low) | (
+                (middle < within.high) & (rng.random(len(draw)) < 0.5)
+            )
+            down = np.where(within.integral, down, radius * ~rises)
+            up = np.where(within.integral, up, radius * rises)
+        return np.maximum(middle - down, within.low), np.minimum(middle + up, within.high)
 
 
 class Neighbourhoods:
     """Chooses reduced problems. Each holds a sample of the pool, so is feasible if that is."""
 
-    def __init__(self, problem: Problem, tables: Tables, limit: int, threshold: float) -> None:
-        self._problem, self._limit, self._threshold = problem, limit, threshold
-        ones, shape = np.ones(len(tables.entry_row)), (problem.size, len(problem.constraints))
-        self._rows_of = csr(ones, tables.entry_variable, tables.entry_row, shape)
-        self._members_of = self._rows_of.T.tocsr()
-        self._movable: Ints = np.flatnonzero(problem.span)
-        self._num_bits = int(bit_lengths(problem.span).sum())
+    def __init__(self, problem: Problem, graph: Graph, threshold: float) -> None:
+        self._problem, self._graph, self._threshold = problem, graph, threshold
+        box = problem.working_box
+        self._num_bits = int(bit_lengths(box.width, box.integral).sum())
 
-    def choose(self, pool: Samples, descent: Descent, rng: np.random.Generator) -> Substitution:
+    def choose(
+        self, pool: Samples, limit: int, descent: Descent, rng: np.random.Generator
+    ) -> Domain:
         """`pool` is in order, best first."""
-        box = Box(pool.states[0], self._limit)
+        box = Box(pool.states[0], self._problem.box_around(pool.states[0]), limit)
         if pool.violation[0]:
-            self._free_violated(box, rng)
+            seeds = self._graph.in_violated_rows(
+                box.anchor, 1 + limit // BITS_PER_VIOLATED_ROW, rng
+            )
+            box.include_each(self._graph.around(seeds, limit, rng), rng)
         else:
-            least = max(tuning.MIN_FREE, tuning.MIN_FREE_SHARE * self._num_bits)
-            least *= 2 ** rng.uniform(-1, 1)
+            least = max(MIN_FREE, MIN_FREE_SHARE * self._num_bits) * 2 ** rng.uniform(-1, 1)
             # Where the pool agrees on little, as in a symmetric problem, most is fixed regardless.
-            most = max(least, rng.uniform(*tuning.MAX_FREE_SHARES) * self._num_bits)
+            most = max(least, rng.uniform(*MAX_FREE_SHARES) * self._num_bits)
             box.limit = min(box.limit, int(most))
             self._free_disputed(box, pool.states[1:], rng)
-            box.limit = min(box.limit, int(max(least, box.size * tuning.WIDENING)))
+            box.limit = min(box.limit, int(max(least, box.size * WIDENING)))
             self._free_cheap_moves(box, descent, rng)
-        if not box.size:
-            variable = rng.choice(self._movable, 1)
-            low = np.minimum(box.anchor[variable], self._problem.span[variable] - 1)
-            box.include(variable, low, low + 1)
-        return Substitution.to_bits(box.low, box.high)
+        integral = box.within.integral
+        if not box.size:  # one bit, which for a real makes it a whole step
+            v = rng.integers(len(integral))
+            box.low[v] = max(min(box.anchor[v], box.within.high[v] - 1), box.within.low[v])
+            box.high[v] = min(box.low[v] + 1, box.within.high[v])
+        return Domain(box.low, box.high, integral)
 
-    def _free_disputed(self, box: Box, others: Ints, rng: np.random.Generator) -> None:
+    def _free_disputed(self, box: Box, others: States, rng: np.random.Generator) -> None:
         """Free what the pool differs on: each sample's differences, or components of them."""
         differs = others != box.anchor
         dissent = differs.sum(axis=0) / (len(others) + 1)
@@ -77,65 +121,24 @@ class Neighbourhoods:
             variables = np.flatnonzero(differs[k])
             if box.include(variables, others[k, variables], others[k, variables]):
                 continue
-            parts = self._components(variables)
+            parts = self._graph.components(variables)
             keys = [dissent[part].mean() * rng.uniform(0.5, 1) for part in parts]
             for part in (parts[j] for j in np.argsort(keys)[::-1][: box.limit]):
                 box.include(part, others[k, part], others[k, part])
-            if box.size > tuning.FULL * box.limit:
+                if box.size == box.limit:
+                    break
+            if box.size > FULL * box.limit:
                 return
-
-    def _components(self, variables: Ints) -> list[Ints]:
-        """Split differences into sets that share no constraint; each is feasible by itself."""
-        rows = self._rows_of[variables]
-        size = sum(rows.shape)
-        starts = np.pad(rows.indptr, (0, rows.shape[1]), "edge")
-        graph = sparse.csr_array((rows.data, rows.indices + len(variables), starts), (size, size))
-        part = csgraph.connected_components(graph, directed=False)[1][: len(variables)]
-        order = np.argsort(part, kind="stable")
-        return np.split(variables[order], np.flatnonzero(np.diff(part[order])) + 1)
 
     def _free_cheap_moves(self, box: Box, descent: Descent, rng: np.random.Generator) -> None:
         """Free the variables of the anchor's cheapest chains, in an order shaken by chance."""
         if box.size >= box.limit:
             return
-        starts = self._movable
-        if len(starts) > tuning.MAX_TRACED:
-            starts = self._around(rng.choice(starts, 1), tuning.MAX_TRACED, rng)
-        costs, members = descent.moves(box.anchor, starts)
-        shuffled = rng.permutation(len(costs))  # so that ties fall by chance
-        cheapest = shuffled[np.argsort(costs[shuffled], kind="stable")]
-        keys = np.log1p(np.arange(len(costs))) + rng.normal(0, tuning.MOVE_NOISE, len(costs))
+        starts: Ints = np.arange(self._problem.size)
+        if len(starts) > MAX_TRACED:
+            starts = self._graph.around(rng.choice(starts, 1), MAX_TRACED, rng)
+        costs, members = descent.moves(box.anchor, rng.permutation(starts))
+        keys = np.log1p(np.arange(len(costs))) + rng.normal(0, MOVE_NOISE, len(costs))
+        cheapest = np.argsort(costs, kind="stable")  # ties fall by chance
         variables = members[cheapest[np.argsort(keys)[: 2 * box.limit]]].ravel()
-        variables = variables[np.sort(np.unique(variables, return_index=True)[1])]
-        box.include_each(variables, *self._ranges(box.anchor, variables, rng))
-
-    def _free_violated(self, box: Box, rng: np.random.Generator) -> None:
-        """Free the variables of the violated constraints, and then those near them."""
-        rows = self._problem.constraints
-        violated = np.flatnonzero(rows.hard & (rows.violations(box.anchor[None])[0] > 0))
-        chosen = rng.permutation(violated)[: 1 + box.limit // tuning.BITS_PER_VIOLATED_ROW]
-        variables = self._around(np.unique(self._members_of[chosen].indices), box.limit, rng)
-        box.include_each(variables, *self._ranges(box.anchor, variables, rng))
-
-    def _around(self, seeds: Ints, count: int, rng: np.random.Generator) -> Ints:
-        """`count` variables: the seeds, those that share a constraint or a coupling, and so on."""
-        seen = self._problem.span == 0
-        layers = []
-        while count > 0 and not seen.all():
-            layer = seeds[~seen[seeds]]
-            if not len(layer):
-                layer = np.flatnonzero(~seen)
-            layers.append(layer := rng.permutation(layer)[:count])
-            seen[layer], count = True, count - len(layer)
-            near = np.zeros(len(seen), dtype=bool)
-            near[self._members_of[np.unique(self._rows_of[layer].indices)].indices] = True
-            if not self._problem.objective.is_dense:
-                near[self._problem.objective.couplings[layer].indices] = True
-            seeds = np.flatnonzero(near)
-        return np.concatenate(layers)
-
-    def _ranges(self, anchor: Ints, variables: Ints, rng: np.random.Generator) -> tuple[Ints, Ints]:
-        """A bit is freed whole; an integer within a radius that may be of any order."""
-        span, middle = self._problem.span[variables], anchor[variables].astype(np.int64)
-        radius = np.ceil((2.0 * span) ** rng.random(len(span))).astype(np.int64)
-        return np.maximum(middle - radius, 0), np.minimum(middle + radius, span)
+        box.include_each(variables[np.sort(np.unique(variables, return_index=True)[1])], rng)

@@ -54,19 +54,29 @@ def test_unknown_encoding(sampler):
 @pytest.mark.parametrize(
     ("cqm", "named"),
     [
-        (make_cqm(a + dimod.Real("heat")), "'heat'"),
         (make_cqm(a - dimod.Integer("count")), "'count'"),
         (make_cqm(math.nan * a), "objective"),
         (make_cqm(a + math.inf), "objective"),
         (make_cqm(a, a + b <= 1, math.inf * b + c <= 1), "'c1'"),
         (make_cqm(a, a + b <= math.nan), "'c0'"),
-        (make_cqm(a, a + b <= 1, a + b >= 3), "'c1'"),
-        (make_cqm(a, a * b == -1), "'c0'"),
     ],
 )
 def test_model_that_cannot_be_solved(sampler, cqm, named, mode):
     with pytest.raises(ValueError, match=named):
         sampler.sample_cqm(cqm, **mode)
+
+
+@pytest.mark.parametrize(
+    ("cqm", "named"),
+    [
+        (make_cqm(a + dimod.Real("heat")), "'heat'.*leave out mus"),
+        (make_cqm(a, a + b <= 1, a + b >= 3), "'c1'"),
+        (make_cqm(a, a * b == -1), "'c0'"),
+    ],
+)
+def test_model_that_the_published_algorithm_cannot_take(sampler, cqm, named):
+    with pytest.raises(ValueError, match=named):
+        sampler.sample_cqm(cqm, mus=[1])
 
 
 @pytest.mark.parametrize("mode", MODES)

@@ -93,7 +93,8 @@ def test_infeasible_samples_are_dropped_unless_asked_for():
 @pytest.mark.parametrize("mode", MODES)
 def test_infeasible_result_warns_and_names_the_constraint(mode):
     cqm = make_cqm(a, a + b >= 0, 2 * a + 2 * b == 1)
-    with pytest.warns(UserWarning, match=r"most often are 'c1' \(100%\)$"):
+    cause = r"most often are 'c1' \(100%\)$" if "mus" in mode else "no state satisfies 'c1'$"
+    with pytest.warns(UserWarning, match=cause):
         result = MultiPenaltySPVARComposite(annealer()).sample_cqm(cqm, seed=0, **mode)
     assert len(result)
     assert not result.record.is_feasible.any()
@@ -101,5 +102,6 @@ def test_infeasible_result_warns_and_names_the_constraint(mode):
 
 @pytest.mark.parametrize("mode", MODES)
 def test_child_with_no_samples_gives_an_empty_result(mode):
-    result = MultiPenaltySPVARComposite(dimod.NullSampler()).sample_cqm(qap_cqm(3), **mode)
+    sampler = MultiPenaltySPVARComposite(dimod.NullSampler())
+    result = sampler.sample_cqm(qap_cqm(3), assist=False, **mode)
     assert (len(result), len(result.variables)) == (0, 9)

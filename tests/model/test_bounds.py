@@ -1,7 +1,9 @@
 import dimod
+import numpy as np
 import pytest
 
 from dimod_spvar.model.convert import from_cqm
+from dimod_spvar.model.discrete import discrete
 from tests.support import every_state, make_cqm, random_cqm
 
 m, n = dimod.Integer("m"), dimod.Integer("n")
@@ -9,9 +11,8 @@ free = dimod.Integer("free", lower_bound=-(2**53 - 1))
 
 
 def bounds(cqm):
-    model = from_cqm(cqm)
-    low = model.values.base.astype(int)
-    high = low + model.values.factor * model.values.span
+    model = discrete(from_cqm(cqm))
+    low, high = model.values(np.stack([0 * model.problem.span, model.problem.span]))
     return dict(zip(model.labels, zip(low.tolist(), high.tolist(), strict=True), strict=True))
 
 
@@ -36,7 +37,7 @@ def test_a_soft_constraint_bounds_nothing():
 
 
 def test_no_feasible_state_is_cut_off(monkeypatch):
-    monkeypatch.setattr("dimod_spvar.model.bounds.WIDE", 3)
+    monkeypatch.setattr("dimod_spvar.model.domain.WIDE", 3)
     for seed in range(150):
         cqm = random_cqm(seed, size=3, widest=9, soft=0.2)
         record, found = every_state(cqm).record, bounds(cqm)

@@ -4,6 +4,7 @@ import pytest
 from scipy import sparse
 
 from dimod_spvar.model.convert import from_cqm
+from dimod_spvar.model.discrete import discrete
 from dimod_spvar.model.quadratic import Quadratic
 from dimod_spvar.model.substitution import Substitution
 from dimod_spvar.penalties.hamiltonian import Encoded
@@ -23,12 +24,12 @@ def test_reduced_problem_has_dimods_energies_and_verdicts(dense, monkeypatch):
     monkeypatch.setattr("dimod_spvar.model.quadratic.suits_dense", lambda *_: dense)
     for seed in range(100):
         rng, cqm = np.random.default_rng(seed), random_cqm(seed, size=7, soft=0.3)
-        model = from_cqm(cqm)
+        model = discrete(from_cqm(cqm))
         low, high = np.sort(rng.integers(model.problem.span + 1, size=(2, model.problem.size)), 0)
         change = Substitution.to_bits(low, high)
         bits = rng.integers(2, size=(4, change.size))
         energies, violations = model.problem.substituted(change).evaluate(bits)
-        samples = model.values.expand(change.expand(bits))
+        samples = model.values(change.expand(bits))
         for values, energy, violation in zip(samples, energies, violations, strict=True):
             truth = dimod.SampleSet.from_samples_cqm(([values], model.labels), cqm).first
             assert energy == pytest.approx(truth.energy, abs=1e-9)
@@ -43,7 +44,8 @@ def test_reduced_hamiltonian_has_the_full_ones_energies(encoding):
         return hamiltonian.objective.energies(bits) + 3 * penalty.energies(bits)
 
     for seed in range(30):
-        rng, model = np.random.default_rng(seed), from_cqm(random_cqm(seed, soft=0.3, steps=[1]))
+        rng = np.random.default_rng(seed)
+        model = discrete(from_cqm(random_cqm(seed, soft=0.3, steps=[1])))
         encoded = Encoded.build(model, encoding, [0.4], None)
         size = encoded.layout.size
         fixing = Substitution.fixing(

@@ -38,9 +38,9 @@ class Failing(neal.SimulatedAnnealingSampler):
             lock = threading.Lock()
 
         errors = {"plain": ValueError, "locked": Locked, "local": Local}
-        raise (
-            Picky(7, "out of order") if self.kind == "picky" else errors[self.kind]("out of order")
-        )
+        if self.kind == "picky":
+            raise Picky(7, "out of order")
+        raise errors[self.kind]("out of order")
 
 
 class Dying(neal.SimulatedAnnealingSampler):
@@ -83,7 +83,7 @@ def test_any_exception_comes_home_with_samples_and_traceback(executor, kind, cls
     with pytest.raises(cls, match="out of order") as caught:
         sampler.sample_cqm(CQM, mus=[10], num_starts=num_starts, executor=executor, seed=0)
     assert caught.value.partial_sampleset.first.is_feasible
-    assert "raise Picky(7," in "".join(traceback.format_exception(caught.value))
+    assert '"out of order")\n' in "".join(traceback.format_exception(caught.value))
     assert kind != "picky" or caught.value.code == 7
 
 

@@ -150,5 +150,5 @@ def test_failure_is_raised_with_the_samples_so_far(error, fail_at, mode):
     if fail_at:
         reason = "error" if isinstance(error, Exception) else "interrupted"
         assert partial.info["spvar"]["stop_reason"] == reason
-        paid_for = {row.tobytes() for answer in spy.answers[:3] for row in answer.record.sample}
-        assert paid_for <= {row.tobytes() for row in partial.record.sample}
+        paid_for = {tuple(row) for answer in spy.answers[:3] for row in answer.record.sample}
+        assert paid_for <= {tuple(row) for row in partial.record.sample}

@@ -18,10 +18,10 @@ def exact(cqm):
 
 
 @pytest.mark.parametrize("batch", range(4))
-def test_default_settings_find_the_optimum_of_mixed_models(batch):
+def test_the_child_finds_the_optimum_of_mixed_models_unassisted(batch):
     for seed in range(50 * batch, 50 * batch + 50):
         cqm = random_cqm(seed, size=7, rows=4, soft=0.3 * (batch == 3))
-        first = sampler.sample_cqm(cqm, seed=seed).first
+        first = sampler.sample_cqm(cqm, seed=seed, assist=False).first
         assert (first.energy, first.is_feasible) == (pytest.approx(exact(cqm)), True), seed
 
 
@@ -67,7 +67,8 @@ def test_max_calls_is_kept(max_calls):
 
 def test_without_a_budget_it_stops_within_the_stated_calls():
     composite = MultiPenaltySPVARComposite(spy := Spy())
-    assert composite.sample_cqm(qap_cqm(4), seed=0).info["spvar"]["stop_reason"] == "stalled"
+    result = composite.sample_cqm(qap_cqm(4), seed=0, assist=False)
+    assert result.info["spvar"]["stop_reason"] == "stalled"
     assert len(spy.bqms) <= composite.properties["default_max_calls"]
 
 

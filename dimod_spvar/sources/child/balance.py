@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from dimod_spvar.model.arrays import Bools, Floats, Ints
+from dimod_spvar.model.arrays import Bools, Floats
+from dimod_spvar.model.domain import Domain
 from dimod_spvar.model.quadratic import ALWAYS_DENSE, Quadratic
 from dimod_spvar.sources.child import tuning
 from dimod_spvar.sources.child.least_squares import DIRECT_ROWS, Linearized
@@ -12,16 +13,16 @@ PROJECTIONS = 3
 NEAR = 0.02
 
 
-def find_centre(system: Linearized, span: Ints) -> Floats:
+def find_centre(system: Linearized, box: Domain) -> Floats:
     """Project the middle of the box onto the equalities and the inequalities that it breaks."""
-    rows, x = system.rows, span / 2
+    rows, x = system.rows, (box.low + box.high) / 2
     active = rows.equality & rows.hard
     for _ in range(PROJECTIONS):
         residuals = rows.residuals(x[None])[0]
         active = active | (rows.hard & (residuals > NEAR))
         if np.abs(residuals[active]).max(initial=0) <= NEAR:
             break
-        x = np.clip(x - system.solver(active, x).step(residuals[active]), 0, span)
+        x = np.clip(x - system.solver(active, x).step(residuals[active]), box.low, box.high)
     return x
 
 

@@ -47,7 +47,7 @@ class Shape:
 
         system = Linearized(rows)
         objective = flatten(problem.objective, system)
-        centre = find_centre(system, problem.span)
+        centre = find_centre(system, problem.domain)
         slopes, residuals = rows.slopes(centre), rows.residuals(centre[None])[0]
         multipliers, sigma = find_multipliers(objective, system, centre, treatment.priced)
         multipliers += sigma * treatment.priced * learned.corrections[rows.index]

@@ -7,6 +7,7 @@ import numpy as np
 
 from dimod_spvar.model.arrays import Bools, Floats, entry_rows, sums
 from dimod_spvar.model.constraints import Constraints
+from dimod_spvar.model.domain import Domain
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Treatment:
     @classmethod
     def choose(cls, rows: Constraints, encoded: Bools, room: int) -> Self:
         """`room` is how many slack bits may be added."""
-        least, _ = rows.ranges(np.ones(rows.matrix.shape[1], np.int64))
+        least, _ = rows.ranges(Domain.counting(np.ones(rows.matrix.shape[1], np.int64)))
         width = np.floor(rows.rhs - least + 1e-6)
         uneven = np.abs(np.abs(rows.matrix.data) - 1) > 1e-9
         counting = (sums(entry_rows(rows.matrix), uneven, len(rows)) == 0) & ~rows.curved

@@ -28,3 +28,19 @@ MAX_SWEEPS_PER_BIT = 20
 # Noise and heat grow through these levels while under LEAST_VARIETY of the samples are distinct.
 JITTERS = (0.0, 1.0, 3.0, 9.0)
 LEAST_VARIETY = 0.25
+
+# Without `max_variables`: the most variables of a reduced problem, and about the most couplings.
+MAX_VARIABLES = 2000
+QUICK_COUPLINGS = 30_000
+# How many first samples are drawn for a model that is too large to sample whole; the most bits
+# in all of them together; and the most seconds, where other sources are waiting.
+DRAWS = (2, 12)
+DRAWN_BITS = 300_000
+DRAW_SECONDS = 0.05
+# The child's weight against other sources, and its share of the time when only calls are limited.
+CLAIM = 1.5
+BUDGETED_SHARE = 0.5
+# Without a time limit, a round is reckoned at these seconds; so is a call, and a term in a sweep.
+ROUND_SECONDS = 4e-3
+CALL_SECONDS = 2e-3
+TERM_SECONDS = 1e-9

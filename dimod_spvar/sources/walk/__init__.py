@@ -1,6 +1,1 @@
-"""Repair and polish. Importing this package loads numba."""
-
-from dimod_spvar.sources.walk.driver import Descent
-from dimod_spvar.sources.walk.tables import Tables
-
-__all__ = ["Descent", "Tables"]
+"""The source `walk`, our own local search; and repair and polish."""

@@ -10,14 +10,27 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from dimod_spvar.model.arrays import Bools, Floats, Ints, entry_rows, pointers, sums
-from dimod_spvar.model.constraints import Constraints
+from dimod_spvar.model.domain import NO_BOUND
 from dimod_spvar.model.problem import Problem
 
 # In `Tables.slots`: no variable has this signature, or more than one has.
 EMPTY = -1
 SHARED = -2
-# The most moves in a chain.
+# The most moves in a chain, and the most movers of a long row that one step looks at.
 CHAIN_DEPTH = 12
+MAX_CANDIDATES = 512
+# A variable is in no row; only in soft rows; a bit only in hard linear equalities; or other.
+ALONE, LOOSE, RIGID, BOUND = range(4)
+# Couplings are read from lists, unless at least this share of them are there.
+DENSE_SHARE = 0.1
+
+# Places in `Position.counters`. A chain has at most DEPTH moves, repairs soft rows within its first
+# SOFT_DEPTH, and chooses each move from WIDTH. A unit of WORK is about one visit to an entry.
+NUM_VIOLATED, NUM_HARD_VIOLATED, NUM_STRETCHED, NUM_CHANGED, FEWEST_VIOLATED, MINIMA = range(6)
+CURSOR, RANDOM, WORK, REPRICE_AT, WIDTH, DEPTH, SOFT_DEPTH, KEPT = range(6, 14)
+# Places in `Position.totals`.
+ENERGY, BEST, TEMPERATURE = range(3)
+WORK_PER_SECOND = 300_000_000
 
 
 class Tables(NamedTuple):
@@ -31,7 +44,13 @@ class Tables(NamedTuple):
     neighbour: Ints
     coupling: Floats
     least_coupling: float
-    span: Floats
+    # The variables. `reach` is the width of the working box.
+    low: Floats
+    high: Floats
+    reach: Floats
+    integral: Bools
+    bit: Bools
+    wide: Bools
     # The entries: of each variable, and of each row.
     entry_start: Ints
     entry_row: Ints
@@ -40,35 +59,37 @@ class Tables(NamedTuple):
     curvature: Floats
     row_start: Ints
     row_entry: Ints
+    row_variable: Ints
     # Products in constraints: moving a variable by 1 adds `link_bias` to the slope of `link_entry`.
     link_start: Ints
     link_entry: Ints
     link_bias: Floats
-    # The rows: each holds while its residual is in floor..ceiling. A hard row's `price` is 0.
+    # The rows: each holds while its residual is in floor..ceiling. A hard row's `price` is 0,
+    # unless it is `elastic`: then it may be violated on the way, at a price that the walk adapts.
     rhs: Floats
     floor: Floats
     ceiling: Floats
     price: Floats
     squared: Bools
     curved: Bools
+    elastic: Bools
     # A linear hash of each variable's column in the hard equalities, and a table from hash to
     # variable. It finds the one move that cancels all their residuals without a search.
     signature: Ints
     slots: Ints
     slot_key: Ints
-    # Whether a variable is a bit that is in no other kind of row.
-    rigid: Bools
+    kind: Ints
 
     @classmethod
-    def build(cls, problem: Problem) -> Self:
-        objective, size = problem.objective, problem.size
-        units = problem.constraints.units()
-        tolerance = _tolerance(problem.constraints) / units
+    def build(cls, problem: Problem, units: Floats | None = None) -> Self:
+        objective, size, domain = problem.objective, problem.size, problem.domain
+        units = problem.constraints.units() if units is None else units
+        tolerance = _tolerance(problem) / units
         rows = problem.constraints.divided(units)
-        if objective.is_dense:
+        if objective.is_dense and 2 * objective.num_couplings >= DENSE_SHARE * size * size:
             dense, neighbours = np.ascontiguousarray(objective.couplings), sparse.csr_array((0, 0))
         else:
-            dense, neighbours = np.zeros((0, 0)), objective.couplings
+            dense, neighbours = np.zeros((0, 0)), sparse.csr_array(objective.couplings)
 
         # A key sorts entries by variable, then by row.
         stride, (row, u, v, bias) = max(1, len(rows)), rows.products
@@ -79,26 +100,31 @@ class Tables(NamedTuple):
         linear_entry, link_entry = np.split(entry, [len(linear_keys)])
         mover = np.concatenate([v, u])
         by_mover = np.argsort(mover, kind="stable")
-        exact = rows.equality & rows.hard & ~rows.curved
-        signature = _signatures(rows, exact)
-        return cls(
+        by_row = np.argsort(entry_row, kind="stable")
+        tables = cls(
             objective.linear,
             objective.squares,
             dense,
             neighbours.indptr.astype(np.int64),
-            neighbours.indices.astype(np.int32, copy=False),
+            neighbours.indices.astype(np.uint32),
             neighbours.data,
             float(min(dense.min(initial=0), neighbours.data.min(initial=0))),
-            problem.span.astype(np.float64),
+            np.where(np.isinf(domain.low), -NO_BOUND, domain.low),
+            np.where(np.isinf(domain.high), NO_BOUND, domain.high),
+            problem.working_box.width,
+            domain.integral,
+            domain.bits,
+            domain.wide,
             pointers(np.bincount(entry_variable, minlength=size)),
-            entry_row.astype(np.int64),
-            entry_variable.astype(np.int64),
+            entry_row.astype(np.uint32),
+            entry_variable.astype(np.uint32),
             sums(linear_entry, rows.matrix.data, len(keys)),
             sums(link_entry[: len(u)], bias * (u == v), len(keys)),
             pointers(np.bincount(entry_row, minlength=len(rows))),
-            np.argsort(entry_row, kind="stable"),
+            by_row,
+            entry_variable[by_row].astype(np.uint32),
             pointers(np.bincount(mover, minlength=size)),
-            link_entry[by_mover],
+            link_entry[by_mover].astype(np.uint32),
             np.tile(bias, 2)[by_mover],
             rows.rhs,
             np.where(rows.equality, -tolerance, -np.inf),
@@ -106,10 +132,28 @@ class Tables(NamedTuple):
             np.where(rows.hard, 0, rows.weight),
             rows.squared,
             rows.curved,
-            signature,
-            *_hash_table(signature),
-            (problem.span == 1) & (sums(entry_variable, ~exact[entry_row], size) == 0),
+            np.zeros(len(rows), dtype=bool),
+            *[np.zeros(0, np.int64)] * 4,
         )
+        return tables.classified()
+
+    def classified(self) -> Self:
+        """With the signatures and the kinds that its rows give the variables."""
+        size, hard = len(self.low), self.price == 0
+        exact = (self.floor > -np.inf) & hard & ~self.curved
+        signature = _signatures(self, exact)
+        slots, slot_key = _hash_table(signature)
+
+        def only_in(rows: Bools) -> Bools:
+            return sums(self.entry_variable, ~rows[self.entry_row], size) == 0
+
+        kinds = [np.diff(self.entry_start) == 0, only_in(~hard), self.bit & only_in(exact)]
+        kind = np.select(kinds, [ALONE, LOOSE, RIGID], BOUND).astype(np.int8)
+        return self._replace(signature=signature, slots=slots, slot_key=slot_key, kind=kind)
+
+    def stretched(self, rows: Bools) -> Self:
+        """With these hard rows elastic. Their prices are the copy's own to change."""
+        return self._replace(price=np.where(rows, 1.0, self.price), elastic=rows).classified()
 
 
 class Position(NamedTuple):
@@ -125,7 +169,7 @@ class Position(NamedTuple):
         weight: A row's weight in repair.
         awake: Whether a variable's chain is worth trying again.
         chain, step: The moves being tried; `in_chain` marks their variables.
-        counters: The numbers named in `kernels`.
+        best: The best feasible state met; `changed` lists where the position may differ from it.
     """
 
     x: Floats
@@ -143,11 +187,17 @@ class Position(NamedTuple):
     in_chain: Bools
     chain: Ints
     step: Floats
+    best: Floats
+    changed: Ints
+    is_changed: Bools
     counters: Ints
+    totals: Floats
 
     @classmethod
     def allocate(cls, tables: Tables) -> Self:
-        n, m, entries = len(tables.span), len(tables.rhs), len(tables.entry_row)
+        n, m, entries = len(tables.low), len(tables.rhs), len(tables.entry_row)
+        counters = np.zeros(14, np.int64)
+        counters[[WIDTH, DEPTH, SOFT_DEPTH]] = MAX_CANDIDATES, CHAIN_DEPTH, CHAIN_DEPTH
         return cls(
             x=np.zeros(n),
             field=tables.linear.copy(),
@@ -164,23 +214,26 @@ class Position(NamedTuple):
             in_chain=np.zeros(n, bool),
             chain=np.zeros(CHAIN_DEPTH, np.int64),
             step=np.zeros(CHAIN_DEPTH),
-            counters=np.zeros(6, np.int64),
+            best=np.zeros(n),
+            changed=np.zeros(n, np.int64),
+            is_changed=np.zeros(n, bool),
+            counters=counters,
+            totals=np.array([0, np.inf, 0]),
         )
 
 
-def _tolerance(rows: Constraints) -> Floats:
-    """Inside dimod's, and never a whole unit where the coefficients are whole."""
-    row, values = rows.coefficients()
-    fractional = sums(row, values != np.round(values), len(rows)) + (rows.rhs % 1 != 0)
-    return np.minimum(0.9 * rows.tolerance, np.where(fractional, np.inf, 0.5))
+def _tolerance(problem: Problem) -> Floats:
+    """Inside the rows' own, and never a whole unit where the coefficients are whole."""
+    rows = problem.constraints
+    return np.minimum(0.9 * rows.tolerance, np.where(rows.whole(problem.domain), 0.5, np.inf))
 
 
-def _signatures(rows: Constraints, chosen: Bools) -> NDArray[np.int64]:
+def _signatures(tables: Tables, chosen: Bools) -> NDArray[np.int64]:
     """Sums wrap around, so they add exactly."""
-    keys = np.random.default_rng(0).integers(2**62, size=len(rows)) * chosen
-    terms = np.round(rows.matrix.data * 1021).astype(np.int64) * keys[entry_rows(rows.matrix)]
-    signature = np.zeros(rows.matrix.shape[1], np.int64)
-    np.add.at(signature, rows.matrix.indices, terms)
+    keys = np.random.default_rng(0).integers(2**62, size=len(chosen)) * chosen
+    terms = np.round(tables.coefficient * 1021).astype(np.int64) * keys[tables.entry_row]
+    signature = np.zeros(len(tables.low), np.int64)
+    np.add.at(signature, tables.entry_variable, terms)
     return signature
 
 

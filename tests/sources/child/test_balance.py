@@ -23,7 +23,7 @@ def test_flattening_shifts_every_feasible_energy_alike():
 
 def test_centre_of_an_assignment_is_uniform():
     problem = from_cqm(qap_cqm(8)).problem
-    assert find_centre(Linearized(problem.constraints), problem.span) == pytest.approx(
+    assert find_centre(Linearized(problem.constraints), problem.domain) == pytest.approx(
         1 / 8, abs=0.01
     )
 

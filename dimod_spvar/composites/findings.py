@@ -1,0 +1,50 @@
+"""What the engine needs of either mode: a job to run, and what the run found."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dimod_spvar.model.convert import Converted
+from dimod_spvar.runtime.outcome import Samples
+from dimod_spvar.runtime.schedule import Limits, Schedule
+from dimod_spvar.runtime.start import Job, Report
+
+
+@dataclass(frozen=True)
+class Findings:
+    """`samples` are of the user's own variables."""
+
+    samples: Samples
+    stop_reason: str
+    bound: float = -np.inf
+    conflict: list[Hashable] | None = None
+    only_least_violated: bool = False
+
+
+@dataclass
+class Plan:
+    """`model` leads back from the job's variables, and `kernels` names those that it will use."""
+
+    model: Converted
+    job: Job
+    limits: Limits
+    kernels: list[str]
+
+    def schedule(self, report: Report) -> Schedule:
+        return Schedule(self.job, self.limits, report)
+
+    def findings(self, schedule: Schedule) -> Findings:
+        """So far. This is quick, and works after an error too."""
+        samples = Samples.joined([self.nothing(), *schedule.samples])
+        return Findings(self.translated(samples), schedule.stop_reason)
+
+    def conclude(self, schedule: Schedule) -> Findings:
+        """After a run that has ended well."""
+        return self.findings(schedule)
+
+    def nothing(self) -> Samples:
+        return Samples.none(self.job.problem.size, self.job.problem.domain.dtype)
+
+    def translated(self, samples: Samples) -> Samples:
+        return replace(samples, states=self.model.values(samples.states))

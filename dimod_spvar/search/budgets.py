@@ -1,0 +1,55 @@
+"""When the tuning-free search stops. Without a time limit, a second here is one of counted work."""
+
+import math
+
+from dimod_spvar.model.problem import Problem
+from dimod_spvar.runtime.options import Options
+from dimod_spvar.runtime.schedule import Limits
+
+# With no budget given: the most calls, and how many starts in a row may bring no gain.
+DEFAULT_MAX_CALLS = 300
+DEFAULT_PATIENCE = 8
+# The same with `assist`, whose starts are longer; and the most starts then.
+ASSISTED_PATIENCE = 4
+ASSISTED_STARTS = 12
+# With a budget, the search ends early only when it is plainly pointless.
+BUDGETED_PATIENCE = 1000
+# The most rounds of the child in a start, for each time that a reduced problem fits in the model.
+ROUNDS = 30
+# A start with `assist` has at most this many seconds. It ends sooner when it has gained nothing
+# for half of its life, and for at least STALL_SECONDS, which go by the model's size.
+LONGEST_START = 2.5
+STALL_SECONDS = (0.02, 0.6)
+STALL_SECONDS_PER_VARIABLE = 1e-3
+
+
+def is_unbudgeted(options: Options) -> bool:
+    return not (options["time_limit"] or options["max_calls"] or options["num_starts"])
+
+
+def of_search(options: Options, problem: Problem, local: bool) -> Limits:
+    limits = Limits(
+        options["num_starts"], options["max_calls"], None, options["num_threads"], local
+    )
+    if not problem.size:
+        return limits._replace(num_starts=1)
+    if is_unbudgeted(options) and options["assist"]:
+        return limits._replace(num_starts=ASSISTED_STARTS, patience=ASSISTED_PATIENCE)
+    if is_unbudgeted(options):
+        return limits._replace(max_calls=DEFAULT_MAX_CALLS, patience=DEFAULT_PATIENCE)
+    return limits if limits.num_starts else limits._replace(patience=BUDGETED_PATIENCE)
+
+
+def of_start(options: Options, reductions: int, calls_per_round: int) -> tuple[float, int]:
+    """The most rounds in a start, and the most calls."""
+    rounds = options["num_rounds"] or ROUNDS * reductions
+    calls = rounds * calls_per_round
+    if not options["assist"]:
+        return rounds, calls
+    most = DEFAULT_MAX_CALLS // ASSISTED_STARTS // calls_per_round * calls_per_round
+    return options["num_rounds"] or math.inf, min(calls, most) if is_unbudgeted(options) else calls
+
+
+def stall_seconds(problem: Problem) -> float:
+    least, most = STALL_SECONDS
+    return min(max(least, STALL_SECONDS_PER_VARIABLE * problem.size), most)

@@ -1,0 +1,1 @@
+"""The source `exact`: HiGHS, on the whole problem and on reduced ones."""

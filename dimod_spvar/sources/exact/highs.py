@@ -1,0 +1,113 @@
+"""One solve by HiGHS, within a budget."""
+
+import time
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dimod_spvar.model.arrays import Floats
+from dimod_spvar.sources.exact.process import LOST, Process
+from dimod_spvar.sources.exact.program import Program
+
+# A solve is reckoned at these seconds, and so is each check: a constant, and a part for each entry.
+SOLVE_SECONDS = (5e-3, 3e-6)
+CHECK_SECONDS = (2e-4, 6e-8)
+# The wait for an answer looks up this often, to see whether the search has ended.
+POLL = 0.02
+OPTIONS = {"mip_rel_gap": 1e-7, "mip_abs_gap": 0.0}
+# For a second try, when rounding the integers of an answer violates a row.
+STRICT: dict[str, Any] = {"mip_feasibility_tolerance": 1e-9, "primal_feasibility_tolerance": 1e-9}
+
+
+class Result(NamedTuple):
+    """`values` are of the program's columns, and `bound` is in its units."""
+
+    status: str
+    values: Floats | None = None
+    bound: float = -np.inf
+    checks: float = 0
+    reduced_costs: Floats | None = None
+
+    @property
+    def optimal(self) -> bool:
+        return self.status == "kOptimal"
+
+    @property
+    def infeasible(self) -> bool:
+        return self.status == "kInfeasible"
+
+
+def check_seconds(program: Program) -> float:
+    return CHECK_SECONDS[0] + CHECK_SECONDS[1] * program.num_entries
+
+
+def reckoned(program: Program, result: Result) -> float:
+    """The seconds that a solve counts as."""
+    base = SOLVE_SECONDS[0] + SOLVE_SECONDS[1] * program.num_entries
+    return base + result.checks * check_seconds(program)
+
+
+def task(
+    program: Program, options: dict[str, Any], start: Floats | None, checks: float, streams: bool
+) -> dict[str, Any]:
+    matrix, columnwise, minimise = program.matrix.tocsc(), 1, 1
+    model = (
+        *(matrix.shape[1], matrix.shape[0], matrix.nnz, columnwise, minimise, program.offset),
+        *(program.cost, program.columns.low, program.columns.high, program.floor, program.ceiling),
+        *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data),
+        program.columns.integral.astype(np.int32),
+    )
+    options = OPTIONS | options
+    return {
+        "model": model,
+        "options": options,
+        "start": start,
+        "checks": checks,
+        "streams": streams,
+    }
+
+
+def solve(
+    program: Program,
+    seconds: float,
+    ended: Callable[[], bool],
+    *,
+    timed: bool,
+    start: Floats | None = None,
+    **options: Any,
+) -> Result:
+    """Unless it is `timed`, the seconds are reckoned from counted work, and the solve repeats."""
+    checks, give_up = np.inf, np.inf
+    if timed:  # HiGHS can overrun its own limit
+        options["time_limit"], give_up = seconds, time.perf_counter() + 2 * seconds + 1
+    else:
+        checks = 1 + seconds / check_seconds(program)
+        if not program.columns.integral.any():
+            options["simplex_iteration_limit"] = int(min(10 * checks, 2**31 - 1))
+    if (process := open_process()) is None:
+        return Result("lost")
+    answer = None
+    try:
+        process.send("solve", task(program, options, start, checks, streams=False))
+        while answer is None and not ended() and time.perf_counter() < give_up:
+            answer = process.receive(POLL)
+    finally:
+        process.kill() if answer in (None, LOST) else process.release()
+    if answer == LOST:
+        warn_lost("its process ended")
+    return Result("lost") if answer is None or answer == LOST else Result(*answer[1])
+
+
+def open_process() -> Process | None:
+    try:
+        return Process.take()
+    except (OSError, TypeError) as error:
+        warn_lost(str(error))
+        return None
+
+
+def warn_lost(cause: str) -> None:
+    message = f"HiGHS gave no answer, so the search goes on without one: {cause}"
+    warnings.warn(message, RuntimeWarning, stacklevel=1)

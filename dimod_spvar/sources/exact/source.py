@@ -1,0 +1,38 @@
+"""Which of HiGHS's ways to re-solve suit a problem."""
+
+from dimod_spvar.model.problem import Problem
+from dimod_spvar.runtime.start import Start
+from dimod_spvar.sources.exact.reduced import ReducedSolve
+from dimod_spvar.sources.exact.whole import RelaxedSolve, WholeSolve, fitting_part
+from dimod_spvar.sources.source import Rule, Source
+
+# With more products than this for each variable, even a reduced problem is slow to solve.
+DENSE = 8
+# HiGHS is not given a whole problem with more terms.
+MAX_TERMS = 5_000_000
+
+
+class Exact:
+    """What the starts of one job share.
+
+    Attributes:
+        prover: The one start that solves the whole problem.
+        share: Of that start's time, for as long as a proof looks likely.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._part = problem, fitting_part(problem)
+        self.prover, self.share = 0, 0.5
+
+    def sources(self, start: Start) -> list[Source]:
+        problem, part = self._problem, self._part
+        found: list[Source] = []
+        if part.num_terms <= MAX_TERMS and start.index == self.prover:
+            found.append(WholeSolve(problem, part, self.share))
+        if part.num_terms <= MAX_TERMS and part is problem and len(problem.constraints):
+            found.append(RelaxedSolve(problem))
+        if problem.num_products <= DENSE * problem.size or not problem.domain.bits.all():
+            weight = 0.3 if problem.num_products else 1.0
+            rules = Rule.DISPUTED, Rule.RELAXED, Rule.NEAR, Rule.RELEASED
+            found += [ReducedSolve(problem, rule, weight) for rule in rules]
+        return found

@@ -1,0 +1,102 @@
+"""How one run of annealing goes: its chains, and the share of the uphill ones that it keeps."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from dimod_spvar.sources.source import Turn
+from dimod_spvar.sources.walk.kernels.annealing import Heat
+from dimod_spvar.sources.walk.tables import (
+    BEST,
+    CHAIN_DEPTH,
+    DEPTH,
+    ENERGY,
+    KEPT,
+    REPRICE_AT,
+    SOFT_DEPTH,
+    TEMPERATURE,
+    WIDTH,
+    WORK,
+)
+from dimod_spvar.sources.walk.walker import Walker
+
+# A kept chain cools by at most this share; less if that would be over RESPONSE in one slice.
+MAX_RATE = 0.05
+RESPONSE = 2.0
+# At first this share of the elastic rows may be violated; from this far through the run, none.
+STRETCH = 0.02
+TAUT = 0.6
+# Until this far through a run, a state counts only if it beats the one that the run began from.
+MELTED = 0.2
+# A run keeps each of the last good run's settings with this chance.
+LOYALTY = 0.7
+
+
+class Setting(NamedTuple):
+    """`hot` and `cold` are the shares of uphill chains that are kept at first and at last."""
+
+    hot: float
+    cold: float
+    width: int
+    depth: int
+    soft_depth: int
+
+
+class Cooling:
+    """Draws each run's setting from these choices, near that of the last run that did well."""
+
+    def __init__(self, first: Setting, choices: list[tuple[float, ...]]) -> None:
+        self._good, self._setting, self._choices = first, first, choices
+        self._runs = 0
+        self._temperature = 0.0
+
+    def heats(self, walker: Walker, turn: Turn, scale: float = 0.0) -> Iterator[tuple[Heat, int]]:
+        """For each slice of a run: how to steer, and the count of work at which to come back."""
+        if self._runs:
+            pairs = zip(self._good, self._choices, strict=True)
+            drawn = [g if turn.rng.random() < LOYALTY else turn.rng.choice(c) for g, c in pairs]
+            self._setting = Setting(*drawn)  # type: ignore[arg-type]
+        self._runs += 1
+        hot, cold, *chain = self._setting
+        tables, (*_, count, totals) = walker.tables, walker.position
+        count[[WIDTH, DEPTH, SOFT_DEPTH]] = chain
+        scale, num_elastic = max(scale, cost_scale(walker)), int(tables.elastic.sum())
+        totals[TEMPERATURE] = self._temperature or 1e-3 * scale
+        tables.price[tables.elastic] = 5 * totals[TEMPERATURE]
+        count[REPRICE_AT] = count[WORK] if num_elastic else 2**62
+        rate, began, anchor = MAX_RATE, turn.spent(), totals[ENERGY]
+        for until in walker.slices(turn):
+            progress = min(1.0, (turn.spent() - began) / max(turn.budget - began, 1e-9))
+            share = hot * (cold / hot) ** progress
+            stretch = STRETCH * num_elastic * max(0.0, 1 - progress / TAUT)
+            factors = math.exp(rate * share), math.exp(-rate * (1 - share))
+            count[KEPT] = 0
+            yield Heat(*factors, 1e-9 * scale, 100 * scale, stretch), until
+            rate = min(MAX_RATE, RESPONSE / max(int(count[KEPT]), 1))
+            if progress < MELTED:
+                self._temperature = float(totals[TEMPERATURE])
+                totals[BEST] = totals[BEST] if totals[BEST] < anchor - 1e-9 * scale else np.inf
+
+    def review(self, did_well: bool) -> None:
+        if did_well:
+            self._good = self._setting
+
+
+def cost_scale(walker: Walker) -> float:
+    """About the most that one move can cost."""
+    tables, position = walker.tables, walker.position
+    slopes = np.abs(position.field) + np.abs(tables.squares) * tables.reach
+    prices = tables.price[~tables.elastic].max(initial=0)
+    return float(max((slopes * tables.reach).max(), prices, -tables.least_coupling)) or 1.0
+
+
+CHAINS = (
+    Setting(0.03, 3e-4, 8, CHAIN_DEPTH, 1),
+    [(0.1, 0.03, 0.01, 0.003), (3e-3, 1e-3, 3e-4, 1e-4), (1, 4, 16, 128), (4, 12), (1, 1, 4, 8)],
+)
+FOLLOWERS = (
+    Setting(0.1, 0.01, 1, CHAIN_DEPTH, 1),
+    [(0.4, 0.2, 0.1, 0.03), (0.05, 0.02, 0.005), (1, 1, 4), (6, 12), (1, 4)],
+)

@@ -1,0 +1,120 @@
+"""Repair and polish, within a start's time."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dimod_spvar.model.arrays import Floats, Ints, States
+from dimod_spvar.runtime.outcome import Samples
+from dimod_spvar.runtime.start import Start
+from dimod_spvar.sources.walk.kernels import descent, moves
+from dimod_spvar.sources.walk.tables import (
+    CHAIN_DEPTH,
+    CURSOR,
+    FEWEST_VIOLATED,
+    MINIMA,
+    NUM_VIOLATED,
+    WORK,
+    Tables,
+)
+from dimod_spvar.sources.walk.walker import Walker
+
+# A kernel comes back after this many seconds, so that the clock and Ctrl-C are heeded.
+SLICE = 0.02
+# A gain this small, relative to the largest field, is rounding; with wide variables, not worth it.
+ROUNDING = 1e-12
+WIDE_ROUNDING = 1e-9
+# Repair gives up after this many local minima without progress, and more for each violated row.
+REPAIR_PATIENCE = 200
+REPAIR_PATIENCE_PER_ROW = 4
+# A polish is given up after this much work for each term: wide variables can creep for ever.
+MAX_WORK = 20_000
+MAX_WIDE_WORK = 500
+# Beside other sources, a descent is given up after about this many seconds, and this share of
+# what its start has already had.
+ASSISTED_SECONDS = 0.03
+ASSISTED_SHARE = 0.05
+
+
+class Descent:
+    """Repairs and polishes samples, as far as the options ask. It moves from one to the next."""
+
+    def __init__(self, tables: Tables, start: Start) -> None:
+        self._tables, self._start = tables, start
+        self._walker = Walker(tables, start.rng)
+        terms = 1000 + len(tables.low) + len(tables.entry_row) + len(tables.link_entry)
+        terms += len(tables.coupling) + tables.dense.size
+        self._most_work = terms * (MAX_WIDE_WORK if self._walker.has_wide else MAX_WORK)
+        self.seconds = np.inf
+
+    def allow(self, elapsed: float) -> None:
+        """Limit each call of `improve`, for a start that has had this much time."""
+        self.seconds = ASSISTED_SECONDS + ASSISTED_SHARE * elapsed
+
+    def improve(self, states: States) -> tuple[States, Floats, Floats, float]:
+        """Each state after descent, its energy, its violation, and what the work is reckoned at."""
+        problem = self._start.job.problem
+        ends, scores = np.zeros(states.shape), np.zeros((len(states), 2))
+        done: dict[bytes, int] = {}
+        with self._start.outcome.timing("kernels"):
+            for row, state in enumerate(states):
+                twin = done.setdefault(state.tobytes(), row)
+                if twin == row:
+                    scores[row] = self._descend(state, self.seconds / len(states))
+                    ends[row] = self._walker.position.x
+                else:
+                    ends[row], scores[row] = ends[twin], scores[twin]
+        energy, violation = scores[:, 0] + problem.objective.offset, scores[:, 1]
+        if self._walker.has_wide:
+            states = problem.domain.nearest(ends)
+            energy, violation = problem.evaluate(states)
+        else:
+            states = ends.astype(states.dtype)
+        return states, energy, violation, self._walker.take_seconds()
+
+    def moves(self, state: States, starts: Ints) -> tuple[Floats, Ints]:
+        """The cost and the variables of the chain from each start, at a feasible state."""
+        costs, members = np.zeros(len(starts)), np.zeros((len(starts), CHAIN_DEPTH), np.int64)
+        with self._start.outcome.timing("kernels"):
+            self._go_to(state)
+            position, until = self._walker.position, self._walker.after(min(self.seconds, 1e3))
+            starts = starts.astype(np.int64)
+            done = descent.trace_moves(self._tables, position, starts, costs, members, until)
+        return costs[:done], members[:done]
+
+    def _go_to(self, state: States) -> None:
+        descent.wake_changed(self._tables, self._walker.position, state.astype(np.float64))
+        self._walker.go_to(state)
+
+    def _descend(self, state: States, seconds: float) -> tuple[float, float]:
+        tables, walker, job = self._tables, self._walker, self._start.job
+        self._go_to(state)
+        position, count = walker.position, walker.position.counters
+        end = int(count[WORK]) + self._most_work
+        end = end if np.isinf(seconds) else min(end, walker.after(seconds))
+        if count[NUM_VIOLATED] and job.options["repair"]:
+            count[[FEWEST_VIOLATED, MINIMA]] = count[NUM_VIOLATED], 0
+            patience = REPAIR_PATIENCE + REPAIR_PATIENCE_PER_ROW * int(count[NUM_VIOLATED])
+            while not descent.repair(tables, position, patience, min(walker.after(SLICE), end)):
+                if job.expired() or count[WORK] >= end:
+                    break
+            position.weight[:] = 1
+        if job.options["polish"] and not count[NUM_VIOLATED] and len(state):
+            largest = np.abs(position.field).max() + tables.price.max(initial=0)
+            least_gain = float(largest * (WIDE_ROUNDING if walker.has_wide else ROUNDING))
+            count[CURSOR] = self._start.rng.integers(len(state))
+            while count[WORK] < end and not job.expired():
+                if descent.polish(tables, position, least_gain, min(walker.after(SLICE), end)):
+                    break
+        scores: tuple[float, float] = moves.measure(tables, position)
+        return scores
+
+
+def improve_outcome(start: Start) -> None:
+    """Repair and polish all the samples of a start that has ended."""
+    if start.outcome.samples:
+        samples = Samples.joined(start.outcome.samples)
+        improver = Descent(Tables.build(start.job.problem), start)
+        states, energy, violation, _ = improver.improve(samples.states)
+        improved = replace(samples, states=states, energy=energy, violation=violation)
+        start.outcome.samples = [improved]

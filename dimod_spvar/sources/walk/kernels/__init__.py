@@ -1,0 +1,1 @@
+"""The compiled loops. In each, `t` is the `Tables`, and `p` the `Position`."""

@@ -1,0 +1,203 @@
+"""Annealing the leaders, while each follower keeps the least value that its rows allow."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dimod_spvar.model.arrays import Bools, Floats, Ints
+from dimod_spvar.runtime.compiling import helper, kernel
+from dimod_spvar.sources.walk.arcs import Arcs
+from dimod_spvar.sources.walk.kernels.annealing import Heat, exponential, random_step
+from dimod_spvar.sources.walk.kernels.chains import end_chain, follow_chain
+from dimod_spvar.sources.walk.kernels.moves import keep_if_best, random_below, within_bounds
+from dimod_spvar.sources.walk.tables import ENERGY, KEPT, TEMPERATURE, WORK, Position, Tables
+
+# Places in `Nodes.counts`.
+NUM_QUEUED, NUM_TOUCHED = range(2)
+# A node that has risen this often after one move is on a cycle that pushes it for ever.
+MAX_RISES = 6
+# Of every 16 moves, this many loosen an arc on the way to a cost; the rest are of any leader.
+CRITICAL = 13
+# Values this close, relatively, are the same.
+CLOSE = 1e-12
+
+
+class Nodes(NamedTuple):
+    """The followers' values, and what it takes to change them and to change them back.
+
+    Attributes:
+        parent: The arc that holds each node where it is, or -1 if it is at its lower bound.
+        heap, key: The nodes to look at again, earliest first; `queued` marks them.
+        touched: The nodes looked at since the last move, with their `old_value` and `old_parent`.
+        rises: How often each touched node has risen, plus one.
+    """
+
+    value: Floats
+    parent: Ints
+    best: Floats
+    heap: Ints
+    key: Floats
+    queued: Bools
+    touched: Ints
+    old_value: Floats
+    old_parent: Ints
+    rises: Ints
+    counts: Ints
+
+
+@helper
+def enqueue(n: Nodes, node: int, key: float) -> None:
+    if n.queued[node]:
+        return
+    place = n.counts[NUM_QUEUED]
+    n.queued[node], n.counts[NUM_QUEUED] = True, place + 1
+    while place and n.key[(place - 1) >> 1] > key:
+        above = (place - 1) >> 1
+        n.heap[place], n.key[place], place = n.heap[above], n.key[above], above
+    n.heap[place], n.key[place] = node, key
+
+
+@helper
+def dequeue(n: Nodes) -> int:
+    first, size, place = n.heap[0], n.counts[NUM_QUEUED] - 1, 0
+    n.queued[first], n.counts[NUM_QUEUED] = False, size
+    while 2 * place + 1 < size:
+        below = 2 * place + 1
+        below += below + 1 < size and n.key[below + 1] < n.key[below]
+        if n.key[below] >= n.key[size]:
+            break
+        n.heap[place], n.key[place], place = n.heap[below], n.key[below], below
+    n.heap[place], n.key[place] = n.heap[size], n.key[size]
+    return first
+
+
+@helper
+def demand(p: Position, a: Arcs, n: Nodes, arc: int) -> float:
+    """The least value that this arc allows its head."""
+    total = p.residual[arc] + a.factor[arc] * n.value[a.tail[arc]]
+    if len(a.more_tail):
+        for k in range(a.more_start[arc], a.more_start[arc + 1]):
+            total += a.more_factor[k] * n.value[a.more_tail[k]]
+    return total
+
+
+@helper
+def notify(p: Position, a: Arcs, n: Nodes, arc: int) -> None:
+    """Queue the head of an arc that has changed, if that can move it."""
+    head, needed = np.int64(a.head[arc]), demand(p, a, n, arc)
+    if n.parent[head] == arc or needed > n.value[head]:
+        enqueue(n, head, min(needed, n.value[head]))
+
+
+@helper
+def node_cost(a: Arcs, node: int, value: float) -> float:
+    return a.cost[node] * (value * value if a.squared[node] else value)
+
+
+@helper
+def settle(p: Position, a: Arcs, n: Nodes, max_rises: int) -> float:
+    """Bring the queued nodes and those after them to their least values. Returns the cost."""
+    while n.counts[NUM_QUEUED]:
+        node = dequeue(n)
+        value, parent = a.low[node], -1
+        for arc in range(a.in_start[node], a.in_start[node + 1]):
+            needed = demand(p, a, n, arc)
+            if needed > value:
+                value, parent = needed, arc
+        value = np.ceil(value - a.leeway[node]) if a.integral[node] else value
+        if not n.rises[node]:
+            n.touched[n.counts[NUM_TOUCHED]], n.rises[node] = node, 1
+            n.old_value[node], n.old_parent[node] = n.value[node], n.parent[node]
+            n.counts[NUM_TOUCHED] += 1
+        change, n.parent[node] = value - n.value[node], parent
+        p.counters[WORK] += 10 + (a.in_start[node + 1] - a.in_start[node]) // 2
+        if abs(change) <= CLOSE * abs(value) or (change < 0 and n.rises[node] > max_rises):
+            continue
+        n.value[node] = value
+        n.rises[node] += 1
+        if n.rises[node] > 2 * max_rises:
+            return np.inf
+        for k in range(a.out_start[node], a.out_start[node + 1]):
+            notify(p, a, n, np.int64(a.out_arc[k]))
+        p.counters[WORK] += a.out_start[node + 1] - a.out_start[node]
+    cost = 0.0
+    for k in range(n.counts[NUM_TOUCHED]):
+        node = n.touched[k]
+        if n.value[node] > a.high[node] + a.leeway[node]:
+            return np.inf
+        cost += node_cost(a, node, n.value[node]) - node_cost(a, node, n.old_value[node])
+    return cost
+
+
+@helper
+def end_settling(n: Nodes, keep: bool) -> None:
+    for k in range(n.counts[NUM_TOUCHED]):
+        node = n.touched[k]
+        n.rises[node] = 0
+        if not keep:
+            n.value[node], n.parent[node] = n.old_value[node], n.old_parent[node]
+    for k in range(n.counts[NUM_QUEUED]):
+        n.queued[n.heap[k]] = False
+    n.counts[NUM_TOUCHED] = n.counts[NUM_QUEUED] = 0
+
+
+@helper
+def critical_move(t: Tables, p: Position, a: Arcs, n: Nodes) -> tuple[int, float]:
+    """A move that loosens one of the tight arcs behind a costly node; -1 if there is none."""
+    node, chosen, seen = a.costly[random_below(p, len(a.costly))], -1, 0
+    for _ in range(len(n.value)):
+        arc = n.parent[node]
+        if arc < 0:
+            break
+        if p.num_movers[0, arc]:
+            seen += 1
+            chosen = arc if random_below(p, seen) == 0 else chosen
+        node = a.tail[arc]
+        p.counters[WORK] += 3
+    if chosen < 0:
+        return -1, 0.0
+    entry = p.movers[0, t.row_start[chosen] + random_below(p, p.num_movers[0, chosen])]
+    v = np.int64(t.entry_variable[entry])
+    size = abs(random_step(t, p, v))
+    return v, within_bounds(t, p, v, -size if p.slope[entry] > 0 else size)  # type: ignore[return-value]
+
+
+@kernel
+def follow(t: Tables, p: Position, a: Arcs, n: Nodes, heat: Heat, until: int) -> bool:
+    """Anneal until the work is done. Returns False if the queued nodes can't be settled first."""
+    first = n.counts[NUM_QUEUED] > 0
+    while first or p.counters[WORK] < until:
+        length, cost, limit = 0, 0.0, np.inf
+        if not first:
+            v, step = -1, 0.0
+            if len(a.costly) and random_below(p, np.int64(16)) < CRITICAL:
+                v, step = critical_move(t, p, a, n)
+            if step == 0:
+                v = a.leaders[random_below(p, len(a.leaders))]
+                step = random_step(t, p, v)
+            limit = p.totals[TEMPERATURE] * exponential(p)
+            length, cost = follow_chain(t, p, v, step, limit)
+        pushed = 0.0
+        if cost < (np.inf if len(a.costly) else limit):
+            for k in range(length):
+                for entry in range(t.entry_start[p.chain[k]], t.entry_start[p.chain[k] + 1]):
+                    if t.entry_row[entry] < len(a.head):
+                        notify(p, a, n, np.int64(t.entry_row[entry]))
+            pushed = settle(p, a, n, len(n.value) if first else MAX_RISES)
+        cost += pushed
+        end_settling(n, cost < limit)
+        end_chain(t, p, length, cost < limit)
+        if cost < limit:
+            p.totals[ENERGY] += pushed
+            if cost > heat.flat and not first:
+                p.totals[TEMPERATURE] *= heat.cooler
+                p.counters[KEPT] += 1
+            if keep_if_best(p):
+                for node in range(len(n.value)):
+                    n.best[node] = n.value[node]
+        elif first:
+            return False
+        elif cost < np.inf:
+            p.totals[TEMPERATURE] = min(p.totals[TEMPERATURE] * heat.warmer, heat.hottest)
+        first = False
+    return True

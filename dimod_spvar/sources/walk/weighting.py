@@ -1,0 +1,106 @@
+"""Constraint weighting, for where feasible states are scarce or far apart."""
+
+import numpy as np
+
+from dimod_spvar.model.arrays import Floats, States, pointers, sums
+from dimod_spvar.model.problem import Problem
+from dimod_spvar.sources.source import Rule, Source, Standing, Turn
+from dimod_spvar.sources.walk.kernels import weighting
+from dimod_spvar.sources.walk.kernels.weighting import CEILING, GOAL_WEIGHT, MARGIN, UNIT, Scores
+from dimod_spvar.sources.walk.tables import BEST, FEWEST_VIOLATED, WIDTH, Tables
+from dimod_spvar.sources.walk.walker import Walker
+
+# A row with more entries is summed when a move is judged, and not whenever it changes.
+LONGEST_CACHED = 400
+# How many of a row's moves a step judges.
+WIDTHS = (16, 48, 128)
+# After a turn that brought nothing, the chance that the next one begins afresh.
+RESTART = 0.35
+
+
+class Weighting(Source):
+    """It goes on from turn to turn, always aiming below the best energy that anyone has found."""
+
+    name, label, rule = "walk", "weighting", Rule.BEST
+    growth = 0.2
+
+    def __init__(self, problem: Problem, tables: Tables) -> None:
+        self._problem, self._tables = problem, tables
+        self._walker: Walker | None = None
+        self._goes_on = False
+        self.shortest = max(Source.shortest, 3e-7 * len(tables.entry_row))
+
+    def claim(self, standing: Standing) -> float:
+        return 3.0 if standing.rank()[0] else 1.0
+
+    def solve(self, turn: Turn) -> None:
+        if self._walker is None or not self._goes_on:
+            self._walker = self._restart(turn)
+        walker, scores = self._walker, self._scores
+        position, goal = walker.position, scores.goal
+        position.counters[[WIDTH, FEWEST_VIOLATED]] = turn.rng.choice(WIDTHS), 2**62
+        whole = self._problem.has_whole_energies
+        goal[MARGIN] = 1.0 if whole else goal[UNIT] * 10 ** turn.rng.uniform(-4, -0.5)
+        position.totals[BEST] = np.inf
+        if turn.is_feasible:
+            energy = turn.anchor.energy[0] - self._problem.objective.offset
+            goal[CEILING] = energy - goal[MARGIN]
+        scores.nearest[:] = position.x
+        with turn.start.outcome.timing("kernels"):
+            for until in walker.slices(turn):
+                weighting.weigh(self._tables, position, scores, until)
+                if np.isfinite(position.totals[BEST]) and not turn.is_feasible:
+                    break  # the others are waiting for a feasible sample
+        found = position.best if np.isfinite(position.totals[BEST]) else scores.nearest
+        gained = turn.offer(found[None]).rank() < turn.anchor.rank()
+        self._goes_on = gained or turn.rng.random() > RESTART
+
+    def _restart(self, turn: Turn) -> Walker:
+        """From the best sample; or, half of the time while none is feasible, from zero."""
+        walker, state = self._walker or Walker(self._tables, turn.rng), turn.state
+        if state is None or (not turn.is_feasible and turn.rng.random() < 0.5):
+            state = self._problem.domain.nearest(np.zeros(self._problem.size))
+        walker.begin(state)
+        walker.position.weight[:] = 1
+        self._scores = allocate_scores(self._tables, state)
+        self._scores.goal[[GOAL_WEIGHT, UNIT, CEILING]] = 1, _unit(self._tables, walker), np.inf
+        weighting.tally(self._tables, walker.position, self._scores)
+        return walker
+
+
+def allocate_scores(t: Tables, state: States) -> Scores:
+    size, sizes = len(t.low), np.abs(t.coefficient)
+    cached = (t.price == 0) & ~t.curved & (np.diff(t.row_start) <= LONGEST_CACHED)
+    cached &= sums(t.entry_row, t.bit[t.entry_variable], len(cached)) > 0
+    swing = np.zeros(len(cached))
+    np.maximum.at(swing, t.entry_row, sizes * t.bit[t.entry_variable])
+    other = np.flatnonzero(~(cached[t.entry_row] & t.bit[t.entry_variable]))
+    coupled = t.dense.any(axis=1) if len(t.dense) else np.diff(t.neighbour_start) > 0
+    priced = sums(t.entry_variable, t.price[t.entry_row], size) > 0
+    return Scores(
+        cached,
+        swing,
+        t.coefficient[t.row_entry],
+        np.zeros(size),
+        pointers(np.bincount(t.entry_variable[other], minlength=size)),
+        other,
+        coupled | priced | (t.squares != 0),
+        np.zeros(size, np.int64),
+        np.full(size, -1),
+        np.zeros(size, np.int64),
+        np.zeros((2, size), np.int64),
+        np.zeros(2, np.int64),
+        np.zeros(4),
+        state.astype(np.float64),
+    )
+
+
+def _unit(tables: Tables, walker: Walker) -> float:
+    """What a move of one typically costs. The variables that are set count for the most."""
+    position = walker.position
+    costs: Floats = np.abs(position.field + tables.squares)
+    used = costs[(position.x != 0) & (costs > 0)]
+    costs = np.concatenate(
+        [used if len(used) else costs[costs > 0], tables.price[tables.price > 0]]
+    )
+    return float(np.median(costs)) if len(costs) else 1.0

@@ -1,5 +1,6 @@
 """One loader for every kind of model file."""
 
+import re
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,7 +13,7 @@ from dimod_spvar.problems.files.cqm_file import is_saved_model, parse_cqm
 from dimod_spvar.problems.files.draft import file_name
 from dimod_spvar.problems.files.lp_file import is_lp, parse_lp
 from dimod_spvar.problems.files.mps_file import is_mps, parse_mps
-from dimod_spvar.problems.files.numbers import Numbers, is_table, parse_numbers
+from dimod_spvar.problems.files.numbers import Numbers, has_numbers, is_table, parse_numbers
 from dimod_spvar.problems.files.packing import SUFFIXES, read_bytes
 from dimod_spvar.problems.files.qap_file import parse_qap, qap_length, read_qap_solution
 from dimod_spvar.problems.files.qkp_file import parse_qkp, qkp_length
@@ -24,6 +25,7 @@ from dimod_spvar.problems.qap import QAP
 from dimod_spvar.problems.qkp import QKP
 
 _FORMATS = ("qap", "qkp", "lp", "cqm", "mps", "qplib")
+_KINDS = "an LP, MPS, QPLIB, QAPLIB, QKP or saved CQM file"
 _PARSERS = {"lp": parse_lp, "mps": parse_mps, "qplib": parse_qplib}
 
 
@@ -139,6 +141,8 @@ def read(path: StrPath, format: str | None = None) -> Instance:
             draft = _PARSERS[format](text)
             del text
             return Instance(path, format, draft.maximize, build_cqm(draft))
+        if format is None and not has_numbers(text):
+            raise ValueError(f"this is not {_KINDS}")
         numbers = parse_numbers(text)
         if (format or _recognize(numbers, plain)) == "qkp":
             return Instance(path, "qkp", True, parse_qkp(numbers, plain.stem))
@@ -151,6 +155,8 @@ def _unpacked_name(path: Path) -> Path:
 
 def _named_format(text: str, path: Path) -> str | None:
     """Which of the formats with named variables this is; None for a table of numbers."""
+    if re.match(r"STATISTICS\n\s+Problem name", text):  # It has headings that LP has too.
+        raise ValueError("SCIP's own CIP format is not supported; write the model as .lp or .mps")
     for format, matches in ("qplib", is_qplib), ("mps", is_mps), ("lp", is_lp):
         if matches(text):
             return format

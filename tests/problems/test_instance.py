@@ -63,3 +63,8 @@ def test_a_wrong_solution_spoils_only_the_reference(tmp_path):
     beside = write(tmp_path / "a.sln", "3 1\n1 2 3")
     assert "does not match" in refusal(beside, lambda _: instance.reference())
     assert len(instance.cqm.variables) == 9
+
+
+def test_scips_own_format_is_not_taken_for_lp(tmp_path):
+    text = "STATISTICS\n  Problem name     : m\nOBJECTIVE\nCONSTRAINTS\nEND\n"
+    assert "CIP format" in refusal(write(tmp_path / "a", text))

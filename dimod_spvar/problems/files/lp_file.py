@@ -12,9 +12,11 @@ from functools import cache
 from dimod_spvar.problems.files import lp_sections
 from dimod_spvar.problems.files.draft import Column, Draft
 from dimod_spvar.problems.files.lp_scanner import LIMIT, NAME, NUMBER, Scanner, error_at
-from dimod_spvar.problems.files.text import written_by
+from dimod_spvar.problems.files.text import quoted, written_by
 
 _COMMENT = re.compile(r"\\\*[^\\]*\*\\|/\*(?s:.*?)(?:\*/|\Z)|\\.*|;[ \t]*$", re.M)
+# SCIP turns a constraint that the format lacks into a comment: \   [xor] <name>: xor(...)
+_LEFT_OUT = re.compile(r"^\\ +\[(\w+)\] <", re.M)
 _NUMBERS_ONLY = re.compile(r"^[ \t,;]*+[0-9][0-9 \t,;.]*+$", re.M)
 _HEADING = re.compile(
     r"""^[ \t]*+(?:
@@ -61,6 +63,8 @@ def is_lp(text: str) -> bool:
 def parse_lp(text: str) -> Draft:
     spaced = any(written_by(tool, text) for tool in ("Gurobi", "HiGHS", "SCIP"))
     open_below = written_by("OR-Tools", text)
+    if written_by("SCIP", text):
+        _refuse_left_out(text)
     text = _strip_comments(text)
     sections = list(_sections(text))
     draft = Draft(maximize=any(kind == "maximize" for kind, _, _ in sections))
@@ -82,6 +86,14 @@ def parse_lp(text: str) -> Draft:
     for column in declared["binary"]:
         column.make_binary()
     return draft
+
+
+def _refuse_left_out(text: str) -> None:
+    comment = _LEFT_OUT.search(text)
+    if comment:
+        kind = "semi-continuous" if text.startswith("semicont_", comment.end()) else comment[1]
+        cause = f"SCIP left this {quoted(kind)} constraint as a comment, which is not supported"
+        raise error_at(text, comment.start(1) - 1, cause)
 
 
 def _strip_comments(text: str) -> str:

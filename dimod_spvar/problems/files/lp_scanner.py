@@ -10,8 +10,8 @@ from dimod_spvar.problems.files.text import quoted
 NUMBER = r"(?>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
 SENSE = r"(?><=|>=|=<|=>|==|<|>|=)"
 _OPERATORS = r"\s\\:+\-<>=^/*\[\]"
-# Between brackets an operator is part of the name, as in x[Los-Angeles] and x(-1).
-_INDEX = r"\[(?!\s)(?:[^\[\]\n*^]|\[[^\[\]\n]*+\])*+\]|\([^\s()]*+\)"
+# Between brackets an operator is part of the name, as in x[Los-Angeles] and x(-1, 2).
+_INDEX = r"\[(?!\s)(?:[^\[\]\n*^]|\[[^\[\]\n]*+\])*+\]|\((?:, |[^\s()])*+\)"
 NAME = rf"[^{_OPERATORS}0-9.,;](?:[^{_OPERATORS}(]++|{_INDEX}|\(|/(?=[^\W\d]))*+"
 INFINITY = rf"(?i:inf(?:inity)?)(?![^{_OPERATORS}])"
 LIMIT = rf"(?:[+-]\s*+){{0,2}}(?:{NUMBER}|{INFINITY})"

@@ -1,6 +1,7 @@
 """Files in the MPS format, free or fixed, with the extensions of CPLEX and Gurobi."""
 
 import re
+import warnings
 from collections.abc import Callable
 
 from dimod_spvar.problems.files.draft import Draft
@@ -12,6 +13,7 @@ _SIGNS = re.compile(
 )
 # PuLP says so only in a comment.
 _PULP_MAXIMIZE = re.compile(r"^[ \t]*\*SENSE:[ \t]*Max", re.M)
+_SCIP_COUNT = re.compile(r"^\*\s++Constraints\s++: ([0-9]{1,18})$", re.M)
 # The headings that may have more words on their line.
 _WITH_WORDS = {
     "NAME",
@@ -50,7 +52,7 @@ def parse_mps(text: str) -> Draft:
         return _parse(text, str.split)
     except _LineError as free:
         try:
-            return _parse(text, _fixed_fields)
+            return _parse(text, _padded_fields if written_by("SCIP", text) else _fixed_fields)
         except _LineError as fixed:
             raise (fixed if fixed.line > free.line else free) from None
 
@@ -59,6 +61,13 @@ def _fixed_fields(line: str) -> list[str]:
     if any(line[gap].strip() for gap in _GAPS):
         return line.split()
     return [word for field in _FIELDS if (word := line[field].strip())]
+
+
+def _padded_fields(line: str) -> list[str]:
+    """SCIP widens the columns to fit the names, and leaves two spaces or more between them."""
+    if line[3:4] != " ":
+        return line.split()
+    return [*line[:3].split(), *re.split(r" {2,}", line[3:].strip())]
 
 
 def _parse(text: str, split: Callable[[str], list[str]]) -> Draft:
@@ -94,7 +103,22 @@ def _parse(text: str, split: Callable[[str], list[str]]) -> Draft:
         raise ValueError("there is no ROWS or COLUMNS section, as an MPS file has")
     if not end:
         raise ValueError("the file is cut off: an MPS file finishes with a line 'ENDATA'")
-    return sections.finish()
+    draft = sections.finish()
+    if written_by("SCIP", text):
+        _warn_of_left_out(text, draft)
+    return draft
+
+
+def _warn_of_left_out(text: str, draft: Draft) -> None:
+    """Only a warning, since a row may have been deleted on purpose. An indicator counts twice."""
+    stated = _SCIP_COUNT.search(text, 0, 2000)
+    found = sum(2 if row.when else 1 for row in draft.rows) + len(draft.sets)
+    if stated and found < int(stated[1]):
+        warnings.warn(
+            f"the file has {found} of the {stated[1]} constraints that its header counts; SCIP "
+            "leaves out the kinds that MPS lacks, such as OR, XOR and semi-continuous ones",
+            stacklevel=1,
+        )
 
 
 def _is_heading(

@@ -51,6 +51,11 @@ def is_table(text: str) -> bool:
     return bool(_NUMBERS_LINE.search(head)) and not _SENSE_LINE.search(head)
 
 
+def has_numbers(text: str) -> bool:
+    """Whether any line begins with a number, as most lines of a table do."""
+    return bool(re.search(r'^[ \t,;"]*+[+-]?\.?[0-9]', text, re.M))
+
+
 def parse_numbers(text: str) -> Numbers:
     """Split text at spaces, commas and semicolons. Nothing is sized by what the text claims."""
     title, interruption = "", ""

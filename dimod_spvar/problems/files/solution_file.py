@@ -13,7 +13,7 @@ from dimod_spvar.problems.files.text import finite, lines, quoted
 _HEADER = re.compile(r"=obj=|solution status:|objective value:|#|objective\s|obj\s", re.I)
 _NO_SOLUTION = re.compile(r"=infeas=|no solution available", re.I)
 _SCIP_COST = re.compile(r"\(obj:[^()]*\)$")
-_HIGHS_COLUMNS = re.compile(r"^# Columns \d+\n(?s:(.*?))^# Rows", re.M)
+_HIGHS_COLUMNS = re.compile(r"^# Columns \d+\n((?:(?!# ).*+\n)*+)# Rows", re.M)
 # The loosest of the solvers' default tolerances, which is Gurobi's on integers.
 _TOLERANCE = 1e-5
 
@@ -54,7 +54,7 @@ def parse_solution(
 
 def _entries(text: str) -> Iterator[tuple[int, str]]:
     """HiGHS lists the rows' values and the duals too, which are passed over."""
-    columns = _HIGHS_COLUMNS.search(text) if "\n# Rows" in text else None
+    columns = _HIGHS_COLUMNS.search(text)
     first = text.count("\n", 0, columns.start(1)) if columns else 0
     for number, line in enumerate(lines(columns[1] if columns else text), first + 1):
         if line.strip():

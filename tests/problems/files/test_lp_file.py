@@ -124,6 +124,7 @@ def model(tmp_path, rows="", rest="", objective="x", first=""):
         "x[New York]",
         "x[a[1]].y",
         "f(a-b)",
+        "x('a', 2)",
         "in/out",
         "a-b",
         "1st",
@@ -197,3 +198,15 @@ def test_a_binary_squared_and_a_fixed_real_factor_are_linear(tmp_path):
     cqm = model(tmp_path, rest="Bounds\n one = 3\nBinary\n b", objective=objective).cqm
     assert dict(cqm.objective.linear) == {"b": 2, "t": 3}
     assert cqm.objective.is_linear()
+
+
+@pytest.mark.parametrize(
+    ("comment", "kind"),
+    [
+        ("[xor] <c1>: xor(<x>[B],<y>[B]) = 1;", "xor"),
+        ("[bounddisjunction] <semicont_x>: bounddisjunction(<x> <= 0, <x> >= 3);", "semi-cont"),
+    ],
+)
+def test_a_constraint_that_scip_left_as_a_comment_is_not_dropped(comment, kind, tmp_path):
+    with pytest.raises(ValueError, match=f"line 5, .*SCIP left this '{kind}"):
+        model(tmp_path, f"\\   {comment}", first="\\ SCIP STATISTICS")

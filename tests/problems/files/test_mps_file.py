@@ -131,3 +131,24 @@ def test_or_tools_may_name_a_variable_only_in_its_bounds(tmp_path):
 def test_a_fault_is_named(old, new, cause, tmp_path):
     assert old in MPS_TEXT
     assert cause in refusal(write(tmp_path / "a", MPS_TEXT.replace(old, new)))
+
+
+def test_constraints_that_scip_left_out_earn_a_warning(tmp_path, recwarn):
+    header = "* SCIP STATISTICS\n*   Constraints      : {}\n"
+    read(write(tmp_path / "a.mps", header.format(2) + MPS_TEXT))
+    assert not recwarn
+    with pytest.warns(UserWarning, match="2 of the 3 constraints"):
+        read(write(tmp_path / "a.mps", header.format(3) + MPS_TEXT))
+
+
+def test_scips_wide_columns_may_hold_spaces(tmp_path):
+    text = (
+        "* SCIP STATISTICS\nNAME\nROWS\n N  Obj\n L  the only row\nCOLUMNS\n"
+        "    x('north', 2)  Obj             -3  the only row     2\n"
+        "RHS\n    RHS            the only row     5\n"
+        "BOUNDS\n UP Bound          x('north', 2)    9\nENDATA"
+    )
+    cqm, name = read(write(tmp_path / "a.mps", text)).cqm, "x('north', 2)"
+    assert (dict(cqm.objective.linear), cqm.upper_bound(name)) == ({name: -3}, 9)
+    row = cqm.constraints["the only row"]
+    assert (dict(row.lhs.linear), row.rhs) == ({name: 2}, 5)

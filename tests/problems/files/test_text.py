@@ -54,7 +54,7 @@ def test_a_solution_reads_the_same(saving, tmp_path):
         (gzip.compress(gzip.compress(b"3", mtime=0), mtime=0), "compressed"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a text file"),
         (samples.QAP_TEXT.encode("utf-16")[:-1], "cut off or is not valid UTF-16"),
-        (b"<html>Not found</html>", "n is missing"),
+        (b"<html>Not found</html>", "this is not an LP, MPS, QPLIB"),
     ],
 )
 def test_what_is_no_model_is_refused(content, cause, tmp_path):

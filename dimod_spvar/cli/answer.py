@@ -146,7 +146,7 @@ def _broken(
 
 
 def _best_row(cqm: dimod.ConstrainedQuadraticModel, sampleset: dimod.SampleSet) -> int:
-    """The best feasible row, or else the least broken: the lowest energy is the most broken."""
+    """The best feasible row, or else the least violated, which seldom has the lowest energy."""
     record = sampleset.record
     distance = (~record.is_feasible).astype(float)
     if distance.all():

@@ -8,7 +8,7 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
-from dimod_spvar.cli.console import number
+from dimod_spvar.cli.console import number, tell
 
 # Seconds between lines while the best value stands: on a terminal, and in a log file.
 _TERMINAL_PAUSE = 0.1
@@ -40,14 +40,25 @@ class _Display(logging.Handler):
         self._terminal = sys.stderr.isatty()
         self._began, self._due = time.monotonic(), 0.0
         self._best, self._rounds, self._width = math.inf, 0, 0
+        self._compiling_since: float | None = None
         if self._terminal:  # Not in a log, where a refused model should leave one line.
             self._show("waiting for the first round")
 
     def emit(self, record: logging.LogRecord) -> None:
-        if not isinstance(record.args, Mapping) or "best" not in record.args:
-            return
+        entry = record.args if isinstance(record.args, Mapping) else {}
+        if "notice" in entry:  # It stays on the screen, to explain why the run took so long.
+            self.erase()
+            tell(str(entry["notice"]))
+            self._compiling_since = time.monotonic()
+        elif "best" in entry:
+            self._round(entry["best"])
+
+    def _round(self, energy: object) -> None:
+        if self._compiling_since is not None:  # The time limit does not count it either.
+            self._began += time.monotonic() - self._compiling_since
+            self._compiling_since = None
         self._rounds += 1
-        seconds, energy = time.monotonic() - self._began, record.args["best"]
+        seconds = time.monotonic() - self._began
         if isinstance(energy, float | int) and energy < self._best:
             self._best = energy
         elif seconds < self._due:

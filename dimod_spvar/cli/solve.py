@@ -4,6 +4,7 @@ import argparse
 import json
 import random
 import sys
+import warnings
 from contextlib import ExitStack, redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -70,6 +71,11 @@ def run(args: argparse.Namespace) -> int:
     answer = build_answer(
         instance, sampleset, reference=reference, settings=settings, error=failure
     )
+    if sampleset is not None and _is_refusal(stop, answer):
+        if answer["num_calls"]:  # They may have been paid for.
+            _save(args, instance, answer, sampleset)
+        cause = str(failure).replace("it falls", "it rises") if instance.maximize else failure
+        raise ValueError(f"{instance.path}: {cause}")
     _deliver(args, instance, answer, sampleset)
     if failure is not None:
         console.tell(f"error: the sampler failed: {failure}")
@@ -77,6 +83,11 @@ def run(args: argparse.Namespace) -> int:
     if stop is not None:
         raise KeyboardInterrupt
     return Exit.SOLVED if answer["feasible"] else Exit.INFEASIBLE
+
+
+def _is_refusal(stop: BaseException | None, answer: "Answer") -> bool:
+    """Whether the search ended well, and then showed the model to be at fault: unbounded, say."""
+    return isinstance(stop, ValueError) and answer["stop_reason"] != "error"
 
 
 def _reference(instance: "Instance") -> float | None:
@@ -98,6 +109,9 @@ def _search(
             executor = stack.enter_context(open_executor(args.workers, args.scheduler))
             if show_progress:
                 stack.enter_context(showing_progress(instance.maximize, args.time_limit))
+            # The answer gives the conflict, and by the file's names rather than the CQM's labels.
+            stack.enter_context(warnings.catch_warnings())
+            warnings.filterwarnings("ignore", "no sample is feasible; no state satisfies")
             cqm = instance.cqm
             try:
                 return sampler.sample_cqm(cqm, executor=executor, **options), None
@@ -133,15 +147,14 @@ def _deliver(
     sampleset: "dimod.SampleSet | None",
 ) -> None:
     """Print and save. A closed pipe doesn't cost the files, nor a full disk the printed answer."""
-    from dimod_spvar.cli.answer import best_sample, save_answer
+    from dimod_spvar.cli.answer import best_sample
     from dimod_spvar.cli.summary import summary
 
     try:
         print(json.dumps(answer) if args.json else summary(answer), flush=True)
     finally:
-        if sampleset is not None and args.out is not None:
-            with writing("--out", args.out):
-                save_answer(args.out, instance, answer, sampleset)
+        if sampleset is not None:
+            _save(args, instance, answer, sampleset)
         if args.solution is not None and sampleset is not None and answer["feasible"]:
             with writing("--solution", args.solution):
                 instance.write_solution(args.solution, best_sample(instance.cqm, sampleset)[1])
@@ -152,3 +165,13 @@ def _deliver(
 
             with writing("--plot", args.plot):
                 draw(answer, sampleset.info["spvar"]["rounds"]).savefig(args.plot)
+
+
+def _save(
+    args: argparse.Namespace, instance: "Instance", answer: "Answer", sampleset: "dimod.SampleSet"
+) -> None:
+    from dimod_spvar.cli.answer import save_answer
+
+    if args.out is not None:
+        with writing("--out", args.out):
+            save_answer(args.out, instance, answer, sampleset)

@@ -28,6 +28,7 @@ _BUDGET = {
     "num_starts": _number(int, "N", "how many runs to make and merge"),
     "num_rounds": _number(int, "N", "the most rounds of fixing in a start"),
     "num_reads": _number(int, "N", "samples for each penalty"),
+    "num_threads": _number(int, "N", "for our own work (default: the cores, up to a cap)"),
 }
 _METHOD = {
     "seed": _number(int, "N", "repeat a run (default: a new seed, which is reported)"),
@@ -38,7 +39,8 @@ _METHOD = {
     "objective_scale": _number(float, "X", "what the objective is divided by"),
     "fixing_threshold": _number(float, "SHARE", "of the samples that must agree, in (0.5, 1]"),
     "elite_threshold": _number(float, "SHARE", "of the samples that vote, in (0, 1]"),
-    "repair": _switch("mend infeasible samples (default: on, unless penalties are given)"),
+    "assist": _switch("let local search and HiGHS take part (default: as --polish, if tuning)"),
+    "repair": _switch("repair infeasible samples (default: on, unless penalties are given)"),
     "polish": _switch("descend from feasible samples (default: as --repair)"),
     "keep_infeasible": {
         "action": "store_true",
@@ -47,7 +49,7 @@ _METHOD = {
     },
 }
 # A word that can only be a keyword: `repair` and `polish` are plain English too.
-_NAMES = [name for name in (*_BUDGET, *_METHOD) if "_" in name] + ["mus", "^mu", "^seed"]
+_NAMES = [name for name in (*_BUDGET, *_METHOD) if "_" in name] + ["mus", "^mu", "^seed", "^assist"]
 _KEYWORD = re.compile(rf"(?<![\w'\"])({'|'.join(_NAMES)}|pool_sampler)(?![\w'\"])")
 
 

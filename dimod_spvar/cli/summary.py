@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from dimod_spvar.cli.answer import Answer, Broken
+from dimod_spvar.cli.answer import Answer, Broken, Source
 from dimod_spvar.cli.console import counted, number, printable
 
 _INDENT = 13
@@ -26,7 +26,6 @@ _SOURCES = {
     "child": "the sampler",
     "walk": "local search",
     "exact": "HiGHS",
-    "initial": "it was given with --start",
 }
 
 
@@ -53,6 +52,8 @@ def _rows(answer: Answer) -> Iterator[tuple[str, str]]:
         yield from _broken(answer["broken_constraints"])
     if answer["conflict"]:
         yield from _conflict(answer["conflict"])
+    if len(answer["sources"]) > 1:
+        yield from _work(answer["sources"])
     reason = _STOPPED.get(answer["stop_reason"], answer["stop_reason"])
     cost = f"{answer['seconds']:.1f} s, {counted(answer['num_calls'], 'sampler call')}"
     yield "Stopped", f"{reason} ({cost}, seed {answer['settings']['seed']})"
@@ -61,7 +62,7 @@ def _rows(answer: Answer) -> Iterator[tuple[str, str]]:
 def _verdict(answer: Answer, objective: float) -> Iterator[tuple[str, str]]:
     sense, side = ("maximised", "above") if answer["maximize"] else ("minimised", "below")
     yield "Objective", f"{_rounded(objective)} ({sense})"
-    yield "Feasible", "yes" if answer["feasible"] else "no; this is the least broken sample"
+    yield "Feasible", "yes" if answer["feasible"] else "no; this is the least violated sample"
     if answer["bound"] is not None and answer["stop_reason"] != "infeasible":
         yield "Bound", f"{_rounded(answer['bound'])} (no feasible answer is {side} it)"
     gaps = []
@@ -72,8 +73,16 @@ def _verdict(answer: Answer, objective: float) -> Iterator[tuple[str, str]]:
     if gaps:
         yield "Gap", "; ".join(gaps)
     if answer["source"] is not None:
-        meaning = _SOURCES.get(answer["source"], "")
+        initial = "given with --start" if "start" in answer["settings"] else "before any search"
+        meaning = {**_SOURCES, "initial": initial}.get(answer["source"], "")
         yield "Found by", answer["source"] + (meaning and f" ({meaning})")
+
+
+def _work(sources: list[Source]) -> Iterator[tuple[str, str]]:
+    for position, source in enumerate(sources):
+        gains, turns = counted(source["gains"], "gain"), counted(source["turns"], "turn")
+        heading = "" if position else "Sources"
+        yield heading, f"{source['name']}: {gains} in {turns}, {source['seconds']:.1f} s"
 
 
 def _rounded(value: float) -> str:
@@ -112,7 +121,8 @@ def _broken(constraints: list[Broken]) -> Iterator[tuple[str, str]]:
     worst = sorted(constraints, key=lambda broken: (broken["soft"], -broken["violation"]))
     for position, broken in enumerate(worst[:_MOST_LISTED]):
         soft = " (soft)" if broken["soft"] else ""
-        yield "" if position else "Broken", f"{broken['label']}{soft}, by {broken['violation']:.6g}"
+        heading = "" if position else "Violated"
+        yield heading, f"{broken['label']}{soft}, by {broken['violation']:.6g}"
     if len(worst) > _MOST_LISTED:
         yield "", f"and {len(worst) - _MOST_LISTED} more, which --json lists"
 

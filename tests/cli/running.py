@@ -26,6 +26,12 @@ class Run(NamedTuple):
         return self.err
 
 
+def untimed(answer):
+    """What a repeat of the run must give too."""
+    sources = [source | {"seconds": 0} for source in answer["sources"]]
+    return answer | {"seconds": 0, "sources": sources}
+
+
 def _refuse(constant):
     raise AssertionError(f"{constant} is not JSON")
 

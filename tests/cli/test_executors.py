@@ -8,6 +8,7 @@ import sys
 
 import pytest
 
+from tests.cli.running import untimed
 from tests.support import LOOPBACK
 
 SEARCH = ["--mus", "1", "10", "--num-reads", "3", "--seed", "1", "--json"]
@@ -24,7 +25,7 @@ def test_workers_give_the_serial_answer(starts, items, command):
     arguments = ["solve", items, *SEARCH, "--num-starts", starts]
     before = set(multiprocessing.active_children()), signal.getsignal(signal.SIGINT)
     serial, parallel = command(*arguments).answer, command(*arguments, "--workers", 2).answer
-    assert parallel | {"seconds": 0} == serial | {"seconds": 0}
+    assert untimed(parallel) == untimed(serial)
     assert (set(multiprocessing.active_children()), signal.getsignal(signal.SIGINT)) == before
 
 
@@ -37,7 +38,7 @@ def test_a_cluster_gives_the_serial_answer_once_it_has_a_worker(items, command):
         cluster.scale(1)
         cluster.wait_for_workers(1)
         answer = command(*remote).answer
-    assert answer | {"seconds": 0} == command(*arguments).answer | {"seconds": 0}
+    assert untimed(answer) == untimed(command(*arguments).answer)
 
 
 def test_a_scheduler_that_does_not_answer_is_named(items, command):

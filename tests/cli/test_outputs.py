@@ -12,6 +12,8 @@ import pytest
         ("--out model.qap/a.json", "--out model.qap"),
         ("--out ./model.qkp", "this is the input file"),
         ("--plot a.doc", ".png, .svg, .pdf"),
+        ("--solution ./model.qkp", "this is the input file"),
+        ("--solution a --out a", "both"),
         ("--plot a.png --out a.png", "both"),
         ("--plot a.png", "dimod-spvar[plot]"),
     ],

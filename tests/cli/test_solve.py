@@ -5,7 +5,7 @@ import dimod
 import pytest
 
 from dimod_spvar.problems import QAP
-from tests.cli.running import PUBLISHED
+from tests.cli.running import PUBLISHED, untimed
 from tests.problems import samples
 from tests.problems.samples import write
 from tests.support import make_cqm, optimum
@@ -38,10 +38,11 @@ def test_each_format_gives_its_optimum_in_its_own_terms(method, files, command):
 def test_a_person_sees_progress_and_then_the_answer(files, command):
     code, out, err = command("solve", files["qkp"], *PUBLISHED, "--reference", 160)
     assert code == 0
-    assert out.splitlines()[:5] == [
+    assert out.splitlines()[:6] == [
         "Objective:   140 (maximised)",
         "Feasible:    yes",
         "Gap:         12.5% from the reference, 160",
+        "Found by:    child (the sampler)",
         "Solution:    the items, counted from 0",
         "             0 1",
     ]
@@ -85,7 +86,7 @@ def test_an_infeasible_answer_names_the_broken_constraints(command, tmp_path):
     assert answer["objective"] == 1  # The samples with a = b = 0 are lower, but more broken.
     assert answer["broken_constraints"] == [{"label": "both", "violation": 1, "soft": False}]
     assert result.err.startswith("dimod-spvar: warning: no sample is feasible")
-    assert "Broken:      both, by 1\n" in command(*arguments).out
+    assert "Violated:    both, by 1\n" in command(*arguments).out
 
 
 def test_an_infeasible_assignment_has_no_permutation(command, tmp_path):
@@ -123,7 +124,7 @@ def test_the_saved_result_loads_back(format, method, files, command, tmp_path):
     answer = command(*arguments).answer
     saved = command(*arguments)._replace(out=out.read_text()).answer
     sampleset = dimod.SampleSet.from_serializable(saved.pop("sampleset"))
-    assert saved | {"seconds": 0} == answer | {"seconds": 0}
+    assert untimed(saved) == untimed(answer)
     assert saved["version"] == 1
     assert sampleset.first.energy == (-1 if answer["maximize"] else 1) * answer["objective"]
     assert sampleset.info["spvar"]["num_calls"] == answer["num_calls"]
@@ -137,7 +138,7 @@ def test_the_reported_seed_repeats_the_run(command, tmp_path):
     arguments = ["solve", path, "--mus", 1, "--num-reads", 2, "--json"]
     first = command(*arguments).answer
     again = command(*arguments, "--seed", first["settings"]["seed"]).answer
-    assert first | {"seconds": 0} == again | {"seconds": 0}
+    assert untimed(first) == untimed(again)
 
 
 def test_what_a_sampler_prints_stays_out_of_the_json(files, command, spy, monkeypatch):

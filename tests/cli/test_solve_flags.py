@@ -10,6 +10,7 @@ EVERY_FLAG = """
     --mus 1 10 --num-reads 3 --slack-encoding one-hot --relative-penalty 0.2 0.8
     --objective-scale 2 --fixing-threshold 0.9 --elite-threshold 0.5 --num-rounds 2 --num-starts 2
     --no-repair --no-polish --time-limit 600 --max-calls 50 --max-variables 500 --seed 0
+    --no-assist --num-threads 1
     --keep-infeasible --child-parameter num_sweeps=7 --child-parameter beta_schedule_type=linear
 """
 
@@ -57,6 +58,7 @@ def test_mu_runs_one_penalty_in_each_round(mu, files, command, tmp_path):
         "--fixing-threshold 0.5",
         "--relative-penalty 1",
         "--seed -1",
+        "--num-threads 0",
     ],
 )
 def test_a_value_out_of_range_names_its_flag(flags, files, command, spy):
@@ -88,3 +90,8 @@ def test_a_quoted_label_is_not_taken_for_a_keyword():
     message = "'max_calls' breaks max_variables; give a pool_sampler"
     expected = "'max_calls' breaks --max-variables; give a --pool-sampler"
     assert solve_flags.with_flags(message) == expected
+
+
+def test_assist_is_refused_beside_the_published_algorithm(files, command):
+    line = command("solve", files["qkp"], "--mus", 1, "--assist").refusal
+    assert "--assist" in line and "--mus" in line

@@ -9,6 +9,7 @@ from dimod_spvar.model.constraints import Constraints
 from dimod_spvar.model.convert import Converted
 from dimod_spvar.model.definitions import eliminate
 from dimod_spvar.model.domain import Domain
+from dimod_spvar.model.parity import by_parity
 from dimod_spvar.model.problem import Problem
 from dimod_spvar.model.products import linear_rows
 from dimod_spvar.model.propagation import narrowed
@@ -37,7 +38,8 @@ def presolve(model: Converted, *, linearize: bool) -> Converted | None:
         if eliminated := eliminate(model.problem, np.ones(model.problem.size, dtype=bool)):
             model = model.changed(*eliminated)
         problem = model.problem
-        if (domain := narrowed(problem.constraints, problem.domain)) is None:
+        domain = narrowed(problem.constraints, problem.domain)
+        if domain is None or (domain := by_parity(problem.constraints, domain)) is None:
             return None
         model = _restricted(model, Substitution.restricting(_settled(problem, domain)))
         problem, rows = model.problem, model.problem.constraints

@@ -9,9 +9,10 @@ from dimod_spvar.runtime.outcome import Samples, improves, verdict
 from dimod_spvar.sources.source import Relaxation, Turn
 
 POOL_SIZE = 10
-# What a turn is worth if it betters the best sample; if it only enters the pool, at its head;
-# and the share of that which is left for each place further down.
+# What a turn is worth if it betters the best sample; if that is still infeasible; if it only enters
+# the pool, at its head; and the share of that which is left for each place further down.
 GAIN = 1.0
+NEARER = 0.15
 ENTRY = 0.1
 PLACE = 0.6
 
@@ -53,9 +54,9 @@ class Pool:
                 old = old[(old.states != turn.state).any(axis=1)]
             place = self._insert(new, old)
             if improves(rank, before):
-                return GAIN
+                return NEARER if rank[0] else GAIN
             earned = not replaces_anchor or improves(rank, turn.anchor.rank())
-            return ENTRY * PLACE**place if earned and place < POOL_SIZE else 0.0
+            return ENTRY * PLACE**place if earned and place < POOL_SIZE and not rank[0] else 0.0
 
     def add(self, samples: Samples) -> None:
         with self._lock:

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from dimod_spvar.search.pool import ENTRY
 from dimod_spvar.sources.source import Source, Standing
 
 # A source that gains nothing still has this weight for each unit of its claim; a gain is worth 1.
@@ -68,5 +69,5 @@ class Turns:
                 record.credit *= ageing * FADING**worth
             own.credit += worth
             self.clock += seconds
-            if worth >= 1:
+            if worth > ENTRY:
                 self.last_gain = self.clock

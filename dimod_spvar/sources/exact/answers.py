@@ -1,8 +1,8 @@
-"""From HiGHS's values to states that the search can trust."""
+"""Which integers HiGHS may take as reals, and from its values to states that can be trusted."""
 
 import numpy as np
 
-from dimod_spvar.model.arrays import Floats, States
+from dimod_spvar.model.arrays import Bools, Floats, States, entry_rows, sums
 from dimod_spvar.model.problem import Problem
 from dimod_spvar.model.substitution import Substitution
 from dimod_spvar.sources.exact import highs
@@ -10,19 +10,45 @@ from dimod_spvar.sources.exact.program import linearize
 from dimod_spvar.sources.source import Turn
 
 # The seconds that the reals of one answer may take to solve again.
-COMPLETION = 1.0
+COMPLETION = 0.5
+# An integer with fewer values than this is never taken as a real.
+LEAST_WIDTH = 16
+
+
+def nearly_real(problem: Problem) -> Bools:
+    """The integers, such as times and flows, that are only ever added and subtracted.
+
+    They tend to be whole at a vertex anyway, and HiGHS is many times faster without them.
+    """
+    domain, matrix = problem.domain, problem.constraints.matrix
+    chosen = domain.integral & (domain.width >= LEAST_WIDTH) & ~problem.multiplied
+    if not chosen.any():
+        return chosen
+    row, x, size = entry_rows(matrix), matrix.indices, np.abs(matrix.data)
+    least, most = np.full(matrix.shape[0], np.inf), np.zeros(matrix.shape[0])
+    np.minimum.at(least, row, size)
+    np.maximum.at(most, row, size * chosen[x])
+    uneven = most > least * (1 + 1e-9)
+    costly = problem.objective.linear != 0  # a lone cost stays whole, which prunes the tree
+    return chosen & (sums(x, uneven[row], problem.size) == 0) & ~(costly & (costly.sum() == 1))
 
 
 def cleaned(problem: Problem, values: Floats, turn: Turn) -> States:
-    """Round the integers. If that violates a row, solve for the reals again, more strictly."""
-    domain = problem.domain
-    state: States = domain.nearest(values[: problem.size])
-    if domain.integral.all() or not problem.evaluate(state[None])[1][0]:
+    """Round the integers. If that violates a row, solve again for the reals and the like."""
+    domain, values = problem.domain, values[: problem.size]
+    state: States = domain.nearest(values)
+    if domain.bits.all() or not problem.evaluate(state[None])[1][0]:
         return state
-    change = Substitution.restricting(domain.fixing(domain.integral, state))
+    follows = ~domain.integral | (~domain.bits & (domain.width >= LEAST_WIDTH))
+    if not follows.any():
+        return state
+    radius = np.where(domain.integral, 2.0, np.inf)
+    box = domain.within(state - radius, state + radius).fixing(~follows, state)
+    change = Substitution.restricting(box)
     program = linearize(problem.substituted(change))
-    result = highs.solve(program, COMPLETION, turn.ended, timed=turn.timed, **highs.STRICT)
+    options = highs.STRICT | {"mip_max_nodes": 20}
+    result = highs.solve(program, COMPLETION, turn.ended, timed=turn.timed, **options)
     turn.spend(highs.reckoned(program, result))
     if result.values is None:
         return state
-    return np.asarray(change.expand(result.values[None, : change.size])[0])
+    return np.asarray(change.expand(change.domain.nearest(result.values[None, : change.size]))[0])

@@ -10,10 +10,11 @@ import numpy as np
 from dimod_spvar.model.arrays import Floats
 from dimod_spvar.sources.exact.process import LOST, Process
 from dimod_spvar.sources.exact.program import Program
+from dimod_spvar.sources.exact.server import ITERATIONS_PER_CHECK
 
 # A solve is reckoned at these seconds, and so is each check: a constant, and a part for each entry.
 SOLVE_SECONDS = (5e-3, 3e-6)
-CHECK_SECONDS = (2e-4, 6e-8)
+CHECK_SECONDS = (3e-4, 4e-7)
 # The wait for an answer looks up this often, to see whether the search has ended.
 POLL = 0.02
 OPTIONS = {"mip_rel_gap": 1e-7, "mip_abs_gap": 0.0}
@@ -85,7 +86,7 @@ def solve(
     else:
         checks = 1 + seconds / check_seconds(program)
         if not program.columns.integral.any():
-            options["simplex_iteration_limit"] = int(min(10 * checks, 2**31 - 1))
+            options["simplex_iteration_limit"] = int(min(ITERATIONS_PER_CHECK * checks, 2**31 - 1))
     if (process := open_process()) is None:
         return Result("lost")
     answer = None

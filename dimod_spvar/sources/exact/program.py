@@ -55,8 +55,12 @@ class Program:
     def num_entries(self) -> int:
         return int(self.matrix.nnz) + len(self.cost)
 
-    def relaxed(self) -> "Program":
-        return replace(self, columns=replace(self.columns, integral=np.zeros(len(self.cost), bool)))
+    def relaxed(self, chosen: Bools | None = None) -> "Program":
+        """With these of the problem's variables as reals, or all the columns."""
+        integral = np.zeros(len(self.cost), bool)
+        if chosen is not None:
+            integral = self.columns.integral & ~np.pad(chosen, (0, len(integral) - len(chosen)))
+        return replace(self, columns=replace(self.columns, integral=integral))
 
 
 def product_columns(problem: Problem) -> float:

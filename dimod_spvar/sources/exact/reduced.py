@@ -5,7 +5,7 @@ import numpy as np
 from dimod_spvar.model.problem import Problem
 from dimod_spvar.model.substitution import Substitution
 from dimod_spvar.sources.exact import highs
-from dimod_spvar.sources.exact.answers import cleaned
+from dimod_spvar.sources.exact.answers import cleaned, nearly_real
 from dimod_spvar.sources.exact.program import linearize, product_columns
 from dimod_spvar.sources.source import Rule, Source, Standing, Turn
 
@@ -50,7 +50,7 @@ class ReducedSolve(Source):
         if not reduced.size or product_columns(reduced) > MAX_PRODUCTS:
             self._resize(GROWTH if not reduced.size else 1 / SHRINKAGE**2, turn)
             return
-        program = linearize(reduced, state)
+        program = linearize(reduced, state).relaxed(nearly_real(reduced))
         start = program.extend(state)
         result = highs.solve(
             program, max(turn.left(), 0.01), turn.ended, timed=turn.timed, start=start, **OPTIONS

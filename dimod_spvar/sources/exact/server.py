@@ -15,6 +15,10 @@ from typing import Any, BinaryIO
 
 # It ends when it has had no work for this many seconds.
 IDLE = 60.0
+# Work is counted in checks. One at the root of the tree counts as several; so many iterations of
+# the simplex method count as one.
+ROOT_CHECKS = 10
+ITERATIONS_PER_CHECK = 100
 
 
 class Server:
@@ -61,11 +65,12 @@ class Server:
         if task["model"][-1].any():
             return status, values, info.mip_dual_bound, self._checks, None
         bound = info.objective_function_value if status == "kOptimal" else -np.inf
-        return status, values, bound, info.simplex_iteration_count / 10, np.array(solution.col_dual)
+        checks = info.simplex_iteration_count / ITERATIONS_PER_CHECK
+        return status, values, bound, checks, np.array(solution.col_dual)
 
     def _check(self, event: Any) -> None:
         """HiGHS asks whether to go on. The number of these checks is the measure of its work."""
-        self._checks += 1
+        self._checks += 1 if event.data_out.mip_node_count else ROOT_CHECKS
         if not self._streams:
             event.data_in.user_interrupt = self._checks >= self._allowed
             return

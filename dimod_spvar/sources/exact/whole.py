@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from dimod_spvar.model.arrays import Floats
+from dimod_spvar.model.arrays import Bools, Floats
 from dimod_spvar.model.problem import Problem
 from dimod_spvar.runtime.outcome import improves, verdict
 from dimod_spvar.sources.exact import highs
-from dimod_spvar.sources.exact.answers import cleaned
+from dimod_spvar.sources.exact.answers import cleaned, nearly_real
 from dimod_spvar.sources.exact.process import LOST, Process
 from dimod_spvar.sources.exact.program import MAX_PRODUCTS, Program, linearize, product_columns
 from dimod_spvar.sources.source import Relaxation, Rule, Source, Standing, Turn
@@ -44,13 +44,17 @@ class WholeSolve(Source):
         self._part, self._complete = part, part is problem
         self._share = share if product_columns(part) <= FEW_PRODUCTS else 0.0
         self._process: Process | None = None
-        self._options: dict[str, Any] | None = {}  # None once it has ended
+        # Each is made only if the one before settles nothing. An integer that is off by 1e-6 can
+        # switch off a big-M row, so the last is strict.
+        loose = nearly_real(part)
+        self._attempts: list[tuple[Bools, dict[str, Any]]] = [(loose, {})] * int(loose.any())
+        self._attempts += [(loose & False, {}), (loose & False, highs.STRICT)]
         self._seconds, self._checks = 0.0, 0
         self._told = (math.inf, math.inf)
 
     def claim(self, standing: Standing) -> float:
         useful = self._complete or (standing.rank()[0] and len(self._part.constraints))
-        return (2.0 if self._share else 0.5) if useful and self._options is not None else 0.0
+        return (2.0 if self._share else 0.5) if useful and self._attempts else 0.0
 
     def reserve(self, standing: Standing) -> float:
         violation, energy = standing.rank()
@@ -60,7 +64,7 @@ class WholeSolve(Source):
         return self._share if violation or near or self._seconds < TRIAL_SECONDS else 0.0
 
     def insists(self, standing: Standing) -> bool:
-        return self._complete and self._options is not None and self.reserve(standing) > 0
+        return self._complete and bool(self._attempts) and self.reserve(standing) > 0
 
     def solve(self, turn: Turn) -> None:
         try:
@@ -81,8 +85,9 @@ class WholeSolve(Source):
             self._process = None
 
     def _resume(self, turn: Turn) -> None:
+        loose, options = self._attempts[0]
         if starting := self._process is None:
-            self._program = linearize(self._part, turn.state)
+            self._program = linearize(self._part, turn.state).relaxed(loose)
             self._checks, self._told = 0, (math.inf, math.inf)
         program, offer = self._program, None
         if turn.state is not None and turn.is_feasible and improves(turn.anchor.rank(), self._told):
@@ -96,9 +101,9 @@ class WholeSolve(Source):
                 self._process.send("go", (checks, offer))
         elif (process := highs.open_process()) is not None:
             self._process = process
-            process.send("solve", highs.task(program, self._options or {}, offer, checks, True))
+            process.send("solve", highs.task(program, options, offer, checks, True))
         else:
-            self._options = None
+            self._attempts = []
         turn.spend(highs.reckoned(program, highs.Result("")) if starting else 1e-3)
 
     def _handle(self, kind: str, content: Any, turn: Turn) -> bool:
@@ -113,7 +118,7 @@ class WholeSolve(Source):
         elif (kind, content) == LOST:
             highs.warn_lost("its process ended")
             self.close()
-            self._options = None
+            self._attempts = []
         else:
             self._finish(highs.Result(*content), turn)
         best = min([turn.standing.rank(), self._told])
@@ -134,7 +139,7 @@ class WholeSolve(Source):
     def _finish(self, result: highs.Result, turn: Turn) -> None:
         assert self._process is not None
         self._process.release()
-        self._process, retry = None, not self._options
+        self._process, (loose, _) = None, self._attempts.pop(0)
         self._count(int(result.checks), turn)
         if result.values is not None:
             self._offer(result.values, turn)
@@ -143,9 +148,9 @@ class WholeSolve(Source):
         best = min(turn.standing.rank(), self._told)
         if result.infeasible and self._program.proves and best[0]:
             turn.bound = math.inf
-        # An integer that is off by 1e-6 can switch off a big-M row.
-        unsettled = self._complete and self._program.proves and not verdict(best, turn.bound)
-        self._options = highs.STRICT if unsettled and retry else None
+        can_settle = loose.any() or (self._complete and self._program.proves)
+        if verdict(best, turn.bound) or not can_settle:
+            self._attempts = []
 
 
 class RelaxedSolve(Source):

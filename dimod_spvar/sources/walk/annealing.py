@@ -8,12 +8,9 @@ from dimod_spvar.model.substitution import Substitution
 from dimod_spvar.runtime.outcome import improves
 from dimod_spvar.sources.source import Rule, Source, Standing, Turn
 from dimod_spvar.sources.walk.cooling import CHAINS, Cooling, cost_scale
-from dimod_spvar.sources.walk.kernels import annealing, descent
+from dimod_spvar.sources.walk.kernels import annealing
 from dimod_spvar.sources.walk.tables import (
     BEST,
-    FEWEST_VIOLATED,
-    MINIMA,
-    NUM_VIOLATED,
     REPRICE_AT,
     TEMPERATURE,
     WIDTH,
@@ -58,13 +55,8 @@ class Annealing(Source):
 
     def _run(self, walker: Walker, state: States, turn: Turn) -> States:
         walker.begin(state)
-        tables, position, count = walker.tables, walker.position, walker.position.counters
-        if count[NUM_VIOLATED]:
-            count[[FEWEST_VIOLATED, MINIMA]] = count[NUM_VIOLATED], 0
-            descent.repair(tables, position, 1000, walker.after(turn.budget / 4))
-            position.weight[:] = 1
-            turn.spend(walker.take_seconds())
-        if not count[NUM_VIOLATED]:
+        tables, position = walker.tables, walker.position
+        if walker.repair(turn):
             with turn.start.outcome.timing("kernels"):
                 for heat, until in self._cooling.heats(walker, turn):
                     annealing.anneal(tables, position, heat, until, *NO_LOG)

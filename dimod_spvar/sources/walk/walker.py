@@ -6,13 +6,25 @@ import numpy as np
 
 from dimod_spvar.model.arrays import States
 from dimod_spvar.sources.source import Turn
-from dimod_spvar.sources.walk.kernels import moves
-from dimod_spvar.sources.walk.tables import BEST, RANDOM, WORK, WORK_PER_SECOND, Position, Tables
+from dimod_spvar.sources.walk.kernels import descent, moves
+from dimod_spvar.sources.walk.tables import (
+    BEST,
+    FEWEST_VIOLATED,
+    MINIMA,
+    NUM_VIOLATED,
+    RANDOM,
+    WORK,
+    WORK_PER_SECOND,
+    Position,
+    Tables,
+)
 
 # A turn is cut into about this many calls of a kernel, each of so many seconds, so that the clock
 # and Ctrl-C are heeded.
 SLICES = 30
 SLICE_SECONDS = (5e-4, 0.02)
+# A turn's repair gives up after this many local minima without progress.
+PATIENCE = 1000
 
 
 class Walker:
@@ -34,6 +46,16 @@ class Walker:
         self.go_to(state)
         moves.measure(self.tables, self.position)
         self.position.totals[BEST] = np.inf
+
+    def repair(self, turn: Turn) -> bool:
+        """Within a quarter of the turn. Returns whether every hard row holds."""
+        count = self.position.counters
+        if count[NUM_VIOLATED]:
+            count[[FEWEST_VIOLATED, MINIMA]] = count[NUM_VIOLATED], 0
+            descent.repair(self.tables, self.position, PATIENCE, self.after(turn.budget / 4))
+            self.position.weight[:] = 1
+            turn.spend(self.take_seconds())
+        return not count[NUM_VIOLATED]
 
     def after(self, seconds: float) -> int:
         """The count of work that will be reached in about this time."""

@@ -13,9 +13,14 @@ from dimod_spvar.sources.walk.kernels.moves import keep_if_best, random_below, w
 from dimod_spvar.sources.walk.tables import ENERGY, KEPT, TEMPERATURE, WORK, Position, Tables
 
 # Places in `Nodes.counts`.
-NUM_QUEUED, NUM_TOUCHED = range(2)
-# A node that has risen this often after one move is on a cycle that pushes it for ever.
+NUM_QUEUED, NUM_TOUCHED, NUM_OVER = range(3)
+# A node that has moved this often after one move is looked for on a cycle, which would push it for
+# ever; one that has moved MAX_RISES times is taken to be on one. A first state is allowed more.
+SUSPECT_RISES = 2
 MAX_RISES = 6
+FIRST_RISES = 500
+# The price of going over an upper bound moves by this share with each move that it bears on.
+REPRICING = 1e-3
 # Of every 16 moves, this many loosen an arc on the way to a cost; the rest are of any leader.
 CRITICAL = 13
 # Values this close, relatively, are the same.
@@ -27,13 +32,17 @@ class Nodes(NamedTuple):
 
     Attributes:
         parent: The arc that holds each node where it is, or -1 if it is at its lower bound.
+        over: By how much each node is pushed past its upper bound, where it stops. That is allowed
+            on the way, at a `price`.
         heap, key: The nodes to look at again, earliest first; `queued` marks them.
-        touched: The nodes looked at since the last move, with their `old_value` and `old_parent`.
+        touched: The nodes looked at since the last move, with their old entries.
         rises: How often each touched node has risen, plus one.
     """
 
     value: Floats
     parent: Ints
+    over: Floats
+    price: Floats
     best: Floats
     heap: Ints
     key: Floats
@@ -41,6 +50,7 @@ class Nodes(NamedTuple):
     touched: Ints
     old_value: Floats
     old_parent: Ints
+    old_over: Floats
     rises: Ints
     counts: Ints
 
@@ -95,8 +105,21 @@ def node_cost(a: Arcs, node: int, value: float) -> float:
 
 
 @helper
-def settle(p: Position, a: Arcs, n: Nodes, max_rises: int) -> float:
-    """Bring the queued nodes and those after them to their least values. Returns the cost."""
+def is_on_cycle(a: Arcs, n: Nodes, node: int) -> bool:
+    other = node
+    for _ in range(n.counts[NUM_TOUCHED]):
+        if n.parent[other] < 0:
+            return False
+        other = a.tail[n.parent[other]]
+        if other == node:
+            return True
+    return False
+
+
+@helper
+def settle(p: Position, a: Arcs, n: Nodes, first: bool) -> bool:
+    """Bring the queued nodes and those after them to their least values, if they have any."""
+    max_rises = FIRST_RISES if first else MAX_RISES
     while n.counts[NUM_QUEUED]:
         node = dequeue(n)
         value, parent = a.low[node], -1
@@ -108,25 +131,34 @@ def settle(p: Position, a: Arcs, n: Nodes, max_rises: int) -> float:
         if not n.rises[node]:
             n.touched[n.counts[NUM_TOUCHED]], n.rises[node] = node, 1
             n.old_value[node], n.old_parent[node] = n.value[node], n.parent[node]
+            n.old_over[node] = n.over[node]
             n.counts[NUM_TOUCHED] += 1
+        n.over[node] = value - a.high[node] if value > a.high[node] + a.leeway[node] else 0.0
+        value = min(value, a.high[node])
         change, n.parent[node] = value - n.value[node], parent
         p.counters[WORK] += 10 + (a.in_start[node + 1] - a.in_start[node]) // 2
         if abs(change) <= CLOSE * abs(value) or (change < 0 and n.rises[node] > max_rises):
             continue
         n.value[node] = value
+        suspect = change > 0 and n.rises[node] >= SUSPECT_RISES and not first
+        if n.rises[node] >= 2 * max_rises or (suspect and is_on_cycle(a, n, node)):
+            return False
         n.rises[node] += 1
-        if n.rises[node] > 2 * max_rises:
-            return np.inf
         for k in range(a.out_start[node], a.out_start[node + 1]):
             notify(p, a, n, np.int64(a.out_arc[k]))
         p.counters[WORK] += a.out_start[node + 1] - a.out_start[node]
-    cost = 0.0
+    return True
+
+
+@helper
+def settling_cost(a: Arcs, n: Nodes) -> tuple[float, float]:
+    """The change in the nodes' cost, and in how far they are over their bounds."""
+    cost, over = 0.0, 0.0
     for k in range(n.counts[NUM_TOUCHED]):
         node = n.touched[k]
-        if n.value[node] > a.high[node] + a.leeway[node]:
-            return np.inf
         cost += node_cost(a, node, n.value[node]) - node_cost(a, node, n.old_value[node])
-    return cost
+        over += n.over[node] - n.old_over[node]
+    return cost, over
 
 
 @helper
@@ -134,18 +166,31 @@ def end_settling(n: Nodes, keep: bool) -> None:
     for k in range(n.counts[NUM_TOUCHED]):
         node = n.touched[k]
         n.rises[node] = 0
-        if not keep:
+        if keep:
+            n.counts[NUM_OVER] += int(n.over[node] > 0) - int(n.old_over[node] > 0)
+        else:
             n.value[node], n.parent[node] = n.old_value[node], n.old_parent[node]
+            n.over[node] = n.old_over[node]
     for k in range(n.counts[NUM_QUEUED]):
         n.queued[n.heap[k]] = False
     n.counts[NUM_TOUCHED] = n.counts[NUM_QUEUED] = 0
 
 
 @helper
+def troubling_node(p: Position, a: Arcs, n: Nodes) -> int:
+    """One that is over its bound, if a short look finds any; or else a costly one, or -1."""
+    for _ in range(8 if n.counts[NUM_OVER] else 0):
+        node = random_below(p, len(n.over))
+        if n.over[node] > 0:
+            return node
+    return a.costly[random_below(p, len(a.costly))] if len(a.costly) else -1
+
+
+@helper
 def critical_move(t: Tables, p: Position, a: Arcs, n: Nodes) -> tuple[int, float]:
-    """A move that loosens one of the tight arcs behind a costly node; -1 if there is none."""
-    node, chosen, seen = a.costly[random_below(p, len(a.costly))], -1, 0
-    for _ in range(len(n.value)):
+    """A move that loosens one of the tight arcs behind a troubling node; -1 if there is none."""
+    node, chosen, seen = troubling_node(p, a, n), -1, 0
+    for _ in range(len(n.value) if node >= 0 else 0):
         arc = n.parent[node]
         if arc < 0:
             break
@@ -170,21 +215,24 @@ def follow(t: Tables, p: Position, a: Arcs, n: Nodes, heat: Heat, until: int) ->
         length, cost, limit = 0, 0.0, np.inf
         if not first:
             v, step = -1, 0.0
-            if len(a.costly) and random_below(p, np.int64(16)) < CRITICAL:
+            if random_below(p, np.int64(16)) < CRITICAL:
                 v, step = critical_move(t, p, a, n)
             if step == 0:
                 v = a.leaders[random_below(p, len(a.leaders))]
                 step = random_step(t, p, v)
             limit = p.totals[TEMPERATURE] * exponential(p)
             length, cost = follow_chain(t, p, v, step, limit)
-        pushed = 0.0
-        if cost < (np.inf if len(a.costly) else limit):
+        pushed, over = 0.0, 0.0
+        if cost < (np.inf if len(a.costly) or n.counts[NUM_OVER] else limit):
             for k in range(length):
                 for entry in range(t.entry_start[p.chain[k]], t.entry_start[p.chain[k] + 1]):
                     if t.entry_row[entry] < len(a.head):
                         notify(p, a, n, np.int64(t.entry_row[entry]))
-            pushed = settle(p, a, n, len(n.value) if first else MAX_RISES)
-        cost += pushed
+            pushed, over = settling_cost(a, n) if settle(p, a, n, first) else (np.inf, 0.0)
+        cost += pushed + n.price[0] * over
+        if n.counts[NUM_OVER] or over > 0:
+            factor = 1 + REPRICING if n.counts[NUM_OVER] else 1 - REPRICING
+            n.price[0] = min(max(n.price[0] * factor, heat.flat), heat.hottest)
         end_settling(n, cost < limit)
         end_chain(t, p, length, cost < limit)
         if cost < limit:
@@ -192,7 +240,7 @@ def follow(t: Tables, p: Position, a: Arcs, n: Nodes, heat: Heat, until: int) ->
             if cost > heat.flat and not first:
                 p.totals[TEMPERATURE] *= heat.cooler
                 p.counters[KEPT] += 1
-            if keep_if_best(p):
+            if not n.counts[NUM_OVER] and keep_if_best(p):
                 for node in range(len(n.value)):
                     n.best[node] = n.value[node]
         elif first:

@@ -30,6 +30,7 @@ REPAIR_PATIENCE_PER_ROW = 4
 # A polish is given up after this much work for each term: wide variables can creep for ever.
 MAX_WORK = 20_000
 MAX_WIDE_WORK = 500
+ASSISTED_WIDE_WORK = 100
 # Beside other sources, a descent is given up after about this many seconds, and this share of
 # what its start has already had.
 ASSISTED_SECONDS = 0.03
@@ -44,7 +45,8 @@ class Descent:
         self._walker = Walker(tables, start.rng)
         terms = 1000 + len(tables.low) + len(tables.entry_row) + len(tables.link_entry)
         terms += len(tables.coupling) + tables.dense.size
-        self._most_work = terms * (MAX_WIDE_WORK if self._walker.has_wide else MAX_WORK)
+        wide_work = ASSISTED_WIDE_WORK if start.job.options["assist"] else MAX_WIDE_WORK
+        self._most_work = terms * (wide_work if self._walker.has_wide else MAX_WORK)
         self.seconds = np.inf
 
     def allow(self, elapsed: float) -> None:

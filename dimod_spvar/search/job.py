@@ -77,7 +77,7 @@ class TunedJob(Job):
     def share(self, num_threads: int) -> None:
         self._shared = Shared(Pool(self.problem, self.bound), Turns())
         if self.exact is not None and num_threads > 1:
-            self.exact.prover, self.exact.share = num_threads - 1, 0.98
+            self.exact.prover, self.exact.share, self.exact.shared = num_threads - 1, 0.98, True
 
     def parents(self, index: int) -> range:
         """The start just before is left out, so that a second worker need not wait for it."""

@@ -10,7 +10,7 @@ import numpy as np
 from dimod_spvar.model.arrays import Floats
 from dimod_spvar.sources.exact.process import LOST, Process
 from dimod_spvar.sources.exact.program import Program
-from dimod_spvar.sources.exact.server import ITERATIONS_PER_CHECK
+from dimod_spvar.sources.exact.server import ITERATIONS_PER_CHECK, STEPS_PER_CHECK
 
 # A solve is reckoned at these seconds, and so is each check: a constant, and a part for each entry.
 SOLVE_SECONDS = (5e-3, 3e-6)
@@ -85,7 +85,9 @@ def solve(
         options["time_limit"], give_up = seconds, time.perf_counter() + 2 * seconds + 1
     else:
         checks = 1 + seconds / check_seconds(program)
-        if not program.columns.integral.any():
+        if options.get("solver") == "ipm":
+            options["ipm_iteration_limit"] = int(min(STEPS_PER_CHECK * checks, 2**31 - 1))
+        elif not program.columns.integral.any():
             options["simplex_iteration_limit"] = int(min(ITERATIONS_PER_CHECK * checks, 2**31 - 1))
     if (process := open_process()) is None:
         return Result("lost")

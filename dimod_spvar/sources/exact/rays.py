@@ -31,7 +31,7 @@ def runaway(problem: Problem, state: States, energy: float) -> list[int]:
     """Those that have carried a feasible state out to where floats stop counting."""
     domain = problem.domain
     far = (np.isinf(domain.high) & (state >= FAR)) | (np.isinf(domain.low) & (state <= -FAR))
-    if not far.any():
+    if not (far & problem.multiplied).any():  # a ray of the others would have been found
         return []
     near = np.where(far, np.sign(state) * FAR / 4, state)
     fall = problem.evaluate(near[None])[0][0] - energy

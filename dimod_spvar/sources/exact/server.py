@@ -16,9 +16,10 @@ from typing import Any, BinaryIO
 # It ends when it has had no work for this many seconds.
 IDLE = 60.0
 # Work is counted in checks. One at the root of the tree counts as several; so many iterations of
-# the simplex method count as one.
+# the simplex method count as one, and so do so many steps of the interior point method.
 ROOT_CHECKS = 10
 ITERATIONS_PER_CHECK = 100
+STEPS_PER_CHECK = 2
 
 
 class Server:
@@ -66,6 +67,7 @@ class Server:
             return status, values, info.mip_dual_bound, self._checks, None
         bound = info.objective_function_value if status == "kOptimal" else -np.inf
         checks = info.simplex_iteration_count / ITERATIONS_PER_CHECK
+        checks += info.ipm_iteration_count / STEPS_PER_CHECK
         return status, values, bound, checks, np.array(solution.col_dual)
 
     def _check(self, event: Any) -> None:

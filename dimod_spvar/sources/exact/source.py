@@ -18,18 +18,20 @@ class Exact:
     Attributes:
         prover: The one start that solves the whole problem.
         share: Of that start's time, for as long as a proof looks likely.
+        shared: Whether the starts have one pool, so that one relaxation serves them all.
     """
 
     def __init__(self, problem: Problem) -> None:
         self._problem, self._part = problem, fitting_part(problem)
-        self.prover, self.share = 0, 0.5
+        self.prover, self.share, self.shared = 0, 0.5, False
 
     def sources(self, start: Start) -> list[Source]:
         problem, part = self._problem, self._part
         found: list[Source] = []
         if part.num_terms <= MAX_TERMS and start.index == self.prover:
             found.append(WholeSolve(problem, part, self.share))
-        if part.num_terms <= MAX_TERMS and part is problem and len(problem.constraints):
+        relaxes = part is problem and len(problem.constraints) and not (self.shared and start.index)
+        if part.num_terms <= MAX_TERMS and relaxes:
             found.append(RelaxedSolve(problem))
         if problem.num_products <= DENSE * problem.size or not problem.domain.bits.all():
             weight = 0.3 if problem.num_products else 1.0

@@ -21,6 +21,8 @@ TRIAL_SECONDS = 1.0
 FEW_PRODUCTS = 500
 # The seconds that the relaxation may take, and more for each second of a time limit.
 RELAXATION_SECONDS = (1.0, 0.1)
+# The simplex method is a little faster on most relaxations, and ten times slower on some.
+RELAXATION: dict[str, Any] = {"presolve": "off", "solver": "ipm"}
 
 
 def fitting_part(problem: Problem) -> Problem:
@@ -171,7 +173,7 @@ class RelaxedSolve(Source):
         seconds = max(
             min(RELAXATION_SECONDS[0], limit / 3 or np.inf), RELAXATION_SECONDS[1] * limit
         )
-        result = highs.solve(program, seconds, turn.ended, timed=turn.timed, presolve="off")
+        result = highs.solve(program, seconds, turn.ended, timed=turn.timed, **RELAXATION)
         turn.spend(highs.reckoned(program, result))
         if result.optimal and result.values is not None and result.reduced_costs is not None:
             values = result.values[: problem.size]

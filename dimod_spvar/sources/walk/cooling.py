@@ -33,6 +33,8 @@ MELTED = 0.2
 # A run keeps each of the last good run's settings with this chance.
 LOYALTY = 0.7
 
+Heats = Iterator[tuple[Heat, int]]
+
 
 class Setting(NamedTuple):
     """`hot` and `cold` are the shares of uphill chains that are kept at first and at last."""
@@ -52,7 +54,7 @@ class Cooling:
         self._runs = 0
         self._temperature = 0.0
 
-    def heats(self, walker: Walker, turn: Turn, scale: float = 0.0) -> Iterator[tuple[Heat, int]]:
+    def heats(self, walker: Walker, turn: Turn, scale: float = 0.0) -> Heats:
         """For each slice of a run: how to steer, and the count of work at which to come back."""
         if self._runs:
             pairs = zip(self._good, self._choices, strict=True)
@@ -77,6 +79,7 @@ class Cooling:
             rate = min(MAX_RATE, RESPONSE / max(int(count[KEPT]), 1))
             if progress < MELTED:
                 self._temperature = float(totals[TEMPERATURE])
+            if progress < MELTED and turn.is_feasible:
                 totals[BEST] = totals[BEST] if totals[BEST] < anchor - 1e-9 * scale else np.inf
 
     def review(self, did_well: bool) -> None:
@@ -96,7 +99,16 @@ CHAINS = (
     Setting(0.03, 3e-4, 8, CHAIN_DEPTH, 1),
     [(0.1, 0.03, 0.01, 0.003), (3e-3, 1e-3, 3e-4, 1e-4), (1, 4, 16, 128), (4, 12), (1, 1, 4, 8)],
 )
-FOLLOWERS = (
+# Where the followers bear the cost, the moves tried are few and well chosen, so more are kept.
+COSTLY_FOLLOWERS = (
     Setting(0.4, 0.05, 1, 6, 1),
     [(0.5, 0.3, 0.3, 0.1), (0.15, 0.08, 0.05, 0.01), (1, 1, 4), (6, 12), (1, 4)],
+)
+SEEKING_FOLLOWERS = (
+    Setting(0.03, 0.003, 4, 6, 1),
+    [(0.1, 0.03, 0.01), (0.01, 0.003, 0.001), (1, 4, 16), (6, 12), (1,)],
+)
+FREE_FOLLOWERS = (
+    Setting(0.01, 3e-4, 4, 6, 1),
+    [(0.03, 0.01, 0.003, 0.001), (1e-3, 3e-4, 1e-4), (1, 4, 16), (6, 12), (1, 4)],
 )

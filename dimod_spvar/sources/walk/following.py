@@ -6,11 +6,26 @@ from dimod_spvar.model.arrays import Floats
 from dimod_spvar.runtime.outcome import improves
 from dimod_spvar.sources.source import Rule, Source, Standing, Turn
 from dimod_spvar.sources.walk.arcs import Arcs, Followers
-from dimod_spvar.sources.walk.cooling import FOLLOWERS, Cooling, cost_scale
+from dimod_spvar.sources.walk.cooling import (
+    COSTLY_FOLLOWERS,
+    FREE_FOLLOWERS,
+    SEEKING_FOLLOWERS,
+    Cooling,
+    Heats,
+    cost_scale,
+)
 from dimod_spvar.sources.walk.kernels import following
-from dimod_spvar.sources.walk.kernels.following import NUM_QUEUED, Nodes
-from dimod_spvar.sources.walk.tables import BEST, ENERGY
+from dimod_spvar.sources.walk.kernels.following import MAX_CHAINS, NUM_OVER, NUM_QUEUED, Nodes
+from dimod_spvar.sources.walk.tables import BEST, CHAIN_DEPTH, ENERGY
 from dimod_spvar.sources.walk.walker import Walker
+
+# The price of passing a bound moves by these factors after each slice, as it ends over one or not.
+# It stays within these multiples of the most that a move can cost.
+DEARER = 1.1
+CHEAPER = 0.8
+PRICES = (1e-4, 100.0)
+# While nothing is feasible it is this multiple, and the objective only guides the chains.
+SEEKING_PRICE = 1e6
 
 
 class Following(Source):
@@ -18,12 +33,14 @@ class Following(Source):
     growth = 0.35
 
     def __init__(self, followers: Followers) -> None:
-        self._followers, self._cooling = followers, Cooling(*FOLLOWERS)
-        self._price = 0.0
+        settings = COSTLY_FOLLOWERS if len(followers.arcs.costly) else FREE_FOLLOWERS
+        self._followers, self._cooling = followers, Cooling(*settings)
+        self._seeking, self._price = Cooling(*SEEKING_FOLLOWERS), 0.0
         self.shortest = max(Source.shortest, 5e-6 * len(followers.arcs.head))
 
     def claim(self, standing: Standing) -> float:
-        return 0.0 if np.isinf(standing.rank()[0]) else 3.0
+        violation = standing.rank()[0]
+        return 0.0 if np.isinf(violation) else 6.0 if violation else 4.0
 
     def solve(self, turn: Turn) -> None:
         assert turn.state is not None
@@ -35,18 +52,35 @@ class Following(Source):
         values = sign * turn.state[variables] if turn.is_feasible else arcs.low[: len(variables)]
         position, nodes = walker.position, queued_nodes(arcs, values)
         position.totals[ENERGY] += np.sum(arcs.cost * nodes.value)
-        scale = float(np.max(arcs.cost * np.maximum(nodes.value - arcs.low, 1)))
-        nodes.price[:] = self._price or cost_scale(walker) + arcs.cost.max()
+        costs = arcs.cost * np.maximum(nodes.value - arcs.low, 1)
+        scale, heats = max(float(costs.max()), cost_scale(walker)), self._heats
         with turn.start.outcome.timing("kernels"):
-            for heat, until in self._cooling.heats(walker, turn, scale):
+            for heat, until in (heats if turn.is_feasible else self._seek)(
+                walker, nodes, turn, scale
+            ):
                 if not following.follow(tables, position, arcs, nodes, heat, until):
                     turn.spend(turn.budget)
                     return
-        self._price = float(nodes.price[0])
         if np.isfinite(position.totals[BEST]):
             ends = (position.best, nodes.best), (position.x, nodes.value)
             found = turn.offer(np.stack([self._followers.joined(*end) for end in ends]))
             self._cooling.review(not improves(turn.standing.rank(), found.rank()))
+
+    def _heats(self, walker: Walker, nodes: Nodes, turn: Turn, scale: float) -> Heats:
+        self._price = self._price or scale / 20
+        for heat in self._cooling.heats(walker, turn, scale):
+            nodes.price[:] = self._price
+            yield heat
+            factor = DEARER if nodes.counts[NUM_OVER] else CHEAPER
+            self._price = float(np.clip(self._price * factor, PRICES[0] * scale, PRICES[1] * scale))
+
+    def _seek(self, walker: Walker, nodes: Nodes, turn: Turn, scale: float) -> Heats:
+        """Until a state is feasible, since the other sources are waiting for one."""
+        nodes.price[:] = SEEKING_PRICE * scale
+        for heat, until in self._seeking.heats(walker, turn, SEEKING_PRICE * scale):
+            yield heat._replace(flat=10 * scale), until
+            if np.isfinite(walker.position.totals[BEST]):
+                return
 
 
 def queued_nodes(arcs: Arcs, followers: Floats) -> Nodes:
@@ -54,7 +88,7 @@ def queued_nodes(arcs: Arcs, followers: Floats) -> Nodes:
     size = len(arcs.low)
     value = np.pad(followers, (0, size - len(followers)))
     key = np.where(np.arange(size) < len(followers), value, np.inf)
-    heap, counts = np.argsort(key, kind="stable"), np.zeros(3, np.int64)
+    heap, counts = np.argsort(key, kind="stable"), np.zeros(4, np.int64)
     counts[NUM_QUEUED] = size
     ints = [np.zeros(size, np.int64) for _ in range(3)]
     return Nodes(
@@ -71,5 +105,7 @@ def queued_nodes(arcs: Arcs, followers: Floats) -> Nodes:
         old_parent=ints[1],
         old_over=np.zeros(size),
         rises=ints[2],
+        moved=np.zeros(MAX_CHAINS * CHAIN_DEPTH, np.int64),
+        step=np.zeros(MAX_CHAINS * CHAIN_DEPTH),
         counts=counts,
     )

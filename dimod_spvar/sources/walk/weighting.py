@@ -31,7 +31,7 @@ class Weighting(Source):
         self.shortest = max(Source.shortest, 3e-7 * len(tables.entry_row))
 
     def claim(self, standing: Standing) -> float:
-        return 3.0 if standing.rank()[0] else 2.0
+        return 5.0 if standing.rank()[0] else 2.0
 
     def solve(self, turn: Turn) -> None:
         if self._walker is None or not self._goes_on:

@@ -33,6 +33,8 @@ RANDOM_ONE_IN = 16
 # A real's shortest trial step is this share of its reach.
 FINEST = 2.0**-10
 MAX_TRIALS = 110
+# A long step has more rounding, so it must gain more: this much of the least gain for each unit.
+LONG_STEP = 1e-3
 
 
 @helper
@@ -143,8 +145,9 @@ def polish(t: Tables, p: Position, least_gain: float, until: int) -> bool:
                 break
             if step != 0:
                 length, cost = follow_chain(t, p, v, step, 0.0)
-                end_chain(t, p, length, cost < -least_gain)
-                for k in range(length - 1 if cost < -least_gain else -1, -1, -1):
+                gains = cost < -least_gain * max(1.0, LONG_STEP * abs(step))
+                end_chain(t, p, length, gains)
+                for k in range(length - 1 if gains else -1, -1, -1):
                     wake(t, p, p.chain[k])
     return asleep >= size
 

@@ -9,18 +9,25 @@ from dimod_spvar.runtime.compiling import helper, kernel
 from dimod_spvar.sources.walk.arcs import Arcs
 from dimod_spvar.sources.walk.kernels.annealing import Heat, exponential, random_step
 from dimod_spvar.sources.walk.kernels.chains import end_chain, follow_chain
-from dimod_spvar.sources.walk.kernels.moves import keep_if_best, random_below, within_bounds
+from dimod_spvar.sources.walk.kernels.moves import (
+    commit,
+    keep_if_best,
+    random_below,
+    shift,
+    within_bounds,
+)
 from dimod_spvar.sources.walk.tables import ENERGY, KEPT, TEMPERATURE, WORK, Position, Tables
 
 # Places in `Nodes.counts`.
-NUM_QUEUED, NUM_TOUCHED, NUM_OVER = range(3)
+NUM_QUEUED, NUM_TOUCHED, NUM_OVER, NUM_MOVES = range(4)
 # A node that has moved this often after one move is looked for on a cycle, which would push it for
 # ever; one that has moved MAX_RISES times is taken to be on one. A first state is allowed more.
 SUSPECT_RISES = 2
 MAX_RISES = 6
 FIRST_RISES = 500
-# The price of going over an upper bound moves by this share with each move that it bears on.
-REPRICING = 1e-3
+# A chain that closes a cycle, or pushes a node too far over its bound, is followed by one that
+# loosens an arc there, up to this many chains in all.
+MAX_CHAINS = 3
 # Of every 16 moves, this many loosen an arc on the way to a cost; the rest are of any leader.
 CRITICAL = 13
 # Values this close, relatively, are the same.
@@ -37,6 +44,7 @@ class Nodes(NamedTuple):
         heap, key: The nodes to look at again, earliest first; `queued` marks them.
         touched: The nodes looked at since the last move, with their old entries.
         rises: How often each touched node has risen, plus one.
+        moved, step: The leaders' moves that are on trial.
     """
 
     value: Floats
@@ -52,6 +60,8 @@ class Nodes(NamedTuple):
     old_parent: Ints
     old_over: Floats
     rises: Ints
+    moved: Ints
+    step: Floats
     counts: Ints
 
 
@@ -117,8 +127,11 @@ def is_on_cycle(a: Arcs, n: Nodes, node: int) -> bool:
 
 
 @helper
-def settle(p: Position, a: Arcs, n: Nodes, first: bool) -> bool:
-    """Bring the queued nodes and those after them to their least values, if they have any."""
+def settle(p: Position, a: Arcs, n: Nodes, first: bool) -> int:
+    """Bring the queued nodes and those after them to their least values.
+
+    Returns -1, or else a node that rises for ever.
+    """
     max_rises = FIRST_RISES if first else MAX_RISES
     while n.counts[NUM_QUEUED]:
         node = dequeue(n)
@@ -137,17 +150,17 @@ def settle(p: Position, a: Arcs, n: Nodes, first: bool) -> bool:
         value = min(value, a.high[node])
         change, n.parent[node] = value - n.value[node], parent
         p.counters[WORK] += 10 + (a.in_start[node + 1] - a.in_start[node]) // 2
+        suspect = (change > 0 and n.rises[node] >= SUSPECT_RISES) or n.over[node] > n.old_over[node]
+        if n.rises[node] >= 2 * max_rises or (suspect and not first and is_on_cycle(a, n, node)):
+            return node
         if abs(change) <= CLOSE * abs(value) or (change < 0 and n.rises[node] > max_rises):
             continue
         n.value[node] = value
-        suspect = change > 0 and n.rises[node] >= SUSPECT_RISES and not first
-        if n.rises[node] >= 2 * max_rises or (suspect and is_on_cycle(a, n, node)):
-            return False
         n.rises[node] += 1
         for k in range(a.out_start[node], a.out_start[node + 1]):
             notify(p, a, n, np.int64(a.out_arc[k]))
         p.counters[WORK] += a.out_start[node + 1] - a.out_start[node]
-    return True
+    return -1
 
 
 @helper
@@ -187,18 +200,30 @@ def troubling_node(p: Position, a: Arcs, n: Nodes) -> int:
 
 
 @helper
-def critical_move(t: Tables, p: Position, a: Arcs, n: Nodes) -> tuple[int, float]:
-    """A move that loosens one of the tight arcs behind a troubling node; -1 if there is none."""
-    node, chosen, seen = troubling_node(p, a, n), -1, 0
+def newly_over(n: Nodes) -> int:
+    """The last of the touched nodes that has gone further over its bound."""
+    found = -1
+    for k in range(n.counts[NUM_TOUCHED]):
+        node = n.touched[k]
+        found = node if n.over[node] > n.old_over[node] else found
+    return found
+
+
+@helper
+def loosening_move(t: Tables, p: Position, a: Arcs, n: Nodes, last: int) -> tuple[int, float]:
+    """A move that loosens one of the tight arcs behind a node; its step is 0 if there is none."""
+    node, chosen, seen = last, -1, 0
     for _ in range(len(n.value) if node >= 0 else 0):
         arc = n.parent[node]
         if arc < 0:
             break
-        if p.num_movers[0, arc]:
+        if p.num_movers[0, arc] and not p.in_chain[t.entry_variable[p.movers[0, t.row_start[arc]]]]:
             seen += 1
             chosen = arc if random_below(p, seen) == 0 else chosen
-        node = a.tail[arc]
-        p.counters[WORK] += 3
+        node = np.int64(a.tail[arc])  # type: ignore[assignment]
+        p.counters[WORK] += 4
+        if node == last:
+            break
     if chosen < 0:
         return -1, 0.0
     entry = p.movers[0, t.row_start[chosen] + random_below(p, p.num_movers[0, chosen])]
@@ -207,34 +232,74 @@ def critical_move(t: Tables, p: Position, a: Arcs, n: Nodes) -> tuple[int, float
     return v, within_bounds(t, p, v, -size if p.slope[entry] > 0 else size)  # type: ignore[return-value]
 
 
+@helper
+def lead(t: Tables, p: Position, a: Arcs, n: Nodes, v: int, step: float, limit: float) -> float:
+    """Make a chain, and queue what the moves on trial touch, unless it is plainly no good."""
+    length, cost = follow_chain(t, p, v, step, limit)
+    hopeful = cost < (np.inf if len(a.costly) or n.counts[NUM_OVER] else limit)
+    end_chain(t, p, length, hopeful)
+    if not hopeful:
+        return cost
+    for k in range(length):
+        n.moved[n.counts[NUM_MOVES]], n.step[n.counts[NUM_MOVES]] = p.chain[k], p.step[k]
+        n.counts[NUM_MOVES] += 1
+    p.in_chain[v] = True  # a later chain must not simply undo this one
+    for k in range(n.counts[NUM_MOVES]):
+        for entry in range(t.entry_start[n.moved[k]], t.entry_start[n.moved[k] + 1]):
+            if t.entry_row[entry] < len(a.head):
+                notify(p, a, n, np.int64(t.entry_row[entry]))
+    return cost
+
+
+@helper
+def end_trial(t: Tables, p: Position, n: Nodes, keep: bool) -> None:
+    end_settling(n, keep)
+    for k in range(n.counts[NUM_MOVES] - 1, -1, -1):
+        p.in_chain[n.moved[k]] = False
+        if not keep:
+            shift(t, p, n.moved[k], -n.step[k])
+            commit(t, p, n.moved[k], -n.step[k])
+    n.counts[NUM_MOVES] = 0
+
+
+@helper
+def trial(t: Tables, p: Position, a: Arcs, n: Nodes, limit: float, first: bool) -> float:
+    """Move some leaders and settle the followers. Returns the cost of the leaders' part."""
+    cost, v = 0.0, -1
+    cause = troubling_node(p, a, n) if random_below(p, np.int64(16)) < CRITICAL else -1
+    for number in range(MAX_CHAINS):
+        if not first:
+            v, step = loosening_move(t, p, a, n, cause)
+            if number:
+                end_settling(n, np.bool_(False))  # type: ignore[arg-type]
+            elif step == 0:
+                v = a.leaders[random_below(p, len(a.leaders))]
+                step = random_step(t, p, v)
+            if step == 0 or p.in_chain[v]:
+                return np.inf
+            cost += lead(t, p, a, n, v, step, limit - cost)
+        cause = settle(p, a, n, first)
+        if first:
+            return cost if cause < 0 else np.inf
+        if cause < 0:
+            pushed, over = settling_cost(a, n)
+            if over <= 0 or number or cost + pushed + n.price[0] * over < limit:
+                return cost
+            cause = newly_over(n)
+    return np.inf
+
+
 @kernel
 def follow(t: Tables, p: Position, a: Arcs, n: Nodes, heat: Heat, until: int) -> bool:
     """Anneal until the work is done. Returns False if the queued nodes can't be settled first."""
     first = n.counts[NUM_QUEUED] > 0
     while first or p.counters[WORK] < until:
-        length, cost, limit = 0, 0.0, np.inf
-        if not first:
-            v, step = -1, 0.0
-            if random_below(p, np.int64(16)) < CRITICAL:
-                v, step = critical_move(t, p, a, n)
-            if step == 0:
-                v = a.leaders[random_below(p, len(a.leaders))]
-                step = random_step(t, p, v)
-            limit = p.totals[TEMPERATURE] * exponential(p)
-            length, cost = follow_chain(t, p, v, step, limit)
-        pushed, over = 0.0, 0.0
-        if cost < (np.inf if len(a.costly) or n.counts[NUM_OVER] else limit):
-            for k in range(length):
-                for entry in range(t.entry_start[p.chain[k]], t.entry_start[p.chain[k] + 1]):
-                    if t.entry_row[entry] < len(a.head):
-                        notify(p, a, n, np.int64(t.entry_row[entry]))
-            pushed, over = settling_cost(a, n) if settle(p, a, n, first) else (np.inf, 0.0)
+        p.counters[WORK] += 10
+        limit = np.inf if first else p.totals[TEMPERATURE] * exponential(p)
+        cost = trial(t, p, a, n, limit, first)
+        pushed, over = settling_cost(a, n) if cost < np.inf else (0.0, 0.0)
         cost += pushed + n.price[0] * over
-        if n.counts[NUM_OVER] or over > 0:
-            factor = 1 + REPRICING if n.counts[NUM_OVER] else 1 - REPRICING
-            n.price[0] = min(max(n.price[0] * factor, heat.flat), heat.hottest)
-        end_settling(n, cost < limit)
-        end_chain(t, p, length, cost < limit)
+        end_trial(t, p, n, cost < limit)
         if cost < limit:
             p.totals[ENERGY] += pushed
             if cost > heat.flat and not first:

@@ -223,6 +223,7 @@ def repairing_step(t: Tables, p: Position, entry: int) -> float:
 def free_step(t: Tables, p: Position, v: int, direction: float) -> float:
     """The longest move this way that violates no row which holds, if the rows are straight."""
     size = t.high[v] - p.x[v] if direction > 0 else p.x[v] - t.low[v]
+    size = min(size, max(t.reach[v], abs(p.x[v])))  # far out, rounding would pass for a gain
     slope = direction * (p.field[v] + 2 * t.squares[v] * p.x[v])
     if t.squares[v] > 0 and slope < 0:  # the objective turns here
         size = min(size, np.rint(-slope / (2 * t.squares[v])))

@@ -41,6 +41,11 @@ def number(value: float) -> str:
     return f"{value + 0.0:.15g}"  # Adding zero turns -0 into 0.
 
 
+def rounded(value: float) -> str:
+    """Twelve digits leave out the noise of floating point. The JSON has them all."""
+    return str(value) if isinstance(value, int) else f"{value + 0.0:.12g}"
+
+
 def counted(count: int, noun: str) -> str:
     """As in "1 run" and "2 runs"."""
     return f"{count} {noun}{'' if count == 1 else 's'}"

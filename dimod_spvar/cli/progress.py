@@ -8,7 +8,7 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
-from dimod_spvar.cli.console import number, tell
+from dimod_spvar.cli.console import rounded, tell
 
 # Seconds between lines while the best value stands: on a terminal, and in a log file.
 _TERMINAL_PAUSE = 0.1
@@ -59,13 +59,13 @@ class _Display(logging.Handler):
             self._compiling_since = None
         self._rounds += 1
         seconds = time.monotonic() - self._began
-        if isinstance(energy, float | int) and energy < self._best:
-            self._best = energy
+        if isinstance(energy, float | int) and float(rounded(energy)) < self._best:
+            self._best = float(rounded(energy))
         elif seconds < self._due:
             return
         self._due = seconds + (_TERMINAL_PAUSE if self._terminal else _LOG_PAUSE)
         found = self._best < math.inf
-        best = f"best {number(self._sign * self._best)}" if found else "nothing feasible yet"
+        best = f"best {rounded(self._sign * self._best)}" if found else "nothing feasible yet"
         self._show(f"{seconds:6.1f}{self._limit} s, round {self._rounds}: {best}")
 
     def erase(self) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from dimod_spvar.cli.answer import Answer, Broken, Source
-from dimod_spvar.cli.console import counted, number, printable
+from dimod_spvar.cli.console import counted, number, printable, rounded
 
 _INDENT = 13
 _WIDTH = 100
@@ -61,10 +61,10 @@ def _rows(answer: Answer) -> Iterator[tuple[str, str]]:
 
 def _verdict(answer: Answer, objective: float) -> Iterator[tuple[str, str]]:
     sense, side = ("maximised", "above") if answer["maximize"] else ("minimised", "below")
-    yield "Objective", f"{_rounded(objective)} ({sense})"
+    yield "Objective", f"{rounded(objective)} ({sense})"
     yield "Feasible", "yes" if answer["feasible"] else "no; this is the least violated sample"
     if answer["bound"] is not None and answer["stop_reason"] != "infeasible":
-        yield "Bound", f"{_rounded(answer['bound'])} (no feasible answer is {side} it)"
+        yield "Bound", f"{rounded(answer['bound'])} (no feasible answer is {side} it)"
     gaps = []
     if answer["bound_gap_percent"] is not None:
         gaps.append(f"{_percent(answer['bound_gap_percent'])} from the bound")
@@ -85,14 +85,9 @@ def _work(sources: list[Source]) -> Iterator[tuple[str, str]]:
         yield heading, f"{source['name']}: {gains} in {turns}, {source['seconds']:.1f} s"
 
 
-def _rounded(value: float) -> str:
-    """Twelve digits leave out the noise of floating point. The JSON has them all."""
-    return str(value) if isinstance(value, int) else f"{value + 0.0:.12g}"
-
-
 def _percent(percent: float) -> str:
-    rounded = round(percent, 7) + 0.0
-    return f"{rounded:.3g}%" if abs(rounded) < 999 else f"{rounded:.0f}%"
+    shown = round(percent, 7) + 0.0
+    return f"{shown:.3g}%" if abs(shown) < 999 else f"{shown:.0f}%"
 
 
 def _gap(objective: float, reference: float, percent: float | None) -> str:
@@ -113,7 +108,7 @@ def _solution(format: str, solution: Any) -> Iterator[tuple[str, str]]:
         yield "Solution", "the variables that are not 0"
         yield (
             "",
-            " ".join(f"{label}={_rounded(value)}" for label, value in pairs if value) or "none",
+            " ".join(f"{label}={rounded(value)}" for label, value in pairs if value) or "none",
         )
 
 

@@ -4,14 +4,14 @@ from dimod_spvar.cli import progress
 from dimod_spvar.runtime.reporting import Reporter, announce_compiling
 
 
-def test_compiling_is_announced_and_not_counted(monkeypatch, capsys):
+def test_compiling_is_not_counted_and_rounding_is_no_gain(monkeypatch, capsys):
     now, report = [0.0], Reporter(False, 2, None)
     monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=lambda: now[0]))
     entry = {"start": 0, "round": 0, "source": "child", "mus": [], "num_free": 1, "num_calls": 1}
     with progress.showing_progress(maximize=True, time_limit=2):
         now[0] = 0.5
         announce_compiling(show=False)
-        for now[0], best in (34.0, None), (35.0, -7.0):
+        for now[0], best in (34.0, None), (35.0, -7.0), (35.1, -7.0 - 1e-14):
             report(entry | {"best": best})
     notice, *rounds = capsys.readouterr().err.splitlines()
     assert notice.startswith("dimod-spvar: compiling")

@@ -1,7 +1,7 @@
 """One loader for every kind of model file."""
 
 import re
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -10,6 +10,7 @@ import dimod
 
 from dimod_spvar.problems.files.building import build_cqm
 from dimod_spvar.problems.files.cqm_file import is_saved_model, parse_cqm
+from dimod_spvar.problems.files.curves import Curve
 from dimod_spvar.problems.files.draft import file_name
 from dimod_spvar.problems.files.lp_file import is_lp, parse_lp
 from dimod_spvar.problems.files.mps_file import is_mps, parse_mps
@@ -60,6 +61,7 @@ class Instance:
     maximize: bool
     _model: QAP | QKP | dimod.ConstrainedQuadraticModel = field(repr=False)
     _stated_optimum: float | None = field(default=None, repr=False)
+    _curves: Sequence[Curve] = field(default=(), repr=False)
 
     @property
     def problem(self) -> QAP | QKP | None:
@@ -74,7 +76,7 @@ class Instance:
 
     @cached_property
     def variables(self) -> list[Hashable]:
-        """The file's own variables: those of :attr:`cqm`, without the switches that we added."""
+        """The file's own variables: those of :attr:`cqm`, without any that we added."""
         return [v for v in self.cqm.variables if self.format not in _PARSERS or isinstance(v, str)]
 
     def constraint_name(self, label: Hashable) -> Hashable:
@@ -89,7 +91,11 @@ class Instance:
         """
         cqm = self.cqm
         with naming(path):
-            return with_switches(cqm, parse_solution(read_text(path), cqm, self.variables))
+            values = parse_solution(read_text(path), cqm, self.variables)
+        for curve in self._curves:  # A cost is ours to work out. At a jump it is the better one.
+            x = values[curve.operand]
+            values.setdefault(curve.result, curve.reach(x, x)[self.maximize])
+        return with_switches(cqm, values)
 
     def write_solution(self, path: StrPath, sample: Mapping[Hashable, float]) -> None:
         """Save a sample of :attr:`cqm` as a ``name value`` file."""
@@ -140,7 +146,7 @@ def read(path: StrPath, format: str | None = None) -> Instance:
         if format in _PARSERS:
             draft = _PARSERS[format](text)
             del text
-            return Instance(path, format, draft.maximize, build_cqm(draft))
+            return Instance(path, format, draft.maximize, build_cqm(draft), _curves=draft.curves)
         if format is None and not has_numbers(text):
             raise ValueError(f"this is not {_KINDS}")
         numbers = parse_numbers(text)

@@ -177,6 +177,44 @@ GENCONS
   1
 ENDATA
 """
+# One model in two formats, with piecewise-linear functions.
+CURVES_LP = """\
+Minimize
+  x + y + __pwl(z)
+Bounds
+ x <= 9
+ -1 <= z <= 4
+PWLObj
+ z: (0, 3) (1, 1) (2, 5)
+General Constraints
+ g: y = PWL ( x ) : (0, 0) (1, 2) (1, 4) (3, 5)
+End
+"""
+CURVES_MPS = """\
+NAME
+ROWS
+ N obj
+COLUMNS
+ x obj 1
+ y obj 1
+ z obj 0
+BOUNDS
+ UP bnd x 9
+ LO bnd z -1
+ UP bnd z 4
+PWLOBJ
+ z 0 3
+ z 1 1
+ z 2 5
+GENCONS
+ PWL g
+  x y
+  0 0
+  1 2
+  1 4
+  3 5
+ENDATA
+"""
 
 
 def lp_model():

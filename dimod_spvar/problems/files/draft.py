@@ -8,6 +8,7 @@ import math
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 
+from dimod_spvar.problems.files.curves import Curve
 from dimod_spvar.problems.files.text import quoted
 
 # CPLEX, Gurobi, HiGHS and SCIP all take a bound of this size to be no bound.
@@ -86,6 +87,7 @@ class Draft:
     rows: list[Row] = field(default_factory=list)
     sets: list[OrderedSet] = field(default_factory=list)
     functions: list[Function] = field(default_factory=list)
+    curves: list[Curve] = field(default_factory=list)
 
     def column(self, name: Hashable) -> Column:
         """The variable of this name, which is added if it is new."""
@@ -93,6 +95,18 @@ class Draft:
         if column is None:
             column = self.columns[name] = Column(name)
         return column
+
+    def cost_curve(self, name: str) -> Curve:
+        """A curve, still without points, that replaces this variable's term in the objective."""
+        curve = Curve(f"cost of {name}", name, (name, "cost"))
+        if curve.result in self.columns:
+            raise ValueError(f"{quoted(name)} has a second piecewise-linear (PWL) objective")
+        self.column(name)
+        self.column(curve.result).lower = -math.inf
+        self.objective.linear.pop(name, None)
+        self.objective.add(curve.result, 1.0)
+        self.curves.append(curve)
+        return curve
 
 
 def limit(value: float) -> float:

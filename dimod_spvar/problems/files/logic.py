@@ -1,4 +1,4 @@
-"""Indicators, ordered sets, semi-continuous variables and functions, as plain constraints.
+"""Indicators, ordered sets, semi-continuous variables, functions and curves, as plain constraints.
 
 Each is a set of rows that hold unless a binary switch excuses them. An excused row is moved by
 just as much as its variables' bounds allow, so the feasible values stay exactly the file's.
@@ -8,6 +8,7 @@ import math
 from collections.abc import Hashable, Mapping
 from itertools import pairwise
 
+from dimod_spvar.problems.files.curves import Curve
 from dimod_spvar.problems.files.draft import Draft, Function, OrderedSet, Row, check_range
 from dimod_spvar.problems.files.ranges import WIDEST, implied_ranges
 from dimod_spvar.problems.files.text import quoted
@@ -20,7 +21,7 @@ def spell_out(draft: Draft) -> None:
     """Replace everything in the draft that a CQM lacks with rows and binary switches."""
     indicators = [row for row in draft.rows if row.when]
     semis = [(c.name, c.lower, c.upper) for c in draft.columns.values() if c.semi]
-    if not (indicators or semis or draft.sets or draft.functions):
+    if not (indicators or semis or draft.sets or draft.functions or draft.curves):
         return
     draft.rows = [row for row in draft.rows if not row.when]
     for name, lower, upper in semis:
@@ -29,6 +30,8 @@ def spell_out(draft: Draft) -> None:
         column.lower, column.upper = min(lower, 0.0), max(upper, 0.0)
 
     writer = _Writer(draft)
+    for curve in draft.curves:
+        writer.curve(curve)
     for function in draft.functions:
         writer.function(function)
     for row in indicators:
@@ -80,6 +83,29 @@ class _Writer:
             freeing = switches[max(k - width + 1, 0) : k + 1]
             self._unless((0, dict.fromkeys(freeing, 1.0)), Row(name, {member: 1}, 0, 0), feature)
 
+    def curve(self, curve: Curve) -> None:
+        """Each piece has a switch, and the point lies on the piece that is switched on."""
+        name, x, y = curve.name, curve.operand, curve.result
+        feature = f"the piecewise-linear (PWL) function {quoted(name)}"
+        if not curve.is_valid():
+            raise ValueError(f"{feature} needs points from left to right, with no jump at an end")
+        least, most = curve.reach(*self.ranges[x])
+        if max(-least, most) <= WIDEST:
+            self._narrow(name, y, least, most)
+        elif not all(self.draft.columns[v].integer for v in (x, y)):
+            raise ValueError(
+                f"a CQM can hold {feature} only if {quoted(x)} has finite bounds, "
+                f"which keep the function within {WIDEST:.0e} of 0"
+            )
+        pieces = curve.pieces()
+        switches = self._switches(name, len(pieces))
+        self.draft.rows.append(Row(name, dict.fromkeys(switches, 1.0), 1, 1))
+        for switch, piece in zip(switches, pieces, strict=True):
+            line = Row(name, {y: 1.0}, piece.low, piece.high)
+            line.add(x, -piece.slope)
+            for row in Row(name, {x: 1.0}, piece.left, piece.right), line:
+                self._unless((1, {switch: -1}), row, feature)
+
     def function(self, function: Function) -> None:
         feature = f"the general constraint {quoted(function.name)} ({function.kind})"
         if not function.operands or (function.kind == "ABS" and len(function.operands) > 1):
@@ -121,14 +147,19 @@ class _Writer:
                 gap.lower = factor * operand
                 highest = max(highest, gap.lower)
             gaps.append(gap)
-        low, high = self.ranges[function.result]
-        narrowed = (low, min(high, highest)) if sign > 0 else (max(low, -highest), high)
-        self.ranges[function.result] = narrowed
+        ends = (-math.inf, highest) if sign > 0 else (-highest, math.inf)
+        self._narrow(function.name, function.result, *ends)
 
         switches = self._switches(function.name, len(gaps))
         self.draft.rows += [*gaps, Row(function.name, dict.fromkeys(switches, 1.0), 1, 1)]
         for switch, gap in zip(switches, gaps, strict=True):
             self._unless((1, {switch: -1}), Row(gap.name, gap.linear, upper=gap.lower), feature)
+
+    def _narrow(self, name: str, variable: Hashable, least: float, most: float) -> None:
+        """The range needs a row of its own, since no other row is written for what it implies."""
+        low, high = self.ranges[variable]
+        self.ranges[variable] = max(low, least), min(high, most)
+        self.draft.rows.append(Row(name, {variable: 1.0}, least, most))
 
     def _switches(self, name: str, count: int) -> list[Hashable]:
         """New binary variables, of which at most one will be 1: (name, group, position)."""

@@ -8,6 +8,7 @@ objective under a misspelt heading, ignores SOS sets, and takes ``inflow`` for i
 import re
 from collections.abc import Callable, Iterator
 from functools import cache
+from itertools import chain
 
 from dimod_spvar.problems.files import lp_sections
 from dimod_spvar.problems.files.draft import Column, Draft
@@ -33,7 +34,6 @@ _HEADING = re.compile(
 _OBJECTIVES = ("minimize", "maximize", "multiple")
 _UNSUPPORTED = {
     "multiple": "a model with multiple objectives (multi-objective)",
-    "pwl": "a piecewise-linear (PWL) objective",
     "scenario": "a model with several scenarios (multi-scenario)",
 }
 _READERS: dict[str, Callable[[Scanner], None]] = {
@@ -41,6 +41,7 @@ _READERS: dict[str, Callable[[Scanner], None]] = {
     "maximize": lp_sections.read_objective,
     "constraints": lp_sections.read_constraints,
     "lazy": lp_sections.read_lazy_constraints,
+    "pwl": lp_sections.read_cost_curves,
     "sos": lp_sections.read_sets,
     "functions": lp_sections.read_functions,
 }
@@ -79,6 +80,8 @@ def parse_lp(text: str) -> Draft:
             lp_sections.read_bounds(scanner, open_below)
         else:
             _READERS[kind](scanner)
+        if kind in _OBJECTIVES and any(kind == "pwl" for kind, _, _ in sections):
+            _drop_placeholders(draft)
     for column in declared["general"]:
         column.integer = True
     for column in declared["semi"]:
@@ -86,6 +89,15 @@ def parse_lp(text: str) -> Draft:
     for column in declared["binary"]:
         column.make_binary()
     return draft
+
+
+def _drop_placeholders(draft: Draft) -> None:
+    """Gurobi writes ``__pwl(x)`` in the objective for a term that the PWLObj section gives."""
+    named = {name for row in draft.rows for name in (*row.linear, *chain(*row.products))}
+    named.update(*draft.objective.products)
+    for name in draft.objective.linear.keys() - named:
+        if str(name).startswith("__pwl("):
+            del draft.objective.linear[name], draft.columns[name]
 
 
 def _refuse_left_out(text: str) -> None:

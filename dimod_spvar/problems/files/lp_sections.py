@@ -4,8 +4,17 @@ import math
 import re
 from difflib import get_close_matches
 
+from dimod_spvar.problems.files.curves import Curve
 from dimod_spvar.problems.files.draft import FUNCTIONS, Column, Function, OrderedSet, Row
-from dimod_spvar.problems.files.lp_scanner import LABEL, LIMIT, SENSE, Scanner, error_at, token
+from dimod_spvar.problems.files.lp_scanner import (
+    LABEL,
+    LIMIT,
+    NUMBER,
+    SENSE,
+    Scanner,
+    error_at,
+    token,
+)
 from dimod_spvar.problems.files.text import quoted
 
 # A right-hand side ends its line or meets a label: in "x <= 2 y" nothing may be left over.
@@ -17,6 +26,7 @@ _SET_KIND = token(r"[sS][12](?=\s*+::)")
 _SET_START = re.compile(rf"(?:{LABEL}\s*+:\s*+)?[sS][12]\s*+::")
 _CALL = token(r"[A-Za-z_0-9]++(?=\s*+\()")
 _LEFT, _COMMA, _RIGHT = token(r"\("), token(","), token(r"\)")
+_COLON, _POINT = token(":"), token(rf"\(\s*+[+-]?{NUMBER}\s*+,\s*+[+-]?{NUMBER}\s*+\)")
 _LAZINESS = token(r"-?[0-3](?=[ \t]*\n)")
 _DECLARATIONS = ("binary", "binaries", "general", "generals", "integer", "integers")
 _FLIPPED = {"<": ">", ">": "<", "=": "="}
@@ -107,9 +117,12 @@ def read_functions(scanner: Scanner) -> None:
         start, name = scanner.position, scanner.label()
         result = str(scanner.variable())
         kind = scanner.take(_CALL) if scanner.sense() == "=" else None
+        if kind is not None and kind.upper() == "PWL":
+            _curve(scanner, name or f"PWL {len(scanner.draft.curves) + 1}", result)
+            continue
         if kind is None or kind.upper() not in FUNCTIONS:
             which = f"general constraint {quoted(kind)}" if kind else "kind of general constraint"
-            known = ", ".join(FUNCTIONS)
+            known = ", ".join([*FUNCTIONS, "PWL"])
             raise error_at(scanner.text, start, f"this {which} is not supported; {known} are")
         function = Function(name or f"{kind} {len(functions) + 1}", kind.upper(), result, [])
         separator = scanner.take(_LEFT)
@@ -123,6 +136,34 @@ def read_functions(scanner: Scanner) -> None:
         if not scanner.take(_RIGHT):
             raise scanner.expected("',' or ')', each after a space")
         functions.append(function)
+
+
+def read_cost_curves(scanner: Scanner) -> None:
+    """``x: (0, 3) (1, 5)`` is the term that the objective calls ``__pwl(x)``."""
+    while scanner.more():
+        name = scanner.label()
+        if name is None:
+            raise scanner.expected("a variable and its points, such as 'x: (0, 3) (1, 5)'")
+        _points(scanner, scanner.draft.cost_curve(name))
+
+
+def _curve(scanner: Scanner, name: str, result: str) -> None:
+    """What follows ``name: y = PWL``, which is ``( x ) : (0, 3) (1, 5)``."""
+    scanner.take(_LEFT)
+    curve = Curve(name, str(scanner.variable()), result)
+    if not (scanner.take(_RIGHT) and scanner.take(_COLON)):
+        raise scanner.expected("' ) :' and the points")
+    scanner.draft.curves.append(curve)
+    _points(scanner, curve)
+
+
+def _points(scanner: Scanner, curve: Curve) -> None:
+    while scanner.peek(_LEFT):
+        point = scanner.take(_POINT)
+        if point is None:
+            raise scanner.expected("a point such as '(1, 5)'")
+        x, y = map(float, point[1:-1].split(","))
+        curve.points.append((x, y))
 
 
 def _condition(scanner: Scanner, row: Row) -> None:

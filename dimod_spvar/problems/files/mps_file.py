@@ -26,7 +26,6 @@ _WITH_WORDS = {
     "CSECTION",
 }
 _UNSUPPORTED = {
-    "PWLOBJ": "a piecewise-linear (PWL) objective",
     "SCENARIOS": "a model with several scenarios",
     "CSECTION": "a conic constraint",
     "SETS": "an SOS constraint in a SETS section",

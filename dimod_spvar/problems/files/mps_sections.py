@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from functools import partial
 
+from dimod_spvar.problems.files.curves import Curve
 from dimod_spvar.problems.files.draft import (
     FUNCTIONS,
     Column,
@@ -18,7 +19,7 @@ from dimod_spvar.problems.files.text import finite, number, quoted
 SECTIONS = {
     *("NAME", "OBJSENSE", "OBJSENS", "OBJNAME", "ROWS", "LAZYCONS", "USERCUTS", "COLUMNS", "RHS"),
     *("RANGES", "BOUNDS", "QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX", "SOS", "INDICATORS"),
-    *("GENCONS", "ENDATA"),
+    *("GENCONS", "PWLOBJ", "ENDATA"),
 }
 _SENSES = {
     **dict.fromkeys(("MAX", "MAXIMIZE", "MAXIMISE"), True),
@@ -45,6 +46,7 @@ class Sections:
         self._vectors: dict[str, str] = {}
         self._objective: str | None = None
         self._marked = False
+        self._curve: Curve | None = None
         self._unbounded_marked: set[str] = set()
         self._has_lower: set[str] = set()
 
@@ -67,7 +69,8 @@ class Sections:
             "QMATRIX": partial(self._product, self.draft.objective, (0.5, 0.5)),
             "SOS": self._ordered_set,
             "INDICATORS": self._indicator,
-            "GENCONS": self._function,
+            "GENCONS": self._general,
+            "PWLOBJ": self._cost_point,
         }
         if rest and heading not in ("NAME", "LAZYCONS"):  # The model's name, or a level.
             readers[heading]([rest])
@@ -224,6 +227,30 @@ class Sections:
         if row.when or self._kinds[words[1]] == "N":
             raise ValueError(f"the row {quoted(words[1])} cannot take this indicator")
         row.when = words[2], int(number(words[3]))
+
+    def _cost_point(self, words: list[str]) -> None:
+        if len(words) != 3:
+            raise _expected("a column and the two numbers of a point", words)
+        curves = self.draft.curves
+        if not curves or curves[-1].result != (words[0], "cost"):
+            self.draft.cost_curve(str(self._column(words[0]).name))
+        curves[-1].points.append((finite(words[1]), finite(words[2])))
+
+    def _general(self, words: list[str]) -> None:
+        """A curve is ``PWL name``, then its operand and its result, then a point on each line."""
+        curve = self._curve
+        if curve is not None and not curve.operand:
+            if len(words) != 2:
+                raise _expected("the two columns of a PWL constraint", words)
+            curve.operand, curve.result = (str(self._column(word).name) for word in words)
+        elif curve is not None and len(words) == 2 and _is_number(words[0]):
+            curve.points.append((finite(words[0]), finite(words[1])))
+        elif words[:1] == ["PWL"] and (len(words) > 1 or "PWL" not in self.draft.columns):
+            self._curve = Curve(" ".join(words[1:]) or f"PWL {len(self.draft.curves) + 1}", "", "")
+            self.draft.curves.append(self._curve)
+        else:
+            self._curve = None
+            self._function(words)
 
     def _function(self, words: list[str]) -> None:
         functions, columns = self.draft.functions, self.draft.columns

@@ -13,6 +13,8 @@ FILES = {format: text.encode() for format, text in TEXTS.items()}
 FILES["cqm"] = samples.saved(samples.lp_model())
 FILES["lp with logic"] = samples.LOGIC_LP.encode()
 FILES["mps with logic"] = samples.LOGIC_MPS.encode()
+FILES["lp with curves"] = samples.CURVES_LP.encode()
+FILES["mps with curves"] = samples.CURVES_MPS.encode()
 SCRAPS = [b"-", b".", b"e", b"9" * 12, b"1e999", b"nan", b"\n", b" ", b"\0", b"\xff", b"[", b"]"]
 SCRAPS += [b"*", b"^", b":", b"<=", b",", b"\\", b"\nend\n", b"\nbounds\n", b"inf", b"free", b"/"]
 SCRAPS += [b"->", b"::", b"(", b"$", b"#", b"\nRHS\n", b"\nRANGES\n", b"\nSOS\n", b" S2 ", b" SC "]

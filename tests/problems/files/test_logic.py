@@ -21,7 +21,12 @@ FEATURES = {
     "SOS\n s: S2:: a:1 b:4 u:2 v:3": lambda u, v, a, b, **_: not (a and (v or b)) and not (u and b),
     "General Constraints\n a = MAX ( b , u , -1 )": lambda u, a, b, **_: a == max(b, u),
     "General Constraints\n g: a = MIN ( b , 1 )": lambda a, b, **_: a == min(b, 1),
+    "General Constraints\n g: a = MIN ( u , -1 )": lambda a, **_: a == -1,
+    "General Constraints\n g: a = MAX ( u , 1 )": lambda a, **_: a == 1,
     "General Constraints\n g: a = ABS ( b )": lambda a, b, **_: a == abs(b),
+    "General Constraints\n g: a = PWL ( b ) : (-1, 1) (0, 0) (1, 2)": lambda a, b, **_: (
+        a == max(-b, 2 * b)
+    ),
     "General Constraints\n g: u = AND ( v , w )": lambda u, v, w, **_: u == (v and w),
     "General Constraints\n g: u = OR ( v , w )": lambda u, v, w, **_: u == (v or w),
 }
@@ -111,6 +116,7 @@ def test_a_wide_bound_does_not_widen_the_tolerance(tmp_path):
         ("i: u = 1 -> [ v * w ] <= 0", "", "must be linear"),
         ("SOS\n s: S1:: a:1 u:2", "", "the SOS constraint 's' only if 'a'"),
         ("SOS\n s: S2:: u:1 v:1 w:2", "", "two equal weights"),
+        ("General Constraints\n g: a = PWL ( b ) : (0, 0) (1, 2)", "", "'g' only if 'b' has"),
         ("Semi\n a", "a >= 2", "the semi-continuous variable 'a' only if"),
     ],
 )

@@ -123,7 +123,7 @@ def test_or_tools_may_name_a_variable_only_in_its_bounds(tmp_path):
         ("UP bnd y 1", "UP bnd y", "line 21: expected a type of bound, a name, a column and a"),
         ("UP bnd y", "XX bnd y", "line 21: 'XX' is not a type of bound"),
         ("z 3", "z -3", "'z' has no value between its bounds, -1 and -3"),
-        ("QUADOBJ", "PWLOBJ", "piecewise-linear"),
+        ("QUADOBJ", "SCENARIOS", "several scenarios"),
         ("ENDATA", "GENCONS\n SIN g\nENDATA", "the general constraint 'SIN' is not supported"),
         ("ENDATA", "INDICATORS\n IF c1 z 1\nENDATA", "needs 'z' to be a binary variable"),
     ],

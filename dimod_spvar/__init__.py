@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from dimod_spvar.composites.local import LocalCQMSampler
     from dimod_spvar.composites.multi_penalty import MultiPenaltySPVARComposite
     from dimod_spvar.composites.penalized import penalized_bqm
     from dimod_spvar.composites.spvar import SPVARComposite
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
 __all__ = [
     "AmplifySampler",
     "CompoundAnnealingSampler",
+    "LocalCQMSampler",
     "MultiPenaltySPVARComposite",
     "SPVARComposite",
     "penalized_bqm",
@@ -22,6 +24,7 @@ __all__ = [
 _MODULES = {
     "AmplifySampler": "samplers.amplify.sampler",
     "CompoundAnnealingSampler": "samplers.compound.sampler",
+    "LocalCQMSampler": "composites.local",
     "MultiPenaltySPVARComposite": "composites.multi_penalty",
     "SPVARComposite": "composites.spvar",
     "penalized_bqm": "composites.penalized",

@@ -1,7 +1,6 @@
 """What both composites do: check, convert, search, and build the result."""
 
 import time
-import warnings
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -9,17 +8,20 @@ from typing import Any
 import dimod
 import neal
 
+from dimod_spvar.composites import callers
 from dimod_spvar.composites.findings import Plan
 from dimod_spvar.composites.result import build_result, warn_if_infeasible, warn_if_negative
 from dimod_spvar.model.convert import Converted, from_bqm, from_cqm
 from dimod_spvar.model.discrete import discrete
 from dimod_spvar.published.job import Appearance, PublishedJob
 from dimod_spvar.runtime.options import OPTIONS, Options, checked
-from dimod_spvar.runtime.reporting import Reporter, announce_compiling
+from dimod_spvar.runtime.reporting import Reporter, announce_compiling, announce_cost
 from dimod_spvar.runtime.schedule import Limits
-from dimod_spvar.samplers.capabilities import keywords
+from dimod_spvar.samplers import meter, spending
+from dimod_spvar.samplers.capabilities import declared
 from dimod_spvar.samplers.child import Child
 from dimod_spvar.search.budgets import DEFAULT_MAX_CALLS
+from dimod_spvar.sources.child.tuning import MAX_VARIABLES
 
 # However long the set-up takes, the search has this share of the time limit.
 LEAST_SEARCH = 0.2
@@ -32,20 +34,17 @@ class Engine(dimod.ComposedSampler):
     _keyword: str
     _multiples: tuple[float, ...]
 
-    def __init__(
-        self,
-        child_sampler: dimod.Sampler | None = None,
-        *,
-        pool_sampler: dimod.Sampler | None = None,
-    ) -> None:
+    def __init__(self, child_sampler: Any = None, *, pool_sampler: Any = None) -> None:
         if child_sampler is None:
             child_sampler = neal.SimulatedAnnealingSampler()
         given = {"child_sampler": child_sampler}
         if pool_sampler is not None:
             given["pool_sampler"] = pool_sampler
         for name, sampler in given.items():
-            if isinstance(sampler, type) or not hasattr(sampler, "sample"):
-                raise TypeError(f"{name} must be an instance of a BQM sampler, not {sampler!r}")
+            if isinstance(sampler, type) or not callers.models_of(sampler):
+                raise TypeError(
+                    f"{name} must be an instance of a BQM sampler or a CQM sampler, not {sampler!r}"
+                )
         self._children = list(given.values())
 
     @property
@@ -56,15 +55,16 @@ class Engine(dimod.ComposedSampler):
     @property
     def parameters(self) -> dict[str, Any]:
         """The children's keywords, and ours."""
-        theirs = {k: v for child in self.children[::-1] for k, v in child.parameters.items()}
+        theirs = {k: v for child in self.children[::-1] for k, v in declared(child).items()}
         return theirs | {name: [] for name in (*OPTIONS, "penalty", self._keyword)}
 
     @property
     def properties(self) -> dict[str, Any]:
-        """The child's properties, and the cap on calls that holds when no budget is given."""
+        """The child's properties, and the caps on calls and on paid jobs that hold by default."""
         return {
-            "child_properties": self.child.properties.copy(),
+            "child_properties": dict(getattr(self.child, "properties", None) or {}),
             "default_max_calls": DEFAULT_MAX_CALLS,
+            "default_max_jobs": spending.DEFAULT_MAX_JOBS,
         }
 
     def _solve(
@@ -78,7 +78,14 @@ class Engine(dimod.ComposedSampler):
     ) -> dimod.SampleSet:
         began = time.time()
         self._refuse_other_keyword(given)
-        plain = not is_cqm and penalty is None and (mus is not None or not given.get("assist"))
+        takes_cqms = callers.which_take_cqms(self.children, given.get("child_model"))
+        if any(takes_cqms) and mus is not None:
+            raise ValueError(
+                f"{self._keyword} weighs penalties, and a child that is given CQMs gets none; "
+                f"leave out {self._keyword}, or use a BQM sampler with child_model='bqm'"
+            )
+        tuned = mus is None and (given.get("assist") or any(takes_cqms))
+        plain = not is_cqm and penalty is None and not tuned
         options = checked(given, published=plain or mus is not None)
         if options["assist"] and mus is not None:
             raise ValueError(
@@ -88,8 +95,13 @@ class Engine(dimod.ComposedSampler):
         model = from_cqm(source) if is_cqm else from_bqm(source, penalty)
         if plain:  # nothing to weigh the objective against: one pool, in the user's own units
             mus, options["objective_scale"] = [0.0], options["objective_scale"] or 1.0
-        appearance = Appearance() if is_cqm else Appearance(model.labels, source.vartype.name)
-        plan = self._plan(model, mus, options, given, appearance)
+        children = callers.build(self.children, takes_cqms, given, published=mus is not None)
+        options = callers.fitted(options, given, children, published=mus is not None)
+        plan = self._plan(source, model, mus, options, children, given.get("initial_states"))
+        if (purse := plan.job.purse) is not None:
+            announce_cost(spending.statement(purse), options["progress"])
+            if meter.current() is not None:  # an outer run's cap can't reach a worker
+                options["executor"] = None
         compiling = _load_kernels(plan.kernels, options["progress"])
         if (limit := options["time_limit"]) is not None:
             plan.job.deadline = max(began + compiling + limit, time.time() + LEAST_SEARCH * limit)
@@ -121,22 +133,24 @@ class Engine(dimod.ComposedSampler):
 
     def _plan(
         self,
+        source: Any,
         model: Converted,
         mus: Sequence[float] | None,
         options: Options,
-        given: Mapping[str, Any],
-        appearance: Appearance,
+        children: tuple[Child, Child],
+        initial: Any,
     ) -> Plan:
-        others = {name: value for name, value in given.items() if name not in OPTIONS}
-        initial = others.pop("initial_states", None)
-        if given.get("num_threads") and mus is not None and "num_threads" in self.child.parameters:
-            others["num_threads"] = given["num_threads"]  # the work is all the child's
-        children = self._callers(others, options["child_parameters"] or {})
         if mus is None:
             from dimod_spvar.composites.tuned import TunedPlan  # numba loads only when it is used
 
-            return TunedPlan(model, children, options, self._multiples, initial)
+            most_bits = options["max_variables"] or MAX_VARIABLES
+            purse = spending.tuned_purse(children, options, source, most_bits)
+            plan = TunedPlan(model, children, options, self._multiples, initial)
+            plan.job.purse = purse
+            return plan
 
+        is_bqm = isinstance(source, dimod.BinaryQuadraticModel)
+        appearance = Appearance(model.labels, source.vartype.name) if is_bqm else Appearance()
         model, finish = discrete(model), None
         states = None if initial is None else model.states(initial, "initial_states")
         if options["repair"] or options["polish"]:
@@ -144,20 +158,10 @@ class Engine(dimod.ComposedSampler):
 
             finish = improve_outcome
         job = PublishedJob(model, *children, options, mus, appearance, states, finish)
+        requests, num_bits = job.num_rounds * len(job.settings), job.encoded.layout.size
+        job.purse = spending.published_purse(children, options, requests, num_bits)
         limits = Limits(options["num_starts"], options["max_calls"])
         return Plan(model, job, limits, ["descent"] if finish else [])
-
-    def _callers(self, others: dict[str, Any], own: Mapping[str, Any]) -> tuple[Child, Child]:
-        """The child and the pool's sampler, each with the keywords that it knows."""
-        known = [keywords(sampler) for sampler in self.children]
-        for name in others:
-            if not any(name in names for names in known):
-                message = f"Ignoring unknown kwarg: {name!r}"
-                warnings.warn(message, dimod.exceptions.SamplerUnknownArgWarning, stacklevel=5)
-        shares = [{k: v for k, v in others.items() if k in names} for names in known]
-        shares[0] |= own
-        callers = [Child(*pair) for pair in zip(self.children, shares, strict=True)]
-        return callers[0], callers[-1]
 
 
 def _load_kernels(parts: list[str], show: bool) -> float:

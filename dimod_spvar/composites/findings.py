@@ -37,7 +37,12 @@ class Plan:
     def findings(self, schedule: Schedule) -> Findings:
         """So far. This is quick, and works after an error too."""
         samples = Samples.joined([self.nothing(), *schedule.samples])
-        return Findings(self.translated(samples), schedule.stop_reason)
+        reason = schedule.stop_reason
+        if self.job.purse is not None and reason == "completed":  # its cap may have cut a start
+            reason = next(
+                filter(None, (o.cut_short_by for o in schedule.outcomes.values())), reason
+            )
+        return Findings(self.translated(samples), reason)
 
     def conclude(self, schedule: Schedule) -> Findings:
         """After a run that has ended well."""

@@ -15,23 +15,25 @@ class MultiPenaltySPVARComposite(Engine):
     """Samples at several penalties, fixes the variables that agree, and solves the rest.
 
     With `mus` this is the algorithm of Ide, Kikuchi and Tanaka (arXiv:2509.19280). Without, it
-    chooses and adapts the penalties itself.
+    takes any CQM and needs no tuning: it adapts the penalties itself, and a local search and HiGHS
+    take turns with the child, unless `assist` is False.
 
     If the child raises, or the user interrupts, that exception is raised again with the result so
     far as its `partial_sampleset`, which is None if there was no sample yet.
 
     Args:
-        child_sampler: Any dimod BQM sampler.
+        child_sampler: Any sampler of BQMs or of CQMs; by default simulated annealing. Without `mus`
+            or `max_calls`, a paid machine is sent at most 20 jobs.
         pool_sampler: Samples the pool in the child's place, so that the child is given only
             reduced problems.
 
     Examples:
-        >>> import dimod, neal
+        >>> import dimod
         >>> a, b, c = dimod.Binaries("abc")
         >>> cqm = dimod.ConstrainedQuadraticModel()
         >>> cqm.set_objective(-a - 2 * b - 3 * c)
         >>> label = cqm.add_constraint(a + b + c <= 2)
-        >>> sampler = MultiPenaltySPVARComposite(neal.SimulatedAnnealingSampler())
+        >>> sampler = MultiPenaltySPVARComposite()
         >>> print(sampler.sample_cqm(cqm, seed=1).first.energy)
         -5.0
         >>> print(sampler.sample_cqm(cqm, mus=[0.1, 1, 10], seed=1).first.energy)
@@ -49,10 +51,11 @@ class MultiPenaltySPVARComposite(Engine):
         mus: Iterable[float] | None = None,
         **options: Unpack[Options],
     ) -> dimod.SampleSet:
-        """Solve a constrained model of binary, spin and integer variables.
+        """Solve a constrained model.
 
         Args:
-            cqm: The model. It is not changed.
+            cqm: Any model; with `mus`, one of binary, spin and bounded integer variables. It is
+                not changed.
             mus: The penalty coefficients. Giving them selects the published algorithm.
 
         Returns:

@@ -11,6 +11,7 @@ import numpy as np
 from dimod_spvar.composites.findings import Findings
 from dimod_spvar.model.convert import Converted
 from dimod_spvar.runtime.outcome import GAP, Outcome, improves, verdict
+from dimod_spvar.runtime.purse import Purse
 from dimod_spvar.runtime.schedule import Schedule
 
 # How many constraints the warning about an infeasible result names.
@@ -61,6 +62,7 @@ def build_result(
         "sources": sources,
         "rounds": [entry for outcome in outcomes for entry in outcome.rounds],
         "num_calls": sum(outcome.num_calls for outcome in outcomes),
+        "cost": _cost(schedule.job.purse, outcomes),
     }
     kept = np.ones(len(record), bool)
     if feasible.any() and not options["keep_infeasible"]:
@@ -72,7 +74,14 @@ def build_result(
     record = record[kept][np.lexsort((samples.found[kept], record.energy[kept]))]
     seconds = {name: sum(o.seconds[name] for o in outcomes) for name in ("child", "kernels")}
     info["timings"] = {"total": time.time() - times[0], "setup": times[1] - times[0], **seconds}
+    if options["label"] is not None:
+        result.info["problem_label"] = options["label"]
     return dimod.SampleSet(record, result.variables, {**result.info, "spvar": info}, result.vartype)
+
+
+def _cost(purse: Purse | None, outcomes: list[Outcome]) -> dict[str, Any] | None:
+    jobs, seconds = sum(o.num_jobs for o in outcomes), sum(o.paid_seconds for o in outcomes)
+    return None if purse is None else purse.account(jobs, float(seconds))
 
 
 def _proofs(findings: Findings, best: float, scale: float) -> dict[str, Any]:

@@ -13,15 +13,15 @@ class SPVARComposite(Engine):
     """Samples, fixes the variables that agree, and solves the rest.
 
     This is Karimi and Rosenberg's sample persistence variable reduction. It behaves as
-    `MultiPenaltySPVARComposite` does, with one penalty in each round.
+    `MultiPenaltySPVARComposite` does, with one penalty in each round. Without `mu` it takes any
+    CQM, and a local search and HiGHS take turns with the child, unless `assist` is False.
 
     Args:
-        child_sampler: Any dimod BQM sampler.
+        child_sampler: Any sampler of BQMs or of CQMs; by default simulated annealing.
         pool_sampler: Samples the pool in the child's place.
 
     Examples:
-        >>> import neal
-        >>> sampler = SPVARComposite(neal.SimulatedAnnealingSampler())
+        >>> sampler = SPVARComposite()
         >>> print(sampler.sample_ising({"a": 1}, {"ab": -1, "bc": 1}, seed=1).first.energy)
         -3.0
     """

@@ -52,6 +52,8 @@ class TunedPlan(Plan):
         self.job = job = TunedJob(self.model, children, options, multiples, states)
         local = all(is_local(child.sampler) for child in children)
         self.limits = budgets.of_search(options, job.problem, local)
+        if children[0].machine and not (options["assist"] or options["max_calls"]):
+            self.limits = self.limits._replace(num_starts=options["num_starts"] or 1)  # one pays
         if self._falling is not None:
             job.children.wanted = False
         if reduced is None:
@@ -80,7 +82,9 @@ class TunedPlan(Plan):
             and self.job.options["num_starts"] is None
             and self.job.problem.size
         ):
-            reason = "stalled"
+            purse, jobs = self.job.purse, sum(o.num_jobs for o in schedule.outcomes.values())
+            spent = purse and jobs >= purse.max_jobs and not self.job.options["assist"]
+            reason = "max_calls" if spent else "stalled"
         return Findings(self.translated(samples), reason, bound, only_least_violated=True)
 
     def _runners_up(self, best: Samples) -> Samples:

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from numbers import Integral, Real
 from typing import Annotated, Any, NamedTuple, TypedDict, cast, get_type_hints
@@ -15,6 +15,7 @@ Check = Callable[[str, Any], Any]
 # The most threads that are used unasked, and the most that may be asked for.
 DEFAULT_THREADS = 8
 MAX_THREADS = 256
+CHILD_MODELS = ("bqm", "cqm")
 
 
 class Option(NamedTuple):
@@ -78,12 +79,17 @@ def instance(kind: type, description: str) -> Check:
     return check
 
 
-def encoding(name: str, value: Any) -> str:
-    if not isinstance(value, str) or value not in ENCODINGS:
-        raise ValueError(f"{name} must be one of {', '.join(map(repr, ENCODINGS))}, not {value!r}")
-    return value
+def one_of(choices: Collection[str]) -> Check:
+    def check(name: str, value: Any) -> str:
+        if not isinstance(value, str) or value not in choices:
+            listed = ", ".join(map(repr, choices))
+            raise ValueError(f"{name} must be one of {listed}, not {value!r}")
+        return value
+
+    return check
 
 
+encoding = one_of(ENCODINGS)
 positive = above(0)
 
 
@@ -120,6 +126,12 @@ class Options(TypedDict, total=False):
     time_limit: Annotated[float | None, Option("Seconds for the whole call.", positive)]
     max_calls: Annotated[int | None, Option("The most calls to the samplers.", whole(1))]
     max_variables: Annotated[int | None, Option("The largest model the child is given.", whole(1))]
+    child_model: Annotated[
+        str | None, Option('What the child is given: "bqm" or "cqm".', one_of(CHILD_MODELS))
+    ]
+    label: Annotated[
+        str | None, Option("A name for the run, and for the child's jobs.", instance(str, "a str"))
+    ]
     seed: Annotated[int | None, Option("Fixes our randomness, and seeds the child.", whole(0))]
     executor: Annotated[
         Executor | None,

@@ -119,6 +119,7 @@ class Outcome:
         summary: What `info["spvar"]` says of the fixing, should this start be the best.
         turn_seconds: For each source, by its name.
         bound: No feasible state has a lower energy; infinite if there is none.
+        num_jobs, paid_seconds: What a paid machine was sent, and the time that it reported.
     """
 
     samples: list[Samples] = field(default_factory=list)
@@ -131,6 +132,8 @@ class Outcome:
     gains: list[Gain] = field(default_factory=list)
     bound: float = -np.inf
     num_calls: int = 0
+    num_jobs: int = 0
+    paid_seconds: float = 0.0
     cut_short_by: str | None = None
     error: BaseException | None = None
 

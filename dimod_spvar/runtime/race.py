@@ -3,6 +3,7 @@
 Such a run can't repeat anyway. So its threads share one pool, and each start is merged as it ends.
 """
 
+import sys
 import threading
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from itertools import count
@@ -76,7 +77,9 @@ class Race(Schedule):
         finally:
             self.job.cancelled = True  # threads see this; other workers finish their start
             free = self.limits.local and self.verdict()
-            for future in wait(running, 0 if free else GRACE).done:
+            # What a paid machine is still working on is waited for, unless the user interrupts.
+            patient = self.job.purse and isinstance(sys.exception(), Exception | None)
+            for future in wait(running, None if patient else 0 if free else GRACE).done:
                 if not future.cancelled() and not future.exception() and (late := future.result()):
                     self._collect(running[future][1][0], late)
             for future in running:

@@ -54,6 +54,14 @@ class Reporter:
 
 def announce_compiling(show: bool) -> None:
     message = "compiling the search's kernels; this is done once, and takes up to half a minute"
-    logger.info("%(notice)s", {"notice": message})
+    _announce(message, show)
+
+
+def announce_cost(statement: str, show: bool) -> None:
+    _announce(statement, show, cost=True)
+
+
+def _announce(message: str, show: bool, **marks: bool) -> None:
+    logger.info("%(notice)s", {"notice": message, **marks})
     if show:
         tqdm.write(f"SPVAR: {message}", file=sys.stderr)

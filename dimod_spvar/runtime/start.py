@@ -11,6 +11,7 @@ import numpy as np
 from dimod_spvar.model.problem import Problem
 from dimod_spvar.runtime.options import Options
 from dimod_spvar.runtime.outcome import Gain, Outcome, Round, Samples, improves
+from dimod_spvar.runtime.purse import Purse
 
 Report = Callable[[Round], None]
 # A start holds this many batches of samples before it drops all but the best.
@@ -24,9 +25,11 @@ class Job(ABC):
         calls_per_start: The most calls that one start may make.
         deadline: By the wall clock, which workers share.
         bound: What is known of the least energy before any start.
+        purse: What may be spent, if there is a paid machine.
     """
 
     calls_per_start: int
+    purse: Purse | None = None
 
     def __init__(self, problem: Problem, options: Options) -> None:
         self.problem = problem
@@ -51,6 +54,11 @@ class Job(ABC):
     def condense(self, samples: list[Samples]) -> list[Samples]:
         """The samples that are worth keeping for the result."""
         return samples
+
+    @property
+    def is_capped(self) -> bool:
+        """Whether calls that nobody counted could pass a cap."""
+        return self.options["max_calls"] is not None or self.purse is not None
 
     def expired(self) -> bool:
         return self.cancelled or (self.deadline is not None and time.time() >= self.deadline)
@@ -91,6 +99,11 @@ class Start:
         else:
             return True
         return False
+
+    def jobs_left(self) -> float:
+        """Those that it may still send a paid machine."""
+        purse = self.job.purse
+        return np.inf if purse is None else purse.share(self.index) - self.outcome.num_jobs
 
     def now(self) -> float:
         """Puts finds in order. Without a time limit, that order must not depend on the clock."""

@@ -19,7 +19,7 @@ class Workers:
 
     def __init__(self, executor: Executor, job: Job) -> None:
         self.count = _count(executor)
-        self._tasks, self._job = Tasks(executor, job.options["max_calls"] is not None), job
+        self._tasks, self._job = Tasks(executor, job.is_capped), job
         self._key = uuid.uuid4().hex
         self._submitted = 0
 

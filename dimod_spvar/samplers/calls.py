@@ -39,18 +39,28 @@ def sample(
     receive: Callable[[int, Reads], None],
     *,
     fill: bool = False,
+    time_share: float = 1.0,
 ) -> None:
     """Send all the requests that the budget allows, and only then read the answers.
 
     Each answer goes to `receive` with its request's position, even if another call failed. A
     request is built anew for each further call, so a position may receive several answers. With
-    `fill`, a request that got too few reads has further calls for the rest.
+    `fill`, a request that got too few reads has further calls for the rest. A paid machine's jobs
+    ask for at most `time_share` of the time that is left.
     """
     # A paid machine's calls overlap without an executor, and must stay on this meter.
     executor = start.executor if child.machine is None else None
-    once = start.job.options["max_calls"] is not None
-    with metering(start.job.deadline) as meter, closing(Tasks(executor, once)) as tasks:
-        _Round(start, child, list(requests), receive, meter, tasks).run(fill)
+    if (deadline := start.job.deadline) is not None:
+        deadline -= (1 - time_share) * max(0.0, deadline - time.time())
+    with (
+        metering(deadline, start.jobs_left()) as meter,
+        closing(Tasks(executor, start.job.is_capped)) as tasks,
+    ):
+        try:
+            _Round(start, child, list(requests), receive, meter, tasks).run(fill)
+        finally:
+            start.outcome.num_jobs += meter.jobs
+            start.outcome.paid_seconds += meter.seconds
 
 
 class _Call(NamedTuple):
@@ -196,8 +206,10 @@ class _Round:
 
     def _may_call(self) -> bool:
         machine = self.child.machine
-        affordable = machine is None or self.meter.jobs_left() >= max(1, machine.jobs_per_call)
-        return affordable and self.start.may_call()
+        if machine is not None and self.meter.jobs_left() < max(1, machine.jobs_per_call):
+            self.start.outcome.cut_short_by = "max_calls"
+            return False
+        return self.start.may_call()
 
     def _build(self, call: _Call) -> Request:
         generator = self.start.rng.bit_generator

@@ -6,6 +6,8 @@ from collections.abc import Hashable, Iterator
 from importlib import metadata
 from typing import Any
 
+import dimod
+
 # Samplers from these packages give independent reads in one seeded call.
 TRUSTED = ("dimod.", "dimod_spvar.", "dwave.", "neal.", "tabu.", "greedy.")
 LOCAL = {"SimulatedAnnealingSampler", "CompoundAnnealingSampler", "SteepestDescentSolver"}
@@ -64,6 +66,16 @@ def is_local(sampler: Any) -> bool:
     return type(sampler).__name__ in LOCAL and type(sampler).__module__.startswith(TRUSTED)
 
 
+def is_ours(sampler: Any) -> bool:
+    """Whether it is one of our composites, or `LocalCQMSampler`."""
+    return any(c.__module__.startswith("dimod_spvar.composites") for c in type(sampler).__mro__)
+
+
+def is_exhaustive(sampler: Any) -> bool:
+    """Whether it lists every state of a CQM."""
+    return any(isinstance(inner, dimod.ExactCQMSolver) for inner in stack(sampler))
+
+
 def needs_integer_labels(sampler: Any) -> bool:
     return bool(_openjij(sampler))
 
@@ -82,6 +94,8 @@ def clique(sampler: Any) -> list[Hashable] | None:
 def largest_clique_size(sampler: Any) -> int | None:
     """The most variables that it takes if all are coupled, where it says so."""
     for inner in stack(sampler):
+        if is_ours(inner):  # it cuts a model down by itself
+            return None
         if (size := getattr(inner, "largest_clique_size", None)) is not None:
             return int(size() if callable(size) else size)
     return len(clique(sampler) or ()) or None

@@ -19,7 +19,7 @@ SCHEDULE = frozenset({"beta_range", "beta_schedule", "beta_min", "beta_max", "sc
 
 
 class Reads(NamedTuple):
-    """Rows in the order of the model's variables, best first: bits, or for a CQM its values."""
+    """Rows in the order of the model's variables, by energy: bits, or for a CQM its values."""
 
     bits: np.ndarray
     counts: np.ndarray
@@ -63,8 +63,6 @@ class Answer(NamedTuple):
         if not len(record):
             return Reads(np.zeros((0, len(self.labels)), np.int8), np.zeros(0, np.int64))
         order = np.argsort(record["energy"], kind="stable")
-        if self.is_cqm and "is_feasible" in record.dtype.names:
-            order = order[np.argsort(~record["is_feasible"][order].astype(bool), kind="stable")]
         samples = record["sample"][order]
         if list(variables) != list(self.labels):
             samples = samples[:, [variables.index(label) for label in self.labels]]
@@ -77,6 +75,7 @@ class Child:
 
     Attributes:
         takes_cqms: Whether it is called through `sample_cqm`.
+        is_hybrid: Whether it takes a CQM's integers and reals whole, and not as bits.
         machine: The paid machine under it, if any.
         may_repeat: Whether a seed might make all the reads of one call the same.
     """
@@ -84,6 +83,11 @@ class Child:
     def __init__(self, sampler: Any, given: Mapping[str, Any], takes_cqms: bool = False) -> None:
         self.sampler, self.given, self.takes_cqms = sampler, dict(given), takes_cqms
         self.machine = find_machine(sampler, given)
+        category = self.machine.category if self.machine else None
+        self.is_hybrid = takes_cqms and (category == "hybrid" or capabilities.is_ours(sampler))
+        self.takes_reals = self.is_hybrid or not (
+            category == "amplify" or capabilities.is_exhaustive(sampler)
+        )
         self._method = "sample_cqm" if takes_cqms else "sample"
         self._fillable = capabilities.keywords_to_fill(sampler, self._method)
         self._takes_labels = not capabilities.needs_integer_labels(sampler)
@@ -94,6 +98,12 @@ class Child:
             self._fillable.discard("num_sweeps")
         seeded = self.takes("seed") and self.takes("num_reads")
         self.may_repeat = seeded and not takes_cqms and not capabilities.is_trusted(sampler)
+
+    @property
+    def inner_keywords(self) -> Mapping[str, Any]:
+        """Those that reach the machine. Another of our composites keeps the rest for itself."""
+        nested = self.machine is not None and self.machine.is_nested
+        return (self.given.get("child_parameters") or {}) if nested else self.given
 
     def takes(self, keyword: str) -> bool:
         """Whether a value of ours for this keyword would be passed on."""

@@ -6,7 +6,9 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from dimod_spvar.samplers.capabilities import beneath
+import dimod
+
+from dimod_spvar.samplers.capabilities import beneath, is_ours
 
 # By the `category` in a sampler's properties.
 NAMES = {"amplify": "Amplify", "hybrid": "Leap", "qpu": "the QPU"}
@@ -23,23 +25,37 @@ class Machine:
 
     Attributes:
         sampler: The innermost sampler that stands for it.
-        jobs_per_call: What one call to the child sends. It is 0 where the jobs are put on the
-            meter further down: by `AmplifySampler`, or by another of our composites.
+        copies: How many calls reach it for each call to the child.
+        is_nested: Whether another of our composites stands between.
     """
 
     category: str
     sampler: Any
     properties: Mapping[str, Any]
-    jobs_per_call: int
+    copies: int
+    is_nested: bool
 
     @property
     def name(self) -> str:
         return NAMES[self.category]
 
+    @property
+    def sells_reads(self) -> bool:
+        """Whether each read is a job."""
+        return self.category == "amplify"
+
+    @property
+    def jobs_per_call(self) -> int:
+        """What one call to the child sends; 0 where the jobs are put on the meter further down."""
+        return 0 if self.sells_reads or self.is_nested else self.copies
+
     def least_seconds(self, model: Any) -> float:
         """The shortest job that the service takes for this model."""
         if self.category != "hybrid":
             return 0.0
+        is_cqm = isinstance(model, dimod.ConstrainedQuadraticModel)
+        if not hasattr(self.sampler, "sample_cqm" if is_cqm else "sample"):  # one between converts
+            model = dimod.BQM(len(model.variables), "BINARY") if is_cqm else dimod.CQM()
         if hasattr(self.sampler, "min_time_limit"):
             return float(self.sampler.min_time_limit(model))
         return float(self.properties.get("minimum_time_limit_s", LEAP_SECONDS))
@@ -67,13 +83,10 @@ def find_machine(child: Any, given: Mapping[str, Any]) -> Machine | None:
     for path in _paths(child, ()):
         if (found := _category(path[-1])) is None:
             continue
-        category, properties = found
-        jobs = 1
-        if category == "amplify" or any(map(_is_ours, path)):
-            jobs = 0
-        elif any(type(s).__name__ == "SpinReversalTransformComposite" for s in path):
-            jobs = max(1, given.get("num_spin_reversal_transforms") or 1)
-        return Machine(category, path[-1], properties, jobs)
+        (category, properties), copies = found, 1
+        if any(type(s).__name__ == "SpinReversalTransformComposite" for s in path):
+            copies = max(1, given.get("num_spin_reversal_transforms") or 1)
+        return Machine(category, path[-1], properties, copies, any(map(is_ours, path)))
     return None
 
 
@@ -102,10 +115,6 @@ def _paths(sampler: Any, above: tuple[Any, ...]) -> Iterator[tuple[Any, ...]]:
 def _is_sampler(value: Any) -> bool:
     methods = (getattr(type(value), name, None) for name in ("sample", "sample_cqm"))
     return any(map(callable, methods))
-
-
-def _is_ours(sampler: Any) -> bool:
-    return any(c.__module__.startswith("dimod_spvar.composites") for c in type(sampler).__mro__)
 
 
 def _category(sampler: Any) -> tuple[str, Mapping[str, Any]] | None:

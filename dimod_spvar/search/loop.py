@@ -102,7 +102,9 @@ class Loop:
         """The box that a source is to search, and the sample that the rest is fixed at."""
         job, rng, samples = self.job, self.start.rng, self.pool.samples
         if source.rule is Rule.BITS:
-            if self._run.has_stalled:
+            if source.frugal:
+                self._run = ShortRun(Samples.joined([self._run.samples, samples]))
+            elif self._run.has_stalled:
                 self._run = ShortRun(samples if rng.random() < REJOIN else self._nothing)
             if not len(samples := self._run.samples):
                 return job.problem.working_box, samples
@@ -114,7 +116,8 @@ class Loop:
             source.size,
         )
         if source.rule is Rule.BITS:
-            return job.neighbourhoods.choose(voters, int(size), self._descent, rng), samples[:1]
+            box = job.neighbourhoods.choose(voters, int(size), self._descent, rng, source.frugal)
+            return box, samples[:1]
         return job.fixing.box(source.rule, int(size), voters, self.pool.relaxation, rng), samples[
             :1
         ]
@@ -149,5 +152,5 @@ class Loop:
         if gained or summary["resolve_mu"] is None:
             mu = float(best.mu[0]) if gained else turn.mus[len(turn.mus) // 2]
             summary.update(
-                fixed_ratio=1 - turn.num_free / self.job.children.num_bits, resolve_mu=mu
+                fixed_ratio=1 - turn.num_free / self.job.children.num_bits, resolve_mu=mu or None
             )

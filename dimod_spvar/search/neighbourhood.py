@@ -88,9 +88,9 @@ class Neighbourhoods:
         self._num_bits = int(bit_lengths(box.width, box.integral).sum())
 
     def choose(
-        self, pool: Samples, limit: int, descent: Descent, rng: np.random.Generator
+        self, pool: Samples, limit: int, descent: Descent, rng: np.random.Generator, large: bool
     ) -> Domain:
-        """`pool` is in order, best first."""
+        """`pool` is in order, best first. A `large` problem is filled up with cheap moves."""
         box = Box(pool.states[0], self._problem.box_around(pool.states[0]), limit)
         if pool.violation[0]:
             seeds = self._graph.in_violated_rows(
@@ -103,7 +103,8 @@ class Neighbourhoods:
             most = max(least, rng.uniform(*MAX_FREE_SHARES) * self._num_bits)
             box.limit = min(box.limit, int(most))
             self._free_disputed(box, pool.states[1:], rng)
-            box.limit = min(box.limit, int(max(least, box.size * WIDENING)))
+            if not large:
+                box.limit = min(box.limit, int(max(least, box.size * WIDENING)))
             self._free_cheap_moves(box, descent, rng)
         integral = box.within.integral
         if not box.size:  # one bit, which for a real makes it a whole step

@@ -49,6 +49,7 @@ class Source(ABC):
     Attributes:
         size: How many variables it would like free, where its rule leaves a choice.
         shortest, growth: A turn's seconds: the least, and as a share of all that it has had.
+        frugal: Whether its turns are few and dear, so that each must be large and near the best.
     """
 
     name: str
@@ -57,6 +58,7 @@ class Source(ABC):
     size = 0.0
     shortest = 0.01
     growth = 0.3
+    frugal = False
 
     @abstractmethod
     def claim(self, standing: Standing) -> float:

@@ -35,6 +35,7 @@ class Solver:
         self.properties, self.failing_jobs, self.jobs = properties, failing_jobs, []
 
     def upload_problem(self, file):
+        file.seek(0)
         future = Future()
         future.set_result(dimod.serialization.fileview.load(file))
         return future

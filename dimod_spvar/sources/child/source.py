@@ -1,11 +1,12 @@
-"""A turn of the child: shape the reduced problem, sample it at each penalty, and learn."""
+"""A turn of the child. For a BQM: shape the reduced problem, sample it at each penalty, learn."""
 
 import math
 from collections.abc import Sequence
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
+from dimod_spvar.model.arrays import Floats
 from dimod_spvar.model.problem import Problem
 from dimod_spvar.model.substitution import Substitution, bit_lengths
 from dimod_spvar.runtime.options import Options
@@ -13,12 +14,16 @@ from dimod_spvar.runtime.outcome import RESOLVE, Samples
 from dimod_spvar.runtime.start import Start
 from dimod_spvar.samplers import calls
 from dimod_spvar.samplers.child import Child, Reads, Request
-from dimod_spvar.sources.child import tuning
+from dimod_spvar.sources.child import constrained, tuning
 from dimod_spvar.sources.child.balance import find_centre
 from dimod_spvar.sources.child.learned import Learned
 from dimod_spvar.sources.child.least_squares import Linearized
+from dimod_spvar.sources.child.pacing import Paced
 from dimod_spvar.sources.child.shaping import Shape
 from dimod_spvar.sources.source import Rule, Source, Standing, Turn
+
+# The share of the time left that a paid round may ask for, so that the local sources keep some.
+PAID_SHARE = 0.5
 
 
 class Children:
@@ -26,8 +31,9 @@ class Children:
 
     Attributes:
         multiples: Of the adapted μ; a round makes one call at each.
-        limit: The most bits in a reduced problem.
-        centre: Where the first pool is drawn from, if the model is too large to sample whole.
+        num_bits, limit: The size of the model, and the most of a reduced problem. For a hybrid
+            child they count variables.
+        fits: Whether the pool's sampler can take the whole model.
     """
 
     def __init__(
@@ -41,16 +47,30 @@ class Children:
         self.child, self.pool_child = children
         self.multiples, self.scale, self.wanted = multiples, scale, True
         box = problem.working_box
-        self.num_bits = int(bit_lengths(box.width, box.integral).sum())
-        quick = _quick_size(problem)
-        self.limit = limit = options["max_variables"] or quick
-        self.centre = None
-        if self.num_bits > (limit if self.pool_child is self.child else max(limit, quick)):
-            rows = problem.constraints
-            self.centre = find_centre(Linearized(rows.divided(rows.units())), box)
+        bits, quick = int(bit_lengths(box.width, box.integral).sum()), _quick_size(problem)
+        self.num_bits, whole = (problem.size if each.is_hybrid else bits for each in children)
+        limit, pool_limit = (
+            constrained.default_limit(each, problem, quick) if each.takes_cqms else quick
+            for each in children
+        )
+        self.limit = limit = options["max_variables"] or limit
+        self.fits = whole <= (limit if self.pool_child is self.child else max(limit, pool_limit))
+        self._problem = problem
+        if not self.fits:
+            self.centre  # noqa: B018 (found once, and not by each worker)
+
+    @cached_property
+    def centre(self) -> Floats:
+        """Where a first pool is drawn from."""
+        rows = self._problem.constraints
+        return find_centre(Linearized(rows.divided(rows.units())), self._problem.working_box)
 
     def sources(self, start: Start) -> list[Source]:
-        return [ChildSource(self, start)] if self.wanted else []
+        source: Source = ChildSource(self, start)
+        if self.child.machine is not None:
+            calls_per_round = 1 if self.child.takes_cqms else len(self.multiples)
+            source = Paced(source, start, (self.child, self.pool_child), calls_per_round)
+        return [source] if self.wanted else []
 
 
 class ChildSource(Source):
@@ -74,18 +94,32 @@ class ChildSource(Source):
         return tuning.BUDGETED_SHARE if options["max_calls"] and not options["time_limit"] else 0.0
 
     def solve(self, turn: Turn) -> None:
-        if turn.state is None and self._shared.centre is not None:
+        shared = self._shared
+        child = shared.child if turn.stage == RESOLVE else shared.pool_child
+        unpaid = child.machine and self._start.jobs_left() < max(1, child.machine.jobs_per_call)
+        if turn.state is None and (unpaid or not shared.fits):
             self._draw(turn)
-            return
+        elif not child.takes_cqms:
+            self._anneal(turn, child)
+        elif not constrained.solve(turn, child, shared.limit, self._time_share(child)):
+            self._draw(turn)
+
+    def _time_share(self, child: Child) -> float:
+        chosen = "time_limit" in child.inner_keywords
+        return (
+            PAID_SHARE if child.machine and self._start.job.options["assist"] and not chosen else 1
+        )
+
+    def _anneal(self, turn: Turn, child: Child) -> None:
         options, change = self._start.job.options, Substitution.of_box(turn.box)
         room = max(0, (options["max_variables"] or tuning.MAX_VARIABLES) - change.size)
         shape = Shape(turn.problem.substituted(change), self._learned, room, options, turn.rng)
         turn.mus = [shape.mu(multiple) / self._shared.scale for multiple in self._shared.multiples]
         turn.num_free = change.size
         turn.spend(tuning.ROUND_SECONDS)
-        self._sample(turn, shape, change)
+        self._sample(turn, child, shape, change)
 
-    def _sample(self, turn: Turn, shape: Shape, change: Substitution) -> None:
+    def _sample(self, turn: Turn, child: Child, shape: Shape, change: Substitution) -> None:
         shared, start, answers = self._shared, self._start, []
         num_reads = start.job.options["num_reads"]
 
@@ -100,8 +134,8 @@ class ChildSource(Source):
                 answers.append(bits)
                 turn.offer(change.expand(bits), turn.mus[position])
 
-        child = shared.child if turn.stage == RESOLVE else shared.pool_child
-        calls.sample(start, child, [partial(request, m) for m in shared.multiples], receive)
+        requests = [partial(request, multiple) for multiple in shared.multiples]
+        calls.sample(start, child, requests, receive, time_share=self._time_share(child))
         if answers:
             shape.learn(np.concatenate(answers))
             self._learned.review(Samples.joined(turn.found))
@@ -109,7 +143,6 @@ class ChildSource(Source):
     def _draw(self, turn: Turn) -> None:
         """A first pool without the child, which can't take the whole model."""
         box, centre, num_bits = turn.problem.working_box, self._shared.centre, self._shared.num_bits
-        assert centre is not None
         turn.name = "walk" if self._start.job.options["assist"] else "initial"
         turn.num_free = num_bits
         steps = np.where(box.integral, box.width, 16).astype(np.int64)

@@ -1,0 +1,136 @@
+"""A turn of a child that takes CQMs. It gets the reduced problem's constraints as they are."""
+
+import math
+import time
+from dataclasses import replace
+
+import dimod
+import numpy as np
+
+from dimod_spvar.model.constraints import ATOL, RTOL
+from dimod_spvar.model.domain import Domain
+from dimod_spvar.model.export import to_cqm
+from dimod_spvar.model.problem import Problem
+from dimod_spvar.model.substitution import REAL_LEVELS, Substitution, bit_lengths
+from dimod_spvar.samplers import calls, capabilities
+from dimod_spvar.samplers.child import Child, Reads, Request
+from dimod_spvar.sources.child import tuning
+from dimod_spvar.sources.source import Turn
+
+# Without `max_variables`: the most bits for a child that lists every state; and for a hybrid
+# solver the most variables, and about the most terms that Leap takes in its least time.
+EXHAUSTIVE_BITS = 12
+HYBRID_VARIABLES = 5000
+HYBRID_TERMS = 800_000
+# For a child that takes no reals, an integer has at most this many steps: Amplify's float32 does.
+MAX_STEPS = 2**24
+# A reduced problem past the child's limits keeps this share of its variables, until it fits.
+SHRINKAGE = 0.7
+# A child that is one of our own solvers gets this share of the time that is left.
+NESTED_SHARE = 0.25
+# Without a time limit, a term of a CQM is reckoned at these seconds.
+TERM_SECONDS = 1e-5
+
+
+def default_limit(child: Child, problem: Problem, quick: int) -> int:
+    """`quick` is the limit for an annealer."""
+    if capabilities.is_exhaustive(child.sampler):
+        return EXHAUSTIVE_BITS
+    if not child.is_hybrid:
+        return quick
+    affordable = problem.size * math.sqrt(HYBRID_TERMS / max(1, problem.num_terms))
+    return max(1, min(HYBRID_VARIABLES, int(affordable)))
+
+
+def solve(turn: Turn, child: Child, limit: int, time_share: float) -> bool:
+    """Returns False, with no call made, if the turn has the whole problem and that is too large."""
+    start, box = turn.start, turn.box
+    if turn.state is not None and child.is_hybrid:
+        box = _widened(turn, limit)
+    while True:
+        change = Substitution.restricting(box) if child.takes_reals else _on_grid(box)
+        reduced = _reduced(turn.problem, change)
+        turn.spend(tuning.ROUND_SECONDS + TERM_SECONDS * reduced.num_terms)
+        if (cqm := _if_within_limits(reduced, child, turn)) is not None:
+            break
+        if turn.state is None:
+            return False
+        dropped = turn.rng.permutation(change.source)[max(1, int(SHRINKAGE * change.size)) :]
+        box = box.fixing(np.isin(np.arange(len(box)), dropped), turn.state)
+    turn.mus, turn.num_free = [0.0], change.size if child.is_hybrid else _num_bits(box)
+    num_reads, unsent = start.job.options["num_reads"], [cqm]
+
+    def request() -> Request:
+        hints = {}
+        if start.job.deadline is not None and capabilities.is_ours(child.sampler):
+            hints["time_limit"] = max(1e-3, NESTED_SHARE * (start.job.deadline - time.time()))
+        return calls.request(start, unsent.pop() if unsent else to_cqm(reduced), num_reads, hints)
+
+    def receive(_: int, reads: Reads) -> None:
+        """The child's own verdict on its samples is not relied on."""
+        states = reduced.domain.nearest(reads.bits[np.isfinite(reads.bits).all(axis=1)])
+        if len(states):
+            states = np.unique(states, axis=0)
+            best = np.lexsort(reduced.evaluate(states))[:num_reads]
+            turn.offer(change.expand(states[best]))
+
+    calls.sample(start, child, [request], receive, time_share=time_share)
+    return True
+
+
+def _num_bits(box: Domain) -> int:
+    return int(bit_lengths(box.width, box.integral).sum())
+
+
+def _widened(turn: Turn, limit: int) -> Domain:
+    """A hybrid solver counts variables, not bits, so each free one gets its whole range.
+
+    Wide variables, such as times and flows, are freed to follow: first those beside a free one.
+    """
+    problem, free = turn.problem, turn.box.width > 0
+    links = abs(problem.constraints.matrix)
+    nearness = links.T @ (links @ free > 0) > 0
+    followers = turn.rng.permutation(np.flatnonzero(problem.domain.wide & ~free))
+    followers = followers[np.argsort(~nearness[followers], kind="stable")]
+    free[followers[: max(0, limit - int(free.sum()))]] = True
+    return problem.box_around(turn.state).fixing(~free, turn.state)
+
+
+def _on_grid(box: Domain) -> Substitution:
+    """Every free variable as an integer that counts from zero; a real takes a few even steps."""
+    free = np.flatnonzero(box.width > 0)
+    width, integral = box.width[free], box.integral[free]
+    step = np.where(integral, np.ceil(width / MAX_STEPS), width / (REAL_LEVELS - 1))
+    counts = np.where(integral, width // step, REAL_LEVELS - 1)
+    factor = step.astype(np.int64) if integral.all() else step
+    return Substitution(box.low.astype(box.dtype), free, factor, Domain.counting(counts))
+
+
+def _reduced(problem: Problem, change: Substitution) -> Problem:
+    """Without the rows that are settled: those that no state, or every state, satisfies."""
+    reduced = problem.substituted(change)
+    rows = reduced.constraints
+    strict = replace(rows, tolerance=(ATOL + RTOL * np.abs(rows.rhs)) / 2)
+    has_terms = (np.diff(rows.matrix.indptr) > 0) | rows.curved
+    return replace(reduced, constraints=rows.where(has_terms & ~strict.impossible(change.domain)))
+
+
+def _if_within_limits(
+    problem: Problem, child: Child, turn: Turn
+) -> dimod.ConstrainedQuadraticModel | None:
+    """The limits are those in Leap's properties, and the time that a job was stated to take."""
+    machine, purse = child.machine, turn.start.job.purse
+    if machine is None or purse is None or problem.size == 1:
+        return to_cqm(problem)
+    row, u, v, _ = problem.constraints.products
+    curved = np.unique(np.concatenate([row * problem.size + u, row * problem.size + v]))
+    sizes = {
+        "maximum_number_of_variables": problem.size,
+        "maximum_number_of_constraints": len(problem.constraints),
+        "maximum_number_of_biases": problem.num_terms + len(curved),
+        "maximum_number_of_quadratic_variables": len(curved),
+    }
+    if any(size > machine.properties.get(name, math.inf) for name, size in sizes.items()):
+        return None
+    cqm = to_cqm(problem)
+    return cqm if machine.least_seconds(cqm) <= purse.job_seconds * (1 + 1e-9) else None

@@ -1,0 +1,126 @@
+"""`LocalCQMSampler`, called in the ways that programs call Leap."""
+
+import itertools
+import json
+import pickle
+
+import dimod
+import numpy as np
+import pytest
+
+from dimod_spvar import LocalCQMSampler
+from tests.support import make_cqm, optimum
+
+a, b, c = dimod.Binaries("abc")
+SMALL = make_cqm(-3 * c - 2 * b - a, a + b + c <= 2)
+
+
+def knapsack():
+    cqm = dimod.generators.random_knapsack(10, seed=3)
+    return cqm, optimum(cqm)
+
+
+def colouring():
+    """A wheel with five spokes needs four colours. There is no objective."""
+    cqm = dimod.CQM()
+    for node in range(6):
+        cqm.add_discrete([(node, colour) for colour in range(4)])
+    for node, colour in itertools.product(range(5), range(4)):
+        for other in (node + 1) % 5, 5:
+            cqm.add_constraint(dimod.Binary((node, colour)) * dimod.Binary((other, colour)) == 0)
+    return cqm, 0
+
+
+def paint_shop():
+    cars, black = [0, 1, 2, 0, 2, 1, 1, 0, 2, 0], {0: 2, 1: 1, 2: 2}
+    x = list(dimod.Binaries(range(len(cars))))
+    cqm = dimod.CQM()
+    cqm.set_objective(dimod.quicksum((v - u) ** 2 for u, v in itertools.pairwise(x)))
+    for kind, count in black.items():
+        cqm.add_constraint(sum(v for v, car in zip(x, cars, strict=True) if car == kind) == count)
+    return cqm, optimum(cqm)
+
+
+def job_shop():
+    """Two jobs cross two machines. Machine 0 has 3 + 4 of work, and need never be idle."""
+    tasks = {"a0": 3, "a1": 2, "b1": 2, "b0": 4}
+    x = {task: dimod.Integer(task, upper_bound=11) for task in tasks}
+    cqm, end = dimod.CQM(), dimod.Integer("makespan")
+    cqm.set_objective(end)
+    for first, second in ("a0", "a1"), ("b1", "b0"):
+        cqm.add_constraint(x[second] - x[first] >= tasks[first])
+        cqm.add_constraint(end - x[second] >= tasks[second])
+    for u, v in ("a0", "b0"), ("a1", "b1"):
+        before = dimod.Binary(f"{u} before {v}")
+        gaps = before * (x[v] - x[u] - tasks[u]) + (1 - before) * (x[u] - x[v] - tasks[v])
+        cqm.add_constraint(gaps >= 0)
+    return cqm, 7
+
+
+def bin_packing():
+    return dimod.generators.bin_packing([6, 4, 5, 5, 7, 3], 10), 3
+
+
+def diet():
+    rice, beans = dimod.Reals(["rice", "beans"])
+    return make_cqm(2 * rice + 3 * beans, rice + 2 * beans >= 4, 3 * rice + beans >= 4.5), 6.5
+
+
+@pytest.mark.parametrize("build", [knapsack, colouring, paint_shop, job_shop, bin_packing, diet])
+def test_first_is_the_optimum_with_or_without_a_filter(build):
+    cqm, best = build()
+    sampleset = LocalCQMSampler().sample_cqm(cqm, label="example")
+    sampleset.resolve()
+    feasible = sampleset.filter(lambda row: row.is_feasible)
+    for view in sampleset, feasible, feasible.aggregate(), sampleset.aggregate().truncate(3):
+        assert view.first.energy == pytest.approx(best) and cqm.check_feasible(view.first.sample)
+    assert sampleset.record.sample.dtype == np.float64
+    assert len(sampleset.aggregate()) == len(sampleset)
+
+
+def test_rows_and_info_are_as_leaps():
+    sampleset = LocalCQMSampler().sample_cqm(cqm=SMALL, time_limit=None, label="rota")
+    assert sampleset.first._fields == (
+        "sample",
+        "energy",
+        "num_occurrences",
+        "is_feasible",
+        "is_satisfied",
+    )
+    assert list(sampleset.first.sample.items()) == [("a", 0.0), ("b", 1.0), ("c", 1.0)]
+    assert sampleset.truncate(3).record.energy.tolist() == [-5, -4, -3]
+    info = json.loads(json.dumps(sampleset.to_serializable()))["info"]
+    assert (info["charge_time"], info["qpu_access_time"], info["problem_label"]) == (0, 0, "rota")
+    assert isinstance(info["run_time"], int) and info["constraint_labels"] == ["c0"]
+    assert info["run_time"] >= 1e6 * info["spvar"]["timings"]["total"] - 1000
+
+
+def test_account_settings_are_accepted_and_not_kept():
+    config = {"token": "DEV-secret", "profile": "work", "solver": {"category": "hybrid"}}
+    with LocalCQMSampler(**config) as sampler:
+        assert sampler.sample_cqm(SMALL, 1).first.energy == -5
+        assert sampler.min_time_limit(SMALL) == sampler.properties["minimum_time_limit_s"] == 5
+        assert "local" in sampler.solver.name and {"time_limit", "label"} <= set(sampler.parameters)
+        assert b"secret" not in pickle.dumps(sampler)
+    sampler.client.close()
+
+
+def test_an_infeasible_model_gives_samples_that_the_filter_drops():
+    with pytest.warns(UserWarning, match="no sample is feasible"):
+        sampleset = LocalCQMSampler().sample_cqm(make_cqm(a + b, a + b >= 2, a - b == 1))
+    assert len(sampleset) and not sampleset.filter(lambda row: row.is_feasible)
+
+
+@pytest.mark.parametrize(("cqm", "energy"), [(dimod.CQM(), 0), (make_cqm(a - b), -1)])
+def test_a_model_with_no_constraints(cqm, energy):
+    sampleset = LocalCQMSampler().sample_cqm(cqm)
+    assert sampleset.filter(lambda row: row.is_feasible).truncate(1).first.energy == energy
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [((a - b,), "must be a ConstrainedQuadraticModel"), ((SMALL, -1), "time_limit must be")],
+)
+def test_bad_input(arguments, words):
+    with pytest.raises((TypeError, ValueError), match=words):
+        LocalCQMSampler().sample_cqm(*arguments)

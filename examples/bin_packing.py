@@ -1,7 +1,6 @@
 """The fewest bins of size 100 for 18 items. They were cut from six bins, so six is the best."""
 
 import dimod
-import neal
 
 from dimod_spvar import MultiPenaltySPVARComposite
 
@@ -18,7 +17,7 @@ for i in items:
 for b in bins:
     cqm.add_constraint(sum(sizes[i] * inside[i, b] for i in items) - 100 * used[b] <= 0)
 
-best = MultiPenaltySPVARComposite(neal.SimulatedAnnealingSampler()).sample_cqm(cqm, seed=0).first
+best = MultiPenaltySPVARComposite().sample_cqm(cqm, seed=0).first
 print("Bins:", best.energy)
 print(*filter(None, ([sizes[i] for i in items if best.sample[i, b]] for b in bins)))
 assert best.is_feasible and best.energy == 6

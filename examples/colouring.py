@@ -6,7 +6,6 @@ A row needs five colours, and (x + 2y) mod 5 shows that five are enough.
 import itertools
 
 import dimod
-import neal
 
 from dimod_spvar import MultiPenaltySPVARComposite
 
@@ -24,7 +23,7 @@ for colour in colours:
             queens = sum(has[s, colour] for s in squares if along(*s) == line)
             cqm.add_constraint(queens - used[colour] <= 0)
 
-best = MultiPenaltySPVARComposite(neal.SimulatedAnnealingSampler()).sample_cqm(cqm, seed=0).first
+best = MultiPenaltySPVARComposite().sample_cqm(cqm, seed=0).first
 print("Colours:", best.energy)
 for y in range(5):
     print(*(c for x in range(5) for c in colours if best.sample[(x, y), c]))

@@ -6,7 +6,6 @@ It has integers and a quadratic constraint, and is small enough to check by tryi
 import itertools
 
 import dimod
-import neal
 import numpy as np
 
 from dimod_spvar import MultiPenaltySPVARComposite
@@ -24,7 +23,7 @@ cqm.add_constraint(sum(p * n for p, n in zip(price, lots, strict=True)) <= budge
 risk = sum(c * lots[i] * lots[j] for (i, j), c in np.ndenumerate(covariance))
 cqm.add_constraint(risk <= most_risk, label="risk")
 
-best = MultiPenaltySPVARComposite(neal.SimulatedAnnealingSampler()).sample_cqm(cqm, seed=0).first
+best = MultiPenaltySPVARComposite().sample_cqm(cqm, seed=0).first
 print(f"Return: {-best.energy:.1f}")
 print("Lots:", {asset: int(n) for asset, n in best.sample.items()})
 

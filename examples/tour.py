@@ -4,7 +4,6 @@ import itertools
 import math
 
 import dimod
-import neal
 
 from dimod_spvar import MultiPenaltySPVARComposite
 
@@ -24,7 +23,7 @@ for city in cities:
 for stop in stops:
     cqm.add_constraint_from_iterable([((city, stop), 1) for city in cities], "==", 1)
 
-best = MultiPenaltySPVARComposite(neal.SimulatedAnnealingSampler()).sample_cqm(cqm, seed=0).first
+best = MultiPenaltySPVARComposite().sample_cqm(cqm, seed=0).first
 print("Length:", best.energy)
 print("Tour:", *(city for stop in stops for city in cities if best.sample[city, stop]))
 assert best.is_feasible and math.isclose(best.energy, 20)

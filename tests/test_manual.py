@@ -30,7 +30,9 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-@pytest.mark.parametrize("name", ["tour", "colouring", "portfolio", "bin_packing"])
+@pytest.mark.parametrize(
+    "name", ["tour", "colouring", "portfolio", "bin_packing", "job_shop", "staff_rota"]
+)
 def test_example_reaches_its_known_optimum(name):
     """Each asserts its own optimum."""
     assert runpy.run_path(ROOT / "examples" / f"{name}.py")["best"].is_feasible

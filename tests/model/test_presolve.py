@@ -1,0 +1,53 @@
+import itertools
+
+import dimod
+import numpy as np
+import pytest
+
+from dimod_spvar.model.convert import from_cqm
+from dimod_spvar.model.presolve import presolve, unreduced
+from tests.support import make_cqm, optimum, random_cqm
+
+
+def reduced(cqm, linearize=True):
+    return presolve(unreduced(from_cqm(cqm)), linearize=linearize)
+
+
+@pytest.mark.parametrize("linearize", [False, True])
+def test_every_state_maps_back_with_its_energy_and_the_optimum_stays(linearize):
+    for seed in range(120):
+        model = reduced(cqm := random_cqm(seed, soft=0.2), linearize)
+        domain = model.problem.domain
+        ranges = map(np.arange, domain.low, domain.high + 1)
+        states = np.array([*itertools.product(*ranges)])
+        energy, violation = model.problem.evaluate(states)
+        values = model.values(states[violation == 0]), cqm.variables
+        record = dimod.SampleSet.from_samples_cqm(values, cqm, sort_labels=False).record
+        assert record.is_feasible.all(), seed
+        assert record.energy == pytest.approx(energy[violation == 0]), seed
+        assert record.energy.min() == pytest.approx(optimum(cqm)), seed
+
+
+def test_a_slack_and_a_defined_variable_are_removed():
+    a, b = dimod.Binaries("ab")
+    slack, total = dimod.Reals(["slack", "total"])
+    model = reduced(make_cqm(-total, total - 2 * a - 3 * b == 0, a + b + slack == 1))
+    assert model.problem.size == 2
+    assert sorted(model.values(np.eye(2))[:, model.labels.index("total")]) == [2, 3]
+
+
+def test_a_big_m_is_cut_to_what_the_bounds_need():
+    flow, is_open = dimod.Real("flow", upper_bound=7), dimod.Binary("open")
+    other = dimod.Real("other", upper_bound=7)
+    cqm = make_cqm(is_open - flow - other, flow - 1e6 * is_open <= 0, flow + other <= 9)
+    assert abs(reduced(cqm).problem.constraints.matrix).max() == pytest.approx(7)
+
+
+def test_parity_decides_what_bounds_cannot():
+    a, b, c = dimod.Binaries("abc")
+    i, j, k = dimod.Integers("ijk")
+    odd_cycle = [a + b - 2 * i == 1, b + c - 2 * j == 1, a + c - 2 * k == 1]
+    assert reduced(make_cqm(a, *odd_cycle)) is None
+    model = reduced(make_cqm(a, *odd_cycle[:2], a + b + c - 2 * k == 0))
+    state = model.values(np.zeros((1, model.problem.size)))[0]
+    assert [state[model.labels.index(v)] for v in "abc"] == [1, 0, 1]

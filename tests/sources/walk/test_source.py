@@ -1,0 +1,78 @@
+"""Each of the walk's ways to search, with the others and HiGHS taken out."""
+
+import dimod
+import numpy as np
+import pytest
+
+from dimod_spvar import MultiPenaltySPVARComposite
+from dimod_spvar.model.convert import from_cqm
+from dimod_spvar.problems import random_qkp
+from dimod_spvar.search.job import TunedJob
+from dimod_spvar.sources.walk.arcs import find_followers
+from tests.schedules import job_shop, least_makespan, random_jobs
+from tests.support import all_bits, make_cqm, optimum, random_cqm
+
+
+@pytest.fixture
+def solve_with(monkeypatch):
+    """Solves with the sources of these labels alone."""
+
+    def solve(labels, cqm, **options):
+        def sources(job, start):
+            return [source for source in job.walk.sources(start) if source.label in labels]
+
+        monkeypatch.setattr(TunedJob, "sources", sources)
+        options = {"seed": 0, "num_starts": 1, "num_threads": 1, **options}
+        return MultiPenaltySPVARComposite().sample_cqm(cqm, **options)
+
+    return solve
+
+
+def test_weighting_and_annealing_solve_mixed_models(solve_with):
+    for seed in range(30):
+        cqm = random_cqm(seed, size=6, rows=4, soft=0.2)
+        zero = dict.fromkeys(cqm.variables, 0)
+        first = solve_with({"weighting", "annealing"}, cqm, initial_states=zero).first
+        assert (first.energy, first.is_feasible) == (pytest.approx(optimum(cqm)), True), seed
+
+
+def test_weighting_jumps_across_a_wide_range(solve_with):
+    """Steps of one would need a billion moves."""
+    x, y, z = (dimod.Integer(v, upper_bound=10**10) for v in "xyz")
+    cqm = make_cqm(x + y + z, 2 * x - y >= 10**9, 3 * y - z >= 0, 2 * z - x >= 0)
+    assert solve_with({"weighting"}, cqm).first.is_feasible
+
+
+@pytest.mark.parametrize(
+    "form", [{}, {"products": True}, {"vartype": "REAL"}, {"horizon": 10**6}], ids=str
+)
+def test_followers_find_the_shortest_schedule(solve_with, form):
+    for seed in range(3):
+        cqm = job_shop(jobs := random_jobs(seed), **form)
+        zero = dict.fromkeys(cqm.variables, 0)
+        result = solve_with({"followers"}, cqm, initial_states=zero, num_starts=2)
+        assert result.first.is_feasible
+        assert result.first.energy == pytest.approx(least_makespan(jobs)), seed
+
+
+@pytest.mark.parametrize("products", [False, True])
+def test_the_times_of_a_schedule_are_its_followers(products):
+    cqm = job_shop(random_jobs(0), products=products)
+    found = {cqm.variables[v] for v in find_followers(from_cqm(cqm).problem).variables}
+    assert found == {v for v in cqm.variables if cqm.vartype(v) is dimod.INTEGER}
+
+
+@pytest.mark.parametrize("density", [0, 0.5])
+def test_runners_up(density):
+    states = all_bits(18)
+    for seed in range(3):
+        qkp = random_qkp(18, density=0.5, seed=seed)
+        profits = (
+            qkp.profits if density else np.diag(np.random.default_rng(seed).integers(1, 99, 18))
+        )
+        values = np.einsum("si,si->s", states @ profits, states)
+        best = np.sort(values[states @ qkp.weights <= qkp.capacity])[::-1][:10]
+        cqm = type(qkp)(profits, qkp.weights, qkp.capacity).to_cqm()
+        result = MultiPenaltySPVARComposite().sample_cqm(cqm, seed=seed).aggregate()
+        assert -result.first.energy == best[0]
+        assert np.sum(-result.record.energy >= best[-1]) >= 7

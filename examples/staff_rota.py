@@ -10,7 +10,8 @@ import dimod
 
 from dimod_spvar import MultiPenaltySPVARComposite
 
-people, days, shifts = "ABCDE", ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"], ["early", "late", "night"]
+people, shifts = "ABCDE", ["early", "late", "night"]
+days = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
 on = {key: dimod.Binary(key) for key in itertools.product(people, days, shifts)}
 works = {(p, d): sum(on[p, d, s] for s in shifts) for p in people for d in days}
 

@@ -25,6 +25,10 @@ from dimod_spvar.sources.child.tuning import MAX_VARIABLES
 
 # However long the set-up takes, the search has this share of the time limit.
 LEAST_SEARCH = 0.2
+# dimod takes about these seconds for each constraint to judge the result. The search leaves them,
+# up to this share of the time limit.
+JUDGING_SECONDS = 2e-5
+MOST_JUDGING = 0.25
 
 
 class Engine(dimod.ComposedSampler):
@@ -104,7 +108,9 @@ class Engine(dimod.ComposedSampler):
                 options["executor"] = None
         compiling = _load_kernels(plan.kernels, options["progress"])
         if (limit := options["time_limit"]) is not None:
-            plan.job.deadline = max(began + compiling + limit, time.time() + LEAST_SEARCH * limit)
+            judging = min(JUDGING_SECONDS * len(model.constraint_labels), MOST_JUDGING * limit)
+            end = began + compiling + limit - judging
+            plan.job.deadline = max(end, time.time() + LEAST_SEARCH * limit)
 
         reporter = Reporter(options["progress"], options["time_limit"], plan.limits.max_calls)
         schedule = plan.schedule(reporter)

@@ -8,6 +8,7 @@ import numpy as np
 
 from dimod_spvar.model.arrays import States
 from dimod_spvar.model.convert import Converted
+from dimod_spvar.model.problem import Problem
 from dimod_spvar.runtime.options import Options
 from dimod_spvar.runtime.outcome import Samples
 from dimod_spvar.runtime.start import Job, Start
@@ -61,7 +62,7 @@ class TunedJob(Job):
         self._shared: Shared | None = None
         if options["assist"]:
             self.walk, self.exact = Walk(problem, self.tables), Exact(problem)
-            self.bound = problem.objective.least(problem.domain)
+            self.bound = _plain_bound(problem)
 
         reductions = max(1, self.children.num_bits // self.children.limit)
         self.num_rounds, self.calls_per_start = budgets.of_start(
@@ -101,3 +102,10 @@ class TunedJob(Job):
         endless = open_ended and (self._shared is not None or not start.index)
         longest = math.inf if endless else budgets.LONGEST_START
         Loop(self, start, pool, turns, longest).run()
+
+
+def _plain_bound(problem: Problem) -> float:
+    """From the variables' bounds alone. With no variable left, it is the one state's energy."""
+    if problem.size:
+        return problem.objective.least(problem.domain)
+    return float(problem.evaluate(np.zeros((1, 0)))[0][0])

@@ -8,25 +8,38 @@ from typing import NamedTuple
 import numpy as np
 
 from dimod_spvar.model.arrays import Floats, Ints
-from dimod_spvar.samplers.compound import kernels
-from dimod_spvar.samplers.compound.kernels import EFFECT, MOVES, WORK
+from dimod_spvar.samplers.compound.kernels.flips import FLAT, LEAST_RISE, RANGE, move_to
+from dimod_spvar.samplers.compound.kernels.moves import (
+    EFFECT,
+    MOVES,
+    WORK,
+    advance,
+    descend,
+    list_lively,
+    scatter,
+)
 from dimod_spvar.samplers.compound.tables import State, Tables
 
 # The work in one call to a kernel, in about nanoseconds. A read can stop only between calls.
 SLICE = 10**7
-# The share of the budget for each stage of a pilot. Each is half as hot as the one before.
-PILOT_STAGE = 1 / 300
-# The first pilot begins at this share of the median cost of a single flip, ...
+# The number of pilots, and the share of the budget for each of their stages. A stage is half as
+# hot as the one before, a step that is called an octave.
+PILOTS, PILOT_STAGE = 3, 1 / 500
+# A pilot begins at this share of the median cost of a single flip, ...
 TOP = 0.5
-# ... and ends at this share of the smallest rise that it has seen.
+# ... and ends at this share of the smallest rise that the first has seen.
 BOTTOM = 0.25
 # Activity is the mean effect of a chain. Above MELTED the state forgets its past so quickly that
 # more heat is wasted. Below ACTIVE little happens, and the cooling speeds up.
-MELTED, ACTIVE = 0.2, 0.01
+MELTED, ACTIVE = 0.9, 0.01
 # The time spent at a temperature where nothing happens, and at a melted one, as shares of the rest.
 FROZEN_WEIGHT, MELTED_WEIGHT = 0.05, 0.3
-# The hotter temperatures are kept if they gained this many times the melting temperature.
-SIGNIFICANT = 10
+# The same, at a temperature far above the differences between the pilots' results.
+SETTLED_WEIGHT = 0.03
+# Each octave has this share of the time of the one before, other things being equal.
+TILT = 2**-0.1
+# A state is given up once it is this many temperatures above a pilot's at a hotter stage.
+STUCK = 20
 # The stages of the long anneal.
 STAGES = 64
 # Each kind of move has at least about this share of the work.
@@ -40,6 +53,13 @@ class Budget(NamedTuple):
 
     moves: float
     seconds: float
+
+
+class Level(NamedTuple):
+    """What a stage found at its temperature: the activity, and the energy at the end."""
+
+    activity: float
+    energy: int
 
 
 class Read:
@@ -58,77 +78,65 @@ class Read:
         if initial is not None:
             self._restart(-initial.astype(np.int64))
         self._descend()
-        self._cool(*self._plan())
+        self._anneal()
         self._restart(self._state.best)
-        kernels.scatter(self._tables, self._state)
+        scatter(self._tables, self._state)
         self._descend()
         return (-self._state.masks).astype(np.int8)
 
-    def _plan(self) -> tuple[Floats, Floats]:
-        """The temperatures worth their time, each half the last, and the activity at each."""
-        start = self._state.masks.copy()
-        temperatures, activity = self._survey()
-        melted = np.flatnonzero(activity > MELTED)
-        first = max(0, melted[-1] - 1) if len(melted) else 0
-        if first > 2 and self._needs_heat(start, temperatures[first:][activity[first:] > 0]):
-            first = 0
-        self._restart(self._state.best)
-        return temperatures[first:], activity[first:]
+    def _anneal(self) -> None:
+        temperatures, first = self._survey()
+        pilots = [first] + [self._pilot(temperatures) for _ in range(PILOTS - 1)]
+        activity, energies = np.array(pilots, float).transpose(2, 0, 1)
+        weights = _weights(temperatures, activity.mean(axis=0), np.ptp(energies[:, -1]))
+        self._cool(temperatures[0], weights, energies.min(axis=0))
 
-    def _survey(self) -> tuple[Floats, Floats]:
+    def _survey(self) -> tuple[Floats, list[Level]]:
         """The first pilot: halve the temperature until no move goes uphill any more."""
         state = self._state
         costs = np.where(state.masks, -state.fields, state.fields)
-        costs = costs[costs > kernels.FLAT]
-        temperatures = [TOP * float(np.median(costs) if len(costs) else kernels.RANGE)]
-        activity = []
+        costs = costs[costs > FLAT]
+        temperatures, levels = [TOP * float(np.median(costs) if len(costs) else RANGE)], []
         while True:
-            activity.append(self._stage(temperatures[-1], self._spent() + PILOT_STAGE))
-            rise = state.counters[kernels.LEAST_RISE]
-            if temperatures[-1] < max(BOTTOM * rise, kernels.FLAT):
-                return np.array(temperatures), np.array(activity)
+            levels.append(self._stage(temperatures[-1], self._spent() + PILOT_STAGE))
+            if temperatures[-1] < max(BOTTOM * state.counters[LEAST_RISE], FLAT):
+                return np.array(temperatures), levels
             temperatures.append(temperatures[-1] / 2)
 
-    def _needs_heat(self, start: Ints, cooler: Floats) -> bool:
-        """The second pilot: whether the `cooler` temperatures alone do far worse than the first.
+    def _pilot(self, temperatures: Floats) -> list[Level]:
+        return [self._stage(t, self._spent() + PILOT_STAGE) for t in temperatures.tolist()]
 
-        They do where some bits move freely while others, on a larger scale, are still frozen.
-        """
-        first_best = self._state.best.copy()
-        self._restart(start)
-        for temperature in cooler:
-            self._stage(temperature, self._spent() + 2 * PILOT_STAGE)
-        return bool(
-            kernels.move_to(self._tables, self._state, first_best) > SIGNIFICANT * cooler[0]
-        )
-
-    def _cool(self, temperatures: Floats, activity: Floats) -> None:
-        weights = np.sqrt(np.clip(activity / ACTIVE, FROZEN_WEIGHT**2, 1))
-        weights[activity > 1.5 * MELTED] = MELTED_WEIGHT
+    def _cool(self, top: float, weights: Floats, energies: Floats) -> None:
+        """The long anneal. Each octave below `top` has its weight, and its pilots' least energy."""
         reached = np.concatenate([[0], np.cumsum(weights)])
         octaves = np.interp(np.linspace(0, reached[-1], STAGES), reached, np.arange(len(reached)))
         ends = np.linspace(self._spent(), 1, STAGES + 1)[1:]
+        self._restart(self._state.best)
         for octave, end in zip(octaves.tolist(), ends.tolist(), strict=True):
-            self._stage(temperatures[0] / 2**octave, end)
+            temperature = top / 2**octave
+            energy = self._stage(temperature, end).energy
+            if octave >= 1 and energy - energies[int(octave) - 1] > STUCK * temperature:
+                self._restart(self._state.best)
 
-    def _stage(self, temperature: float, end: float) -> float:
-        """Move at one temperature until the share `end` of the budget is spent; the activity."""
+    def _stage(self, temperature: float, end: float) -> Level:
+        """Move at one temperature until the share `end` of the budget is spent."""
         state, (moves, seconds), end = self._state, self._budget, min(end, 1)
         rates = self._record[:, EFFECT] / (self._record[:, WORK] + 1) + 1e-30
         shares = rates / rates.sum() + LEAST_SHARE
         state.tally[:] = 0
-        kernels.list_lively(state)
+        list_lively(state)
         while not self._stop.is_set():
             moves_left = math.ceil(min(end * moves - self._moves, SLICE))
             seconds_left = end * seconds - (time.perf_counter() - self._began)
             if moves_left <= 0 or seconds_left <= 0:
                 break
             work = math.ceil(min(0.7e9 * seconds_left + 2e4, SLICE))
-            self._moves += kernels.advance(
+            self._moves += advance(
                 self._tables, state, shares, float(temperature), moves_left, work
             )
         self._record = DECAY * self._record + state.tally
-        return float(state.tally[1:, EFFECT].sum() / (state.tally[1:, MOVES].sum() + 1))
+        chains = state.tally[1:].sum(axis=0)
+        return Level(chains[EFFECT] / (chains[MOVES] + 1), state.energy)
 
     def _spent(self) -> float:
         seconds = time.perf_counter() - self._began
@@ -136,20 +144,31 @@ class Read:
 
     def _restart(self, masks: Ints) -> None:
         """Move to a state, and forget any better one."""
-        state = self._state
-        kernels.move_to(self._tables, state, masks.copy())
-        state.best[:], state.excess[:] = state.masks, 0
+        move_to(self._tables, self._state, masks.copy())
+        self._state.forget_best()
 
     def _descend(self) -> None:
-        while not (kernels.descend(self._tables, self._state, SLICE) or self._stop.is_set()):
+        while not (descend(self._tables, self._state, SLICE) or self._stop.is_set()):
             pass
+
+
+def _weights(temperatures: Floats, activity: Floats, spread: float) -> Floats:
+    """The time for each octave. `spread` is how far apart the pilots' last energies lie.
+
+    What freezes far above that scale came out the same in every pilot, so it needs little time.
+    """
+    weights: Floats = np.clip(np.sqrt(activity / ACTIVE), FROZEN_WEIGHT, 1)
+    weights *= np.clip(spread / temperatures, SETTLED_WEIGHT, 1)
+    weights *= TILT ** np.arange(len(weights))
+    weights[activity > MELTED] *= MELTED_WEIGHT
+    return weights
 
 
 def compile_for(tables: Tables) -> None:
     """Load the kernels, so that no read spends its time on that."""
     state = State.at_zero(tables, np.random.SeedSequence(0))
-    kernels.move_to(tables, state, state.best.copy())
-    kernels.list_lively(state)
-    kernels.advance(tables, state, np.ones(len(state.tally)), 1.0, 0, 0)
-    kernels.scatter(tables, state)
-    kernels.descend(tables, state, 0)
+    move_to(tables, state, state.best.copy())
+    list_lively(state)
+    advance(tables, state, np.ones(len(state.tally)), 1.0, 0, 0)
+    scatter(tables, state)
+    descend(tables, state, 0)

@@ -10,7 +10,9 @@ import numpy as np
 from scipy import sparse
 
 from dimod_spvar.model.arrays import Floats, Ints
-from dimod_spvar.samplers.compound import kernels
+from dimod_spvar.runtime.compiling import kernel
+from dimod_spvar.samplers.compound.kernels import flips
+from dimod_spvar.samplers.compound.kernels.chains import KINDS, LONGEST
 
 # With at least this share of all possible couplings, a model is kept as a matrix.
 DENSE = 1 / 12
@@ -46,7 +48,7 @@ class Tables(NamedTuple):
             listed = _guides(u, v, biases, size)
             if len(listed) < len(biases):
                 matrix = np.zeros((size, size), np.int64)
-                kernels.fill(matrix, u, v, biases)
+                _fill(matrix, u, v, biases)
                 matrix[u[listed], v[listed]] = matrix[v[listed], u[listed]] = 0
         half = sparse.csr_array((biases[listed], (u[listed], v[listed])), shape=(size, size))
         rows = half + half.T
@@ -63,11 +65,11 @@ class State(NamedTuple):
         fields: What each bit adds to the energy if it is 1, given the others.
         best: The masks of the lowest state so far.
         trail: The bits flipped since that state, while they fit.
+        order, places: The bits, with those that are 1 first; and each bit's place there.
         idle, lively: The stages since a chain last flipped each bit, and the bits with few.
         chain, trial, candidates: Room for the chain that is being tried.
         counters, random: Single numbers.
-        excess: The energy above that of `best`, as [0] · 2³² + [1], since it may not fit in one.
-        tally: For each kind of move, the columns `kernels.WORK`, `MOVES` and `EFFECT`.
+        tally: For each kind of move, the columns `moves.WORK`, `MOVES` and `EFFECT`.
         clocks: For each kind of move, its work over its share. The earliest goes next.
     """
 
@@ -75,35 +77,47 @@ class State(NamedTuple):
     fields: Ints
     best: Ints
     trail: Ints
+    order: Ints
+    places: Ints
     idle: Ints
     lively: Ints
     chain: Ints
     trial: Ints
     candidates: Ints
     counters: Ints
-    excess: Ints
     random: Ints
     tally: Floats
     clocks: Floats
 
+    @property
+    def energy(self) -> int:
+        return (int(self.counters[flips.HIGH]) << 32) + int(self.counters[flips.LOW])
+
+    def forget_best(self) -> None:
+        """Take this state for the best so far."""
+        self.best[:] = self.masks
+        self.counters[flips.BEST_HIGH] = self.counters[flips.HIGH]
+        self.counters[flips.BEST_LOW] = self.counters[flips.LOW]
+
     @classmethod
     def at_zero(cls, tables: Tables, seed: np.random.SeedSequence) -> Self:
-        size, kinds = len(tables.linear), len(kernels.KINDS)
+        size, kinds = len(tables.linear), len(KINDS)
         longest_row = int(np.diff(tables.starts).max())
-        counters = np.zeros(kernels.CURSORS + kinds, np.int64)
-        counters[kernels.LEAST_RISE] = kernels.RANGE
+        counters = np.zeros(flips.CURSORS + kinds, np.int64)
+        counters[flips.LEAST_RISE] = flips.RANGE
         return cls(
             masks=np.zeros(size, np.int64),
             fields=tables.linear.copy(),
             best=np.zeros(size, np.int64),
             trail=np.zeros(size, np.int64),
+            order=np.arange(size),
+            places=np.arange(size),
             idle=np.zeros(size, np.int64),
             lively=np.zeros(size, np.int64),
-            chain=np.zeros(kernels.LONGEST, np.int64),
+            chain=np.zeros(LONGEST, np.int64),
             trial=np.zeros(len(tables.matrix), np.int64),
-            candidates=np.zeros(kernels.LONGEST * longest_row + 1, np.uint32),
+            candidates=np.zeros(LONGEST * longest_row + 1, np.uint32),
             counters=counters,
-            excess=np.zeros(2, np.int64),
             random=seed.generate_state(1, np.uint64),
             tally=np.zeros((kinds, 3)),
             clocks=np.zeros(kinds),
@@ -124,8 +138,8 @@ def _over_bits(bqm: dimod.BinaryQuadraticModel) -> tuple[Ints, Ints, Ints, Ints]
     if bqm.vartype is dimod.SPIN:  # s = 2x − 1, and then a quarter of the energy
         linear = (linear - np.bincount(u, biases, size) - np.bincount(v, biases, size)) / 2
     reach = np.abs(linear)
-    kernels.add_magnitudes(reach, u, v, biases)
-    factor = np.ldexp(float(kernels.RANGE), -np.frexp(reach.max())[1])
+    _add_magnitudes(reach, u, v, biases)
+    factor = np.ldexp(float(flips.RANGE), -np.frexp(reach.max())[1])
     biases *= factor
     return (linear * factor).astype(np.int64), u, v, biases.astype(np.int64)
 
@@ -139,3 +153,16 @@ def _guides(u: Ints, v: Ints, biases: Ints, size: int) -> Ints:
     guided = np.zeros(size, bool)
     guided[u[strong]] = guided[v[strong]] = True
     return strong if guided.mean() >= GUIDED else strong[:0]
+
+
+@kernel
+def _fill(matrix: Ints, u: Ints, v: Ints, biases: Ints) -> None:
+    for k in range(len(biases)):
+        matrix[u[k], v[k]] = matrix[v[k], u[k]] = biases[k]
+
+
+@kernel
+def _add_magnitudes(sums: Floats, u: Ints, v: Ints, biases: Floats) -> None:
+    for k in range(len(biases)):
+        sums[u[k]] += abs(biases[k])
+        sums[v[k]] += abs(biases[k])

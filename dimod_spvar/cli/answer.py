@@ -29,6 +29,14 @@ class Source(TypedDict):
     gains: int
 
 
+class Cost(TypedDict):
+    machine: str
+    jobs: int
+    seconds: float
+    max_jobs: int | None
+    max_seconds: float | None
+
+
 class Answer(TypedDict):
     """docs/command-line.md says what each key means."""
 
@@ -50,6 +58,8 @@ class Answer(TypedDict):
     stop_reason: str
     num_calls: int
     seconds: float
+    setup_seconds: float
+    cost: Cost | None
     error: str | None
     settings: dict[str, Any]
 
@@ -84,6 +94,8 @@ def build_answer(
         stop_reason=info.get("stop_reason", "error" if error else "interrupted"),
         num_calls=info.get("num_calls", 0),
         seconds=info["timings"]["total"] if info else 0.0,
+        setup_seconds=info["timings"]["setup"] if info else 0.0,
+        cost=info.get("cost"),
         error=error,
         settings=settings,
     )

@@ -1,4 +1,4 @@
-"""Progress on stderr, in the file's own sign. The library's bar shows energies."""
+"""What a run may cost, and its progress in the file's own sign, on stderr."""
 
 import logging
 import math
@@ -16,9 +16,9 @@ _LOG_PAUSE = 30.0
 
 
 @contextmanager
-def showing_progress(maximize: bool, time_limit: float | None) -> Iterator[None]:
-    """Follow the rounds that the library logs."""
-    logger, display = logging.getLogger("dimod_spvar"), _Display(maximize, time_limit)
+def reporting(maximize: bool, time_limit: float | None, progress: bool) -> Iterator[None]:
+    """Follow the library's log. The most that a run can cost is shown even without `progress`."""
+    logger, display = logging.getLogger("dimod_spvar"), _Display(maximize, time_limit, progress)
     level = logger.level
     logger.setLevel(logging.INFO)
     logger.addHandler(display)
@@ -33,11 +33,11 @@ def showing_progress(maximize: bool, time_limit: float | None) -> Iterator[None]
 class _Display(logging.Handler):
     """On a terminal, one line that is rewritten; elsewhere, a line for each gain."""
 
-    def __init__(self, maximize: bool, time_limit: float | None) -> None:
+    def __init__(self, maximize: bool, time_limit: float | None, progress: bool) -> None:
         super().__init__()
         self._sign = -1 if maximize else 1
-        self._limit = "" if time_limit is None else f" of {time_limit:g}"
-        self._terminal = sys.stderr.isatty()
+        self._limit, self._progress = time_limit, progress
+        self._terminal = progress and sys.stderr.isatty()
         self._began, self._due = time.monotonic(), 0.0
         self._best, self._rounds, self._width = math.inf, 0, 0
         self._compiling_since: float | None = None
@@ -46,11 +46,12 @@ class _Display(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         entry = record.args if isinstance(record.args, Mapping) else {}
-        if "notice" in entry:  # It stays on the screen, to explain why the run took so long.
+        if "notice" in entry and (self._progress or "cost" in entry):
             self.erase()
             tell(str(entry["notice"]))
-            self._compiling_since = time.monotonic()
-        elif "best" in entry:
+            if "cost" not in entry and self._compiling_since is None:
+                self._compiling_since = time.monotonic()
+        elif "best" in entry and self._progress:
             self._round(entry["best"])
 
     def _round(self, energy: object) -> None:
@@ -66,7 +67,8 @@ class _Display(logging.Handler):
         self._due = seconds + (_TERMINAL_PAUSE if self._terminal else _LOG_PAUSE)
         found = self._best < math.inf
         best = f"best {rounded(self._sign * self._best)}" if found else "nothing feasible yet"
-        self._show(f"{seconds:6.1f}{self._limit} s, round {self._rounds}: {best}")
+        limit = f" of {self._limit:g}" if self._limit and seconds <= self._limit else ""
+        self._show(f"{seconds:6.1f}{limit} s, round {self._rounds}: {best}")
 
     def erase(self) -> None:
         if self._width:

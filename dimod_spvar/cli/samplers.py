@@ -1,9 +1,8 @@
 """The child samplers that the command knows by name."""
 
-import inspect
 import os
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from dimod_spvar.cli.console import cause
 from dimod_spvar.cli.extras import require
@@ -12,10 +11,12 @@ if TYPE_CHECKING:
     import dimod
 
 
-def check_parameters(sampler: "dimod.Sampler", names: Iterable[str]) -> None:
+def check_parameters(sampler: "dimod.Sampler", names: Iterable[str], model: str | None) -> None:
     """neal ignores a misspelt keyword, and leaves some that it takes out of `parameters`."""
-    _, *arguments = inspect.signature(sampler.sample).parameters.values()
-    known = {*sampler.parameters, *(a.name for a in arguments if a.kind is not a.VAR_KEYWORD)}
+    from dimod_spvar.samplers.capabilities import keywords
+
+    takes_cqms = model == "cqm" or not hasattr(sampler, "sample")
+    known = keywords(sampler, "sample_cqm" if takes_cqms else "sample")
     for name in names:
         if name not in known:
             raise ValueError(
@@ -51,9 +52,17 @@ def _amplify() -> "dimod.Sampler":
 
 
 def _dwave() -> "dimod.Sampler":
-    system = require("dwave.system", extra="dwave", needed_by="the dwave sampler")
+    return _connect("dwave", lambda system: system.EmbeddingComposite(system.DWaveSampler()))
+
+
+def _leap() -> "dimod.Sampler":
+    return _connect("leap", lambda system: system.LeapHybridCQMSampler())
+
+
+def _connect(name: str, make: Callable[[Any], "dimod.Sampler"]) -> "dimod.Sampler":
+    system = require("dwave.system", extra="dwave", needed_by=f"the {name} sampler")
     try:
-        return system.EmbeddingComposite(system.DWaveSampler())
+        return make(system)
     except Exception as error:  # The cloud client's errors share no base class.
         raise ValueError(
             f"no D-Wave solver is available ({cause(error)}); check `dwave config` or "
@@ -68,3 +77,5 @@ SAMPLERS: dict[str, Callable[[], "dimod.Sampler"]] = {
     "amplify": _amplify,
     "dwave": _dwave,
 }
+# These take no BQMs, so the published algorithm cannot use them.
+CQM_SAMPLERS: dict[str, Callable[[], "dimod.Sampler"]] = {"leap": _leap}

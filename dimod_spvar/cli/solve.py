@@ -14,8 +14,8 @@ from dimod_spvar.cli import console, solve_flags
 from dimod_spvar.cli.console import Exit
 from dimod_spvar.cli.executors import open_executor
 from dimod_spvar.cli.outputs import check_outputs, writing
-from dimod_spvar.cli.progress import showing_progress
-from dimod_spvar.cli.samplers import SAMPLERS, check_parameters
+from dimod_spvar.cli.progress import reporting
+from dimod_spvar.cli.samplers import CQM_SAMPLERS, SAMPLERS, check_parameters
 
 if TYPE_CHECKING:
     import dimod
@@ -28,6 +28,7 @@ examples:
   dimod-spvar solve tai20b.dat --time-limit 5
   dimod-spvar solve plan.mps.gz --time-limit 10 --start old.sol --solution new.sol
   dimod-spvar solve model.lp --workers 4 --out result.json --plot rounds.png
+  dimod-spvar solve rota.lp --sampler leap --max-calls 4 --label rota
   dimod-spvar solve items.txt --mus 0.1 1 10 100 --num-reads 5 --seed 1 --json
 
 exit codes:
@@ -107,8 +108,7 @@ def _search(
         with ExitStack() as stack:
             sampler = stack.enter_context(_composite(args))
             executor = stack.enter_context(open_executor(args.workers, args.scheduler))
-            if show_progress:
-                stack.enter_context(showing_progress(instance.maximize, args.time_limit))
+            stack.enter_context(reporting(instance.maximize, args.time_limit, show_progress))
             # The answer gives the conflict, and by the file's names rather than the CQM's labels.
             stack.enter_context(warnings.catch_warnings())
             warnings.filterwarnings("ignore", "no sample is feasible; no state satisfies")
@@ -130,13 +130,14 @@ def _search(
 
 def _composite(args: argparse.Namespace) -> "dimod.Sampler":
     elsewhere = args.scheduler is not None or (args.workers or 1) > 1
-    if elsewhere and "dwave" in (args.sampler, args.pool_sampler):
-        raise ValueError("the dwave sampler cannot be sent to --workers or a --scheduler")
+    for name in "dwave", "leap":
+        if elsewhere and name in (args.sampler, args.pool_sampler):
+            raise ValueError(f"the {name} sampler cannot be sent to --workers or a --scheduler")
     single = args.mu is not None
     kind = dimod_spvar.SPVARComposite if single else dimod_spvar.MultiPenaltySPVARComposite
     pool_sampler = SAMPLERS[args.pool_sampler]() if args.pool_sampler else None
-    child = SAMPLERS[args.sampler]()
-    check_parameters(child, dict(args.child_parameter or ()))
+    child = (SAMPLERS | CQM_SAMPLERS)[args.sampler]()
+    check_parameters(child, dict(args.child_parameter or ()), args.child_model)
     return kind(child, pool_sampler=pool_sampler)
 
 

@@ -7,7 +7,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from dimod_spvar.cli.samplers import SAMPLERS
+from dimod_spvar.cli.samplers import CQM_SAMPLERS, SAMPLERS
 
 _ENCODINGS = ("one-hot", "domain-wall", "binary", "unary", "slack-free")
 
@@ -48,8 +48,16 @@ _METHOD = {
         "help": "keep infeasible samples in --out, though a feasible one exists",
     },
 }
+_CHILD = {
+    "child_model": {
+        "choices": ("bqm", "cqm"),
+        "help": "what the child is given (default: bqm, if it takes one)",
+    },
+    "label": {"metavar": "TEXT", "help": "a name for the run, and for the child's jobs"},
+}
+_KEYWORDS = (*_BUDGET, *_METHOD, *_CHILD)
 # A word that can only be a keyword: `repair` and `polish` are plain English too.
-_NAMES = [name for name in (*_BUDGET, *_METHOD) if "_" in name] + ["mus", "^mu", "^seed", "^assist"]
+_NAMES = [name for name in _KEYWORDS if "_" in name] + ["mus", "^mu", "^seed", "^assist", "^label"]
 _KEYWORD = re.compile(rf"(?<![\w'\"])({'|'.join(_NAMES)}|pool_sampler)(?![\w'\"])")
 
 
@@ -76,7 +84,8 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
     machines = parser.add_argument_group("samplers and workers")
     add = machines.add_argument
-    add("--sampler", choices=SAMPLERS, default="neal", help="the child sampler (default: neal)")
+    children = [*SAMPLERS, *CQM_SAMPLERS]
+    add("--sampler", choices=children, default="neal", help="the child sampler (default: neal)")
     add("--pool-sampler", choices=SAMPLERS, help="samples the pool in the child's place")
     add(
         "--child-parameter",
@@ -85,6 +94,8 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=VALUE",
         help="a keyword for the child, such as num_sweeps=500; may be repeated",
     )
+    for name, details in _CHILD.items():
+        add(_flag(name), **details)
     add = machines.add_mutually_exclusive_group().add_argument
     add("--workers", type=_count, metavar="N", help="run on N processes")
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
@@ -98,7 +109,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 def keywords(args: argparse.Namespace) -> dict[str, Any]:
     """The keywords that were given."""
-    given = {name: getattr(args, name) for name in ("mus", *_BUDGET, *_METHOD)}
+    given = {name: getattr(args, name) for name in ("mus", *_KEYWORDS)}
     given["mu"] = None if args.mu == "auto" else args.mu
     given["child_parameters"] = dict(args.child_parameter or ()) or None
     return {name: value for name, value in given.items() if value is not None}

@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from dimod_spvar.cli.answer import Answer, Broken, Source
+from dimod_spvar.cli.answer import Answer, Broken, Cost, Source
 from dimod_spvar.cli.console import counted, number, printable, rounded
 
 _INDENT = 13
@@ -12,6 +12,8 @@ _WIDTH = 100
 _MOST_LISTED = 20
 # A solution with more characters comes first, or it would push the rest off the screen.
 _LONG_SOLUTION = 1000
+# Seconds of setting up that need explaining, as when the first run compiles.
+_LONG_SETUP = 3.0
 _STOPPED = {
     "optimal": "proven optimal",
     "infeasible": "proven infeasible",
@@ -54,9 +56,20 @@ def _rows(answer: Answer) -> Iterator[tuple[str, str]]:
         yield from _conflict(answer["conflict"])
     if len(answer["sources"]) > 1:
         yield from _work(answer["sources"])
+    if answer["cost"] is not None:
+        yield "Cost", _cost(answer["cost"])
     reason = _STOPPED.get(answer["stop_reason"], answer["stop_reason"])
-    cost = f"{answer['seconds']:.1f} s, {counted(answer['num_calls'], 'sampler call')}"
-    yield "Stopped", f"{reason} ({cost}, seed {answer['settings']['seed']})"
+    seconds, setup = answer["seconds"], answer["setup_seconds"]
+    took = f"{seconds:.1f} s"
+    if setup > _LONG_SETUP:
+        took = f"{setup:.1f} s to set up, then {seconds - setup:.1f} s"
+    calls = counted(answer["num_calls"], "sampler call")
+    yield "Stopped", f"{reason} ({took}, {calls}, seed {answer['settings']['seed']})"
+
+
+def _cost(cost: Cost) -> str:
+    jobs = counted(cost["jobs"], "job")
+    return f"{jobs} on {cost['machine']}, {cost['seconds']:.6g} s of its time"
 
 
 def _verdict(answer: Answer, objective: float) -> Iterator[tuple[str, str]]:

@@ -9,6 +9,7 @@ import pytest
 from dimod_spvar.cli.answer import build_answer
 from dimod_spvar.cli.summary import summary
 from dimod_spvar.problems import read
+from tests.cli.running import PUBLISHED
 from tests.problems import samples
 from tests.problems.samples import write
 
@@ -49,7 +50,7 @@ def test_a_person_reads_the_bound_the_gap_and_each_sources_work(mixed):
         "conflict": None,
         "stop_reason": "time_limit",
         "num_calls": 1,
-        "timings": {"total": 2.0},
+        "timings": {"total": 2.0, "setup": 0.5},
     }
     answer = build_answer(instance, sampleset, reference=10, settings={"seed": 7}, error=None)
     assert summary(answer).splitlines() == [
@@ -123,3 +124,10 @@ def test_an_answer_of_the_first_release_opens_and_keeps_its_keys(command, monkey
     for key in set(old) - {"seconds", "solution"}:  # Two solutions share the optimum.
         assert new[key] == old[key], key
     assert set(new["solution"]) == set(old["solution"])
+
+
+def test_a_long_set_up_is_told_apart_from_the_search(files, command):
+    answer = command("solve", files["qap"], *PUBLISHED, "--json").answer
+    assert 0 < answer["setup_seconds"] < answer["seconds"]
+    text = summary(answer | {"seconds": 36.0, "setup_seconds": 34.0})
+    assert "(34.0 s to set up, then 2.0 s, " in text

@@ -47,9 +47,65 @@ def test_dwave_without_a_solver_says_what_to_check(files, command, monkeypatch):
     assert "not authorised" in line and "dwave config" in line
 
 
-def test_dwave_stays_in_one_process(files, command, monkeypatch):
+@pytest.fixture
+def leap(monkeypatch):
+    system = pytest.importorskip("dwave.system")
+    from tests.samplers.leap import LeapCQM
+
+    sampler = LeapCQM()
+    monkeypatch.setattr(system, "LeapHybridCQMSampler", lambda: sampler)
+    return sampler.solver
+
+
+LEAP = ["--sampler", "leap", "--no-assist", "--no-repair", "--no-polish", "--max-calls", 2]
+
+
+@pytest.mark.parametrize("progress", ["--progress", "--no-progress"])
+def test_the_ceiling_comes_before_the_first_job(progress, files, command, leap, capfd, monkeypatch):
+    said, send = [], leap.sample_cqm
+
+    def listen(*arguments, **keywords):
+        said.append(capfd.readouterr().err)
+        return send(*arguments, **keywords)
+
+    monkeypatch.setattr(leap, "sample_cqm", listen)
+    command("solve", files["qkp"], *LEAP, progress, "--child-parameter", "time_limit=7")
+    assert "dimod-spvar: Leap will be sent at most 2 jobs of up to 7 s, 14 s in all\n" in said[0]
+
+
+def test_the_cost_is_what_the_service_charged(files, command, leap):
+    answer = command("solve", files["qkp"], *LEAP, "--label", "night shift", "--json").answer
+    assert {job.label for job in leap.jobs} == {answer["settings"]["label"]} == {"night shift"}
+    jobs = len(leap.jobs)
+    spent = {"jobs": jobs, "seconds": 5 * jobs, "max_jobs": 2, "max_seconds": 10}
+    assert answer["cost"] == {"machine": "Leap", **spent}
+    out = command("solve", files["qkp"], *LEAP, "--max-calls", 1).out
+    assert "Cost:        1 job on Leap, 5 s of its time\n" in out
+
+
+def test_a_free_run_has_no_cost(files, command):
+    run = command("solve", files["qap"], *PUBLISHED, "--json")
+    assert (run.answer["cost"], run.err) == (None, "")
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        ("--sampler leap --mus 1", "--mus"),
+        ("--sampler leap --child-model bqm", "--child-model"),
+        ("--sampler leap --child-parameter num_reads=2", "time_limit"),
+        ("--child-model cqm", "--child-model"),
+    ],
+)
+def test_a_child_is_not_given_what_it_cannot_take(flags, cause, files, command, leap):
+    assert cause in command("solve", files["qkp"], *flags.split()).refusal
+    assert not leap.jobs
+
+
+@pytest.mark.parametrize("name", ["dwave", "leap"])
+def test_dwave_stays_in_one_process(name, files, command, monkeypatch):
     monkeypatch.setitem(sys.modules, "dwave.system", None)
-    line = command("solve", files["qap"], "--sampler", "dwave", "--workers", 2).refusal
+    line = command("solve", files["qap"], "--sampler", name, "--workers", 2).refusal
     assert "cannot be sent to --workers" in line
 
 

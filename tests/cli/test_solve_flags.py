@@ -10,7 +10,7 @@ EVERY_FLAG = """
     --mus 1 10 --num-reads 3 --slack-encoding one-hot --relative-penalty 0.2 0.8
     --objective-scale 2 --fixing-threshold 0.9 --elite-threshold 0.5 --num-rounds 2 --num-starts 2
     --no-repair --no-polish --time-limit 600 --max-calls 50 --max-variables 500 --seed 0
-    --no-assist --num-threads 1
+    --no-assist --num-threads 1 --child-model bqm --label rota
     --keep-infeasible --child-parameter num_sweeps=7 --child-parameter beta_schedule_type=linear
 """
 

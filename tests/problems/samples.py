@@ -178,6 +178,25 @@ GENCONS
 ENDATA
 """
 # One model in two formats, with piecewise-linear functions.
+SCIP_LP = """\\ SCIP STATISTICS
+\\   Variables        : 6 (2 binary, 1 integer, 0 implicit integer, 3 continuous)
+Maximize
+ Obj: +3 to New York -2 to New +1 2024-01-05 +4 x<1> +5 a:b +6 free +10
+Subject to
+ Demand 1: +1 to New York +2.5 x<1> <= +4
+ a:b: +1 a:b + [ +1 to New * to New York ] >= -1
+ late: to New York = 0 ->  +2 free <= +1
+Bounds
+ 0 <= to New York <= 1
+ 0 <= to New <= 1
+ -3 <= free <= 4
+ x<1> free
+Binaries
+ to New to New York
+Generals
+ free
+End
+"""
 CURVES_LP = """\
 Minimize
   x + y + __pwl(z)

@@ -10,9 +10,9 @@ from collections.abc import Callable, Iterator
 from functools import cache
 from itertools import chain
 
-from dimod_spvar.problems.files import lp_sections
+from dimod_spvar.problems.files import lp_names, lp_sections
 from dimod_spvar.problems.files.draft import Column, Draft
-from dimod_spvar.problems.files.lp_scanner import LIMIT, NAME, NUMBER, Scanner, error_at
+from dimod_spvar.problems.files.lp_scanner import Scanner, error_at
 from dimod_spvar.problems.files.text import quoted, written_by
 
 _COMMENT = re.compile(r"\\\*[^\\]*\*\\|/\*(?s:.*?)(?:\*/|\Z)|\\.*|;[ \t]*$", re.M)
@@ -45,8 +45,6 @@ _READERS: dict[str, Callable[[Scanner], None]] = {
     "sos": lp_sections.read_sets,
     "functions": lp_sections.read_functions,
 }
-_PLAIN_WORD = re.compile(rf"{NAME}|{LIMIT}|[+-]|.*[<>=].*|[\W\d]*")
-_DIGIT_NAME = re.compile(rf"(?<!\S)(?:[+-]?({NUMBER})[ \t]++)?({NUMBER}({NAME}))(?!\S)")
 
 _Section = tuple[str, int, int]
 
@@ -64,14 +62,18 @@ def is_lp(text: str) -> bool:
 def parse_lp(text: str) -> Draft:
     spaced = any(written_by(tool, text) for tool in ("Gurobi", "HiGHS", "SCIP"))
     open_below = written_by("OR-Tools", text)
-    if written_by("SCIP", text):
+    by_scip, header = written_by("SCIP", text), text[:1000]
+    if by_scip:
         _refuse_left_out(text)
     text = _strip_comments(text)
     sections = list(_sections(text))
     draft = Draft(maximize=any(kind == "maximize" for kind, _, _ in sections))
-    odd_names = _odd_names(text, sections) | (_digit_names(text) if spaced else set())
-    scanner = Scanner(text, draft, odd_names, spaced)
     declared: dict[str, list[Column]] = {"binary": [], "general": [], "semi": []}
+    lists = [(start, stop) for kind, start, stop in sections if kind in ("bounds", *declared)]
+    odd_names = lp_names.declared_names(text, lists)
+    odd_names |= lp_names.digit_names(text) if spaced else set()
+    odd_names |= lp_names.scip_names(header, text) if by_scip else set()
+    scanner = Scanner(text, draft, odd_names, spaced, free_labels=by_scip)
     for kind, start, stop in sections:
         scanner.enter(start, stop)
         if kind in declared:
@@ -163,31 +165,3 @@ def _sections(text: str) -> Iterator[_Section]:
         raise error_at(text, lost.start(), "expected Minimize or Maximize before this")
     for kind, heading, following in zip(kinds, headings, headings[1:], strict=False):
         yield kind, heading.end(), following.start()
-
-
-def _odd_names(text: str, sections: list[_Section]) -> set[str]:
-    """The declared names that hold an operator or begin with a digit."""
-    words = (
-        word[0]
-        for kind, start, stop in sections
-        if kind in ("bounds", "binary", "general", "semi")
-        for word in re.compile(r"\S+").finditer(text, start, stop)
-    )
-    return {
-        word
-        for word in words
-        if not _PLAIN_WORD.fullmatch(word)
-        and word[0] not in "+-"
-        and word.count("[") == word.count("]")
-    }
-
-
-def _digit_names(text: str) -> set[str]:
-    """Names such as ``1st``, from a tool that puts a space after every coefficient.
-
-    Someone may have added ``3x`` by hand, so a word that ends in another name stays a term unless
-    it follows a coefficient.
-    """
-    found = set(_DIGIT_NAME.findall(text))
-    words = {word[0] for word in re.finditer(r"\S+", text)} if found else set()
-    return {word for coefficient, word, tail in found if coefficient or tail not in words}

@@ -23,12 +23,14 @@ def token(pattern: str) -> re.Pattern[str]:
     return re.compile(rf"({pattern})\s*+")
 
 
-_WORD = token(r"\S++")
+_WORD, _SPACE = re.compile(r" ?\S++"), token("")
 _NAME = token(NAME)
 _NUMBER = token(NUMBER)
 _LIMIT = token(LIMIT)
 _SENSE = token(SENSE)
 _LABEL = re.compile(rf"({LABEL})\s*+:\s*+")
+# SCIP writes a label as it is, with any spaces and colons.
+_FREE_LABEL = re.compile(r"((?:(?! [<>=]).){1,255}?) ?:\s++")
 _SIGNS = token(r"(?:[+-](?!>)\s*+){1,2}")
 _OPEN, _CLOSE, _TIMES = token(r"\["), token(r"\]"), token(r"\*")
 _SQUARE, _HALF = token(r"\^\s*+2(?![0-9.])"), token(r"/\s*+2(?:\.0*)?(?![0-9.])")
@@ -39,17 +41,21 @@ _SPACED_NAME = token(rf"{NAME}(?:[-/]++(?:{_INDEX}|[^{_OPERATORS}])*+)*+")
 class Scanner:
     """A position in one section of the text. Variables join the draft as they are met.
 
-    ``odd_names`` are declared names that would otherwise read as formulas, such as ``a-b``.
+    ``odd_names`` would otherwise read as formulas, as ``a-b`` and ``New York`` do.
     """
 
-    def __init__(self, text: str, draft: Draft, odd_names: set[str], spaced: bool) -> None:
+    def __init__(
+        self, text: str, draft: Draft, odd_names: set[str], spaced: bool, free_labels: bool
+    ) -> None:
         self.text, self.draft, self._odd_names = text, draft, odd_names
+        self._beginnings = {name[:i] for name in odd_names for i in _spaces(name)}
+        self._free_labels = free_labels
         self._name = _SPACED_NAME if spaced else _NAME
         self.position = self.stop = 0
 
     def enter(self, start: int, stop: int) -> None:
         self.position, self.stop = start, stop
-        self.take(token(""))
+        self.take(_SPACE)
 
     def more(self) -> bool:
         return self.position < self.stop
@@ -71,7 +77,7 @@ class Scanner:
         return ValueError(f"line {line}, at its end: expected {what}")
 
     def label(self) -> str | None:
-        return self.take(_LABEL)
+        return (self._free_labels and self.take(_FREE_LABEL)) or self.take(_LABEL)
 
     def name(self) -> str | None:
         return self._odd_name() or self.take(self._name)
@@ -141,18 +147,28 @@ class Scanner:
         return bias, None if name is None else self.draft.column(name).name
 
     def _odd_name(self) -> str | None:
-        if self._odd_names:
-            start, word = self.position, self.take(_WORD)
-            if word in self._odd_names:
-                return word
-            self.position = start
-        return None
+        """The longest one that stands here."""
+        found, words = None, ""
+        while self._odd_names and (not words or words in self._beginnings):
+            word = _WORD.match(self.text, self.position + len(words), self.stop)
+            if word is None:
+                break
+            words += word[0]
+            found = words if words in self._odd_names else found
+        if found is not None:
+            self.position += len(found)
+            self.take(_SPACE)
+        return found
 
 
 def error_at(text: str, position: int, cause: str) -> ValueError:
     line = text.count("\n", 0, position) + 1
     excerpt = text[position : position + 40].split("\n")[0].strip()
     return ValueError(f"line {line}, at {quoted(excerpt)}: {cause}")
+
+
+def _spaces(name: str) -> list[int]:
+    return [i for i, character in enumerate(name) if character == " "]
 
 
 def _sign(signs: str | None) -> float:

@@ -19,9 +19,12 @@ from dimod_spvar.problems.files.text import quoted
 
 # A right-hand side ends its line or meets a label: in "x <= 2 y" nothing may be left over.
 _LAST_LIMIT = re.compile(rf"{LIMIT}[ \t]*+(?:\n|\Z|(?<=[ \t]){LABEL})")
-_CONDITION = re.compile(r"[^\s<>=]++\s*+==?\s*+[01](?:\.0*)?\s*+(?:->|<->|<-(?!\s*[0-9.]))")
+_CONDITION = re.compile(
+    r"(?:[^\n:=]|:(?=\S)){1,999}+(?<![<>])\s*+==?\s*+[01](?:\.0*)?\s*+(?:->|<->|<-(?!\s*[0-9.]))"
+)
 _LEADING_LIMIT = re.compile(rf"{LIMIT}\s*+{SENSE}")
 _ARROW, _FREE, _COLONS = token("->"), token(r"(?i:free)(?!\S)"), token("::")
+_LONE_FREE = re.compile(r"(?i:free)(?![ \t]++(?:[<>=]|free\b))(?!\S)")
 _SET_KIND = token(r"[sS][12](?=\s*+::)")
 _SET_START = re.compile(rf"(?:{LABEL}\s*+:\s*+)?[sS][12]\s*+::")
 _CALL = token(r"[A-Za-z_0-9]++(?=\s*+\()")
@@ -61,7 +64,8 @@ def read_bounds(scanner: Scanner, open_below: bool) -> None:
         start = scanner.position
         left = scanner.limit() if scanner.peek(_LEADING_LIMIT) else None
         before = "" if left is None else scanner.sense()
-        name = None if scanner.peek(_FREE) else scanner.name()
+        is_keyword = scanner.peek(_LONE_FREE) and not (before and "free" in scanner.draft.columns)
+        name = None if is_keyword else scanner.name()
         if name is not None:
             column = scanner.draft.column(name)
             if left is None and scanner.take(_FREE):

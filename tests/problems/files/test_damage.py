@@ -13,6 +13,7 @@ FILES = {format: text.encode() for format, text in TEXTS.items()}
 FILES["cqm"] = samples.saved(samples.lp_model())
 FILES["lp with logic"] = samples.LOGIC_LP.encode()
 FILES["mps with logic"] = samples.LOGIC_MPS.encode()
+FILES["lp by scip"] = samples.SCIP_LP.encode()
 FILES["lp with curves"] = samples.CURVES_LP.encode()
 FILES["mps with curves"] = samples.CURVES_MPS.encode()
 SCRAPS = [b"-", b".", b"e", b"9" * 12, b"1e999", b"nan", b"\n", b" ", b"\0", b"\xff", b"[", b"]"]

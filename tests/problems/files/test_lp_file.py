@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from dimod_spvar.problems import read
-from tests.problems.samples import LP_TEXT, assert_is_the_sample, refusal, write
+from tests.problems.samples import LP_TEXT, SCIP_LP, assert_is_the_sample, refusal, write
 
 
 def random_model(seed):
@@ -90,7 +90,7 @@ def test_a_bound_on_a_binary_variable_becomes_a_constraint(tmp_path):
         ("z <= 2", "z <= 2 y", "line 4"),
         ("-1 <= z <= 3", "z <= -1", "'z' has no value between its bounds, 0 and -1; the lower"),
         ("-1 <= z <= 3", "0.2 <= z <= 0.8", "'z' has no value"),
-        ("<= z <=", "<= free <=", "line 7"),
+        ("<= z <= 3", "<= free", "line 7"),
         ("x + y + z", "x y + z", "line 4"),
         ("c2: x - y", "end - y", "line 5, at 'end - y"),
         ("End", "SOS\n s1: S3:: x:1 y:2\nEnd", "line 13, at 's1: S3:: x:1 y:2': expected an SOS"),
@@ -212,3 +212,20 @@ def test_a_binary_squared_and_a_fixed_real_factor_are_linear(tmp_path):
 def test_a_constraint_that_scip_left_as_a_comment_is_not_dropped(comment, kind, tmp_path):
     with pytest.raises(ValueError, match=f"line 5, .*SCIP left this '{kind}"):
         model(tmp_path, f"\\   {comment}", first="\\ SCIP STATISTICS")
+
+
+def test_scips_names_are_read_as_they_stand(tmp_path):
+    cqm = read(write(tmp_path / "a.lp", SCIP_LP)).cqm
+    profits = {"to New York": 3, "to New": -2, "2024-01-05": 1, "x<1>": 4, "a:b": 5, "free": 6}
+    assert {name: -cqm.objective.get_linear(name) for name in cqm.variables} == profits
+    assert list(cqm.constraints) == ["Demand 1", "a:b", "late"]
+    assert cqm.constraints["a:b"].lhs.get_quadratic("to New", "to New York") == 1
+    assert [cqm.lower_bound(name) for name in profits] == [0, 0, 0, -1e30, 0, -3]
+
+
+def test_a_row_added_to_scips_file_by_hand_is_a_formula(tmp_path):
+    first = "\\ SCIP STATISTICS\n\\   Variables : {} (all continuous)"
+    cqm = model(tmp_path, "r: +2 x+3y +1 x <= 4", first=first.format(9)).cqm
+    assert dict(cqm.constraints["r"].lhs.linear) == {"x": 3, "y": 3}
+    with pytest.raises(ValueError, match="expected a constraint"):
+        model(tmp_path, "r: +2 x y +1 x +1 y <= 4", first=first.format(2))

@@ -1,26 +1,49 @@
-"""A folder of instances with their best known values, and one generated sparse model."""
+"""Sets of instances with their best known values, the gap, and one generated sparse model."""
 
 import csv
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import dimod
 import numpy as np
 
-from dimod_spvar.problems import Instance, read
+from benchmarks.generated import MODELS
+from benchmarks.terms import Terms
+from dimod_spvar.problems import QAP, read
 from dimod_spvar.problems.files.text import naming, read_text
 
+GENERATED = "generated"
+TUNED_ON = ["users", "miplib", "hard", "qaplib", "qkp", "qplib"]
+SETS = [GENERATED, *TUNED_ON]
+# A set is the folder of its name, unless it is listed here. The first file of a name is taken.
+FOLDERS = {"qplib": ("models", "qplib")}
+# Best known values are printed to about ten digits, and a sum that should be 0 may not quite be.
+ROUNDING = 1e-9
 
-@dataclass(frozen=True)
+
+def primal_gap(energy: float | None, best: float | None) -> float:
+    """In percent: 0 at the best known energy or below, and 100 with no answer or the wrong sign."""
+    if energy is None or best is None or not math.isfinite(energy):
+        return 100.0
+    if energy <= best + ROUNDING * max(1, abs(best)):
+        return 0.0
+    return 100.0 if energy * best < 0 else 100 * (energy - best) / max(abs(energy), abs(best))
+
+
+@dataclass(frozen=True, eq=False)
 class Case:
-    """An instance, and its best known value as an energy."""
+    """A model, its best known value as an energy, and its matrices if it is a QAP."""
 
-    instance: Instance
-    best: float
+    cqm: dimod.ConstrainedQuadraticModel
+    best: float | None = None
+    qap: QAP | None = None
 
-    def gap(self, energy: float) -> float:
-        """Percent above the best known value."""
-        return 100 * (energy - self.best) / (abs(self.best) or 1)
+    @cached_property
+    def terms(self) -> Terms:
+        return Terms.of(self.cqm)
 
 
 def best_known(folder: Path) -> dict[str, float]:
@@ -44,14 +67,35 @@ def best_known(folder: Path) -> dict[str, float]:
         return values
 
 
-def load(folder: Path, name: str) -> Case:
-    paths = [p for p in folder.iterdir() if p.stem == name and p.suffix.lower() != ".sln"]
+def folders(data: Path, group: str) -> dict[str, Path]:
+    """The instances of a set that is kept in files, and the folder of each."""
+    present = [data / name for name in FOLDERS.get(group, ()) if (data / name).is_dir()]
+    found: dict[str, Path] = {}
+    for folder in present or [data / group]:
+        found |= {name: folder for name in best_known(folder) if name not in found}
+    return found
+
+
+def generated_names(seeds: Iterable[int]) -> list[str]:
+    return [f"{kind}-{seed}" for seed in seeds for kind in MODELS]
+
+
+def path_of(folder: Path, name: str) -> Path:
+    named = [p for p in folder.iterdir() if name in (p.stem, p.with_suffix("").stem)]
+    paths = [p for p in named if p.suffix.lower() != ".sln"]
     if len(paths) != 1:
         raise ValueError(f"{folder} has {len(paths)} instance files named {name}")
-    if (value := best_known(folder).get(name)) is None:
-        raise ValueError(f"{folder} has no best known value for {name}")
-    instance = read(paths[0])
-    return Case(instance, -value if instance.maximize else value)
+    return paths[0]
+
+
+def load(data: Path, group: str, name: str) -> Case:
+    if group == GENERATED:
+        kind, seed = name.split("-")
+        return Case(MODELS[kind](int(seed)))
+    folder = folders(data, group)[name]
+    instance, value = read(path_of(folder, name)), best_known(folder)[name]
+    qap = instance.problem if isinstance(instance.problem, QAP) else None
+    return Case(instance.cqm, -value if instance.maximize else value, qap)
 
 
 def sparse_model(size: int, seed: int = 0) -> dimod.ConstrainedQuadraticModel:

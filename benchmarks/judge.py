@@ -1,0 +1,80 @@
+"""What a solver's incumbents are worth. dimod decides, on the original CQM."""
+
+import dimod
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from benchmarks.instances import Case
+from benchmarks.solvers.program import Program
+from benchmarks.solvers.run import CannotTake
+
+# Of many incumbents, those that stood at these shares of the time limit are judged, and the last.
+MARKS = np.geomspace(0.01, 1, 21)
+LAST = 3
+LP_SECONDS = 2
+
+Trace = list[tuple[float, float]]
+
+
+def judged(
+    case: Case, incumbents: list[tuple[float, np.ndarray]], limit: float, on_grid: bool = False
+) -> Trace:
+    """The time and the energy of each incumbent that is feasible.
+
+    A peer's tolerance is looser than dimod's, and it may have had the reals `on_grid`. Rather than
+    hold that against it, solve for the reals again.
+    """
+    if not incumbents:
+        return []
+    times = np.array([seconds for seconds, _ in incumbents])
+    standing = np.searchsorted(times, MARKS * limit, side="right") - 1
+    places = np.r_[0, standing, len(times) - 1 - np.arange(LAST)]
+    places = np.unique(places[places >= 0])
+    states = _tidied(case.cqm, np.array([incumbents[place][1] for place in places]))
+    energies = _energies(case.cqm, states)
+    if any(case.cqm.vartype(v) is dimod.REAL for v in case.cqm.variables):
+        again = np.isinf(energies)
+        again[-1] |= on_grid
+        if again.any():
+            exact = _energies(case.cqm, _with_exact_reals(case, states[again]))
+            energies[again] = np.minimum(energies[again], exact)
+    pairs = zip(times[places].tolist(), energies.tolist(), strict=True)
+    return [(seconds, energy) for seconds, energy in pairs if np.isfinite(energy)]
+
+
+def improving(trace: Trace) -> Trace:
+    kept: Trace = []
+    for seconds, energy in sorted(trace):
+        if not kept or energy < kept[-1][1]:
+            kept.append((round(seconds, 4), energy))
+    return kept
+
+
+def _tidied(cqm: dimod.CQM, states: np.ndarray) -> np.ndarray:
+    """With integers rounded, and everything within its bounds, which dimod does not check."""
+    integral = np.array([cqm.vartype(v) is not dimod.REAL for v in cqm.variables])
+    low = np.array([cqm.lower_bound(v) for v in cqm.variables])
+    high = np.array([cqm.upper_bound(v) for v in cqm.variables])
+    whole = np.rint(states).clip(np.ceil(low), np.floor(high))
+    return np.where(integral, whole, states.clip(low, high))
+
+
+def _energies(cqm: dimod.CQM, states: np.ndarray) -> np.ndarray:
+    record = dimod.SampleSet.from_samples_cqm((states, cqm.variables), cqm).record
+    return np.where(record.is_feasible, record.energy, np.inf)
+
+
+def _with_exact_reals(case: Case, states: np.ndarray) -> np.ndarray:
+    program, fixed = Program(case.terms), np.flatnonzero(case.terms.integral)
+    try:
+        program.linearise()
+    except CannotTake:
+        return states
+    low, high = np.array(program.low, float), np.array(program.high, float)
+    rows, options = LinearConstraint(*program.matrix()), {"time_limit": LP_SECONDS}
+    for state in states:
+        low[fixed] = high[fixed] = state[fixed]
+        found = milp(program.cost, bounds=Bounds(low, high), constraints=rows, options=options).x
+        if found is not None:
+            state[:] = found[: len(state)]
+    return _tidied(case.cqm, states)

@@ -1,0 +1,40 @@
+"""The solvers that are compared. Each imports its own library only when it runs."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import neal
+
+from benchmarks.solvers import cp_sat, highs, ocean, ours, qap, scip
+from benchmarks.solvers.run import Run
+from dimod_spvar import CompoundAnnealingSampler
+
+
+class Solver(NamedTuple):
+    """`needs` is a module that may not be installed. One with `one_core` may run beside others."""
+
+    solve: Callable[[Run], None]
+    one_core: bool = False
+    needs: str | None = None
+
+
+OURS = "ours"
+PEERS = {
+    "highs": Solver(highs.solve, one_core=True),
+    "scip": Solver(scip.solve, one_core=True, needs="pyscipopt"),
+    "cp-sat": Solver(cp_sat.solve, needs="ortools"),
+    "scipy": Solver(qap.solve),
+    "ocean": Solver(ocean.solve, one_core=True),
+}
+ABLATIONS = {
+    "no-child": Solver(partial(ours.without, ours.is_child, child=ours.RandomSampler)),
+    "no-walk": Solver(partial(ours.without, ours.is_walk)),
+    "no-exact": Solver(partial(ours.without, ours.is_exact)),
+    "child-alone": Solver(partial(ours.solve, assist=False)),
+    "no-persistence": Solver(partial(ours.solve, elite_threshold=ours.ONE_VOTER)),
+    "no-fixing": Solver(partial(ours.without, ours.fixes_variables)),
+    "neal-child": Solver(partial(ours.solve, child=neal.SimulatedAnnealingSampler)),
+    "compound-child": Solver(partial(ours.solve, child=CompoundAnnealingSampler)),
+}
+SOLVERS = {OURS: Solver(ours.solve), **PEERS, **ABLATIONS}

@@ -1,14 +1,22 @@
 """From arrays back to a dimod model, over the variables 0, 1, 2, ..."""
 
+from dataclasses import replace
+
 import dimod
 import numpy as np
+from scipy import sparse
 
 from dimod_spvar.model.arrays import pointers
 from dimod_spvar.model.problem import Problem
+from dimod_spvar.model.quadratic import Quadratic
+
+# A squared row of integers is multiplied out if it has at most this many terms.
+MAX_SQUARED_TERMS = 1000
 
 
 def to_cqm(problem: Problem) -> dimod.ConstrainedQuadraticModel:
     """For a problem with bounded variables. Each constraint is labelled by its position."""
+    problem = _with_squares_multiplied_out(problem)
     domain, objective = problem.domain, problem.objective
     kinds = np.where(domain.bits, "BINARY", np.where(domain.integral, "INTEGER", "REAL")).tolist()
     model = dimod.QuadraticModel()
@@ -21,6 +29,29 @@ def to_cqm(problem: Problem) -> dimod.ConstrainedQuadraticModel:
     cqm.set_objective(model)
     _add_constraints(cqm, problem)
     return cqm
+
+
+def _with_squares_multiplied_out(problem: Problem) -> Problem:
+    """Presolve turns y², with y = a · x − b, into a squared soft row, but dimod squares only bits.
+
+    A row that is too long, or has products, is left; its violation is then charged unsquared.
+    """
+    rows, domain = problem.constraints, problem.domain
+    chosen = ~rows.hard & rows.squared & rows.equality & ~rows.curved
+    chosen &= rows.touching(~domain.bits) & ~rows.touching(~domain.integral)
+    chosen &= np.diff(rows.matrix.indptr) <= MAX_SQUARED_TERMS
+    if not chosen.any():
+        return problem
+    soft = rows.where(chosen)
+    gram = soft.matrix.T @ sparse.diags_array(soft.weight) @ soft.matrix
+    squares, linear = gram.diagonal(), -2 * (soft.matrix.T @ (soft.weight * soft.rhs))
+    cost = Quadratic(
+        linear + squares * domain.bits,
+        squares * ~domain.bits,
+        sparse.csr_array(2 * (gram - sparse.diags_array(squares))),
+        float(np.sum(soft.weight * soft.rhs**2)),
+    )
+    return replace(problem, objective=problem.objective.plus(cost), constraints=rows.where(~chosen))
 
 
 def _add_constraints(cqm: dimod.ConstrainedQuadraticModel, problem: Problem) -> None:

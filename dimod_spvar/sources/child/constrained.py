@@ -120,17 +120,17 @@ def _if_within_limits(
 ) -> dimod.ConstrainedQuadraticModel | None:
     """The limits are those in Leap's properties, and the time that a job was stated to take."""
     machine, purse = child.machine, turn.start.job.purse
+    cqm = to_cqm(problem)
     if machine is None or purse is None or problem.size == 1:
-        return to_cqm(problem)
-    row, u, v, _ = problem.constraints.products
-    curved = np.unique(np.concatenate([row * problem.size + u, row * problem.size + v]))
+        return cqm
     sizes = {
-        "maximum_number_of_variables": problem.size,
-        "maximum_number_of_constraints": len(problem.constraints),
-        "maximum_number_of_biases": problem.num_terms + len(curved),
-        "maximum_number_of_quadratic_variables": len(curved),
+        "maximum_number_of_variables": len(cqm.variables),
+        "maximum_number_of_constraints": len(cqm.constraints),
+        "maximum_number_of_biases": cqm.num_biases(),
+        "maximum_number_of_quadratic_variables": cqm.num_quadratic_variables(
+            include_objective=False
+        ),
     }
     if any(size > machine.properties.get(name, math.inf) for name, size in sizes.items()):
         return None
-    cqm = to_cqm(problem)
     return cqm if machine.least_seconds(cqm) <= purse.job_seconds * (1 + 1e-9) else None

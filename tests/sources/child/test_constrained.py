@@ -94,6 +94,15 @@ def test_soft_and_one_hot_constraints_stay_so():
     assert len(sent.discrete) == 3
 
 
+def test_the_square_of_a_defined_integer_stays_a_square():
+    """Presolve removes y. Were |y| charged in place of y², both would go to their bounds."""
+    i, j = (dimod.Integer(label, upper_bound=7) for label in "ij")
+    y = dimod.Integer("y", lower_bound=-3, upper_bound=25)
+    cqm = make_cqm(y * y - 9 * i - 13 * j - 4 * a, i + 2 * j + a - y == 3)
+    result = SPVARComposite(child := Plain()).sample_cqm(cqm, max_calls=1, **BARE)
+    assert every_state(child.cqms[0]).first.energy == result.first.energy == optimum(cqm)
+
+
 def test_leap_gets_reals_as_reals():
     cqm = with_reals()
     x, y = (dimod.Real(label, upper_bound=7.5) for label in "xy")

@@ -81,6 +81,22 @@ def test_chains_that_follow_only_the_strong_couplings_find_a_planted_assignment(
     assert sample(bqm, num_moves=200_000, seed=0).first.energy == pytest.approx(0, abs=1e-6)
 
 
+def test_an_assignment_reduced_to_three_permutations_gives_the_planted_one():
+    """Its valid states lie long cycles apart."""
+    size, rng = 40, np.random.default_rng(0)
+    planted, *others = (size * np.arange(size) + rng.permutation(size) for _ in range(3))
+    bits = np.unique([planted, *others])
+    is_planted = np.isin(bits, planted)
+    costs = 0.01 * rng.random((len(bits), len(bits))) * ~np.outer(is_planted, is_planted)
+    bqm = dimod.BQM(np.triu(costs, 1), "BINARY")
+    for lines in bits // size, bits % size:
+        for line in range(size):
+            terms = [(v, 1) for v in np.flatnonzero(lines == line).tolist()]
+            bqm.add_linear_equality_constraint(terms, 100, -1)
+    energies = sample(bqm, num_reads=4, num_moves=100_000, seed=0).record.energy
+    assert energies == pytest.approx([0] * 4, abs=1e-6)
+
+
 @pytest.mark.parametrize(("encoding", "relative"), [("one-hot", 0.5), ("domain-wall", 0.6)])
 def test_the_published_algorithm_gets_the_papers_slack_right(encoding, relative):
     cqm = random_qkp(12, seed=3).to_cqm()

@@ -38,8 +38,14 @@ KINDS = np.array(
         (RARE, LIVELY, LONGEST, 3),
         (LIVELY, LIVELY, LONGEST, 3),
         (HEAVY, LIVELY, LONGEST, 3),
+        (TURN, NONE, LONGEST, 12),
+        (TURN, NONE, LONGEST, 40),
     ]
 )
+# A chain with this much patience sees the costs in sparse rows through noise, of up to a quarter of
+# its own cost so far. In a reduced model the valid states lie long cycles apart, and the cheapest
+# step alone would always try the same few.
+WANDERING = 12
 # A heavy bit is the costliest of this many.
 RIVALS = 16
 
@@ -92,6 +98,7 @@ def follow(tables: Any, state: Any, kind: int, given: int, allowance: float) -> 
     is_dense &= len(tables.matrix) > 0
     longest, patience = min(KINDS[kind, 2], len(masks)), KINDS[kind, 3]
     salt = np.int64(random_bits(state) >> np.uint64(1))
+    wanders = patience >= WANDERING
     bit, length, listed, total, least = chain[0], 0, 0, 0, LOCK
     cost = cost_of(state.fields, masks, bit)
     while True:
@@ -107,7 +114,8 @@ def follow(tables: Any, state: Any, kind: int, given: int, allowance: float) -> 
             cheapest = _step_dense(tables, state, length, salt)
         else:
             listed = _step_sparse(tables, state, bit, listed, limit)
-            cheapest = _cheapest_listed(state, listed, salt)
+            noise = total >> (2 + (salt >> 50) % 8) if wanders else 0
+            cheapest = _cheapest_listed(state, listed, salt, noise)
         length += 1
         bit = chain[length] if length < given else cheapest
         if bit < 0:
@@ -163,13 +171,15 @@ def _step_sparse(tables: Any, state: Any, bit: int, listed: int, limit: int) -> 
 
 
 @helper
-def _cheapest_listed(state: Any, listed: int, salt: int) -> int:
-    """−1 if all are locked."""
+def _cheapest_listed(state: Any, listed: int, salt: int, noise: int) -> int:
+    """−1 if all are locked. Each cost is raised by a share of `noise` that the salt decides."""
     low = _low_bits(len(state.masks))
-    least, salt = 2 * LOCK, salt & low
+    least, mixer, salt = 2 * LOCK, salt | 1, salt & low
     for k in range(listed):
         j = state.candidates[k]
-        least = min(least, ((state.fields[j] ^ state.masks[j]) | low) ^ np.int64(j) ^ salt)
+        share = ((np.int64(j) + 1) * mixer >> 40) & 0xFFFF
+        cost = (state.fields[j] ^ state.masks[j]) + share * (noise >> 16)
+        least = min(least, (cost | low) ^ np.int64(j) ^ salt)
     return ~(least ^ salt) & low if least < LOCK // 2 else -1
 
 

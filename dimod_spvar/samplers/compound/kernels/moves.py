@@ -44,7 +44,7 @@ def advance(
 ) -> int:
     """Make up to `moves` moves, and return how many; fewer once `work` is spent.
 
-    Each kind of move gets its share of the work, which is counted in about nanoseconds.
+    Each of the `KINDS` gets its share of the work, which is counted in about nanoseconds.
     """
     counters, tally, clocks = state.counters, state.tally, state.clocks
     counters[SPENT] = made = 0

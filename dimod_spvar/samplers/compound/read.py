@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dimod_spvar.model.arrays import Floats, Ints
+from dimod_spvar.samplers.compound.kernels.chains import KINDS, WANDERING
 from dimod_spvar.samplers.compound.kernels.flips import FLAT, LEAST_RISE, RANGE, move_to
 from dimod_spvar.samplers.compound.kernels.moves import (
     EFFECT,
@@ -123,6 +124,8 @@ class Read:
         state, (moves, seconds), end = self._state, self._budget, min(end, 1)
         rates = self._record[:, EFFECT] / (self._record[:, WORK] + 1) + 1e-30
         shares = rates / rates.sum() + LEAST_SHARE
+        if not len(self._tables.couplings):  # The kinds that wander, the last, need sparse rows.
+            shares = shares[KINDS[:, 3] < WANDERING]
         state.tally[:] = 0
         list_lively(state)
         while not self._stop.is_set():

@@ -149,8 +149,7 @@ class Engine(dimod.ComposedSampler):
         if mus is None:
             from dimod_spvar.composites.tuned import TunedPlan  # numba loads only when it is used
 
-            most_bits = options["max_variables"] or MAX_VARIABLES
-            purse = spending.tuned_purse(children, options, source, most_bits)
+            purse = spending.tuned_purse(children, options, source, MAX_VARIABLES)
             plan = TunedPlan(model, children, options, self._multiples, initial)
             plan.job.purse = purse
             return plan

@@ -36,3 +36,14 @@ def test_a_damaged_or_unwritable_cache_costs_only_compiling(tmp_path):
     assert run(empty="*.nbc") == "42 1"
     assert run(empty="*.nb[ci]") == "42 1"
     assert run() == "42 0"
+
+
+def test_having_nowhere_to_cache_costs_only_compiling(tmp_path):
+    """A file stands where each cache folder would be, which stops even a superuser."""
+    (tmp_path / "program.py").write_text(PROGRAM)
+    (blocked := tmp_path / "__pycache__").touch()
+    settings = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked))
+    settings["PYTHONPATH"] = str(Path(__file__).parents[2])
+    command = [sys.executable, tmp_path / "program.py"]
+    for _ in range(2):
+        assert subprocess.check_output(command, env=os.environ | settings).split() == [b"42", b"1"]

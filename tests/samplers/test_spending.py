@@ -200,6 +200,15 @@ def test_the_most_is_logged_before_the_first_call(name, options, words, most, ca
     assert 0 < len(jobs) <= most
 
 
+def test_the_stated_most_covers_a_paid_pool_sampler():
+    cqm = make_cqm(
+        -dimod.quicksum(x := list(dimod.Binaries(range(1500)))), dimod.quicksum(x[:9]) <= 4
+    )
+    sampler = SPVARComposite(annealer(), pool_sampler=(leap := LeapBQM()))
+    spent = cost(sampler.sample_cqm(cqm, max_variables=20, max_calls=1, assist=False, seed=0))
+    assert 3 < leap.solver.jobs[0].time_limit <= spent["max_seconds"]
+
+
 def test_short_answers_stop_at_the_stated_most():
     class Short(QPU):
         def sample(self, bqm, **keywords):

@@ -3,6 +3,7 @@
 import argparse
 import json
 import random
+import shutil
 import sys
 import warnings
 from contextlib import ExitStack, redirect_stdout
@@ -151,8 +152,9 @@ def _deliver(
     from dimod_spvar.cli.answer import best_sample
     from dimod_spvar.cli.summary import summary
 
+    fit = {"columns": shutil.get_terminal_size().columns} if sys.stdout.isatty() else {}
     try:
-        print(json.dumps(answer) if args.json else summary(answer), flush=True)
+        print(json.dumps(answer) if args.json else summary(answer, **fit), flush=True)
     finally:
         if sampleset is not None:
             _save(args, instance, answer, sampleset)

@@ -48,7 +48,7 @@ _METHOD = {
         "help": "keep infeasible samples in --out, though a feasible one exists",
     },
 }
-_CHILD = {
+_CHILD: dict[str, dict[str, Any]] = {
     "child_model": {
         "choices": ("bqm", "cqm"),
         "help": "what the child is given (default: bqm, if it takes one)",

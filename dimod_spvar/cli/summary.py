@@ -31,11 +31,12 @@ _SOURCES = {
 }
 
 
-def summary(answer: Answer) -> str:
-    lines = []
+def summary(answer: Answer, columns: int = _WIDTH) -> str:
+    """Wrapped to fit a terminal of so many columns."""
+    lines, room = [], min(max(columns, _WIDTH // 2), _WIDTH) - _INDENT
     for heading, text in _rows(answer):
         first, *rest = textwrap.wrap(
-            printable(text), _WIDTH - _INDENT, break_long_words=False, break_on_hyphens=False
+            printable(text), room, break_long_words=False, break_on_hyphens=False
         ) or [""]
         lines += [f"{heading and heading + ':':{_INDENT}}{first}"]
         lines += [" " * _INDENT + line for line in rest]
@@ -94,8 +95,8 @@ def _verdict(answer: Answer, objective: float) -> Iterator[tuple[str, str]]:
 def _work(sources: list[Source]) -> Iterator[tuple[str, str]]:
     for position, source in enumerate(sources):
         gains, turns = counted(source["gains"], "gain"), counted(source["turns"], "turn")
-        heading = "" if position else "Sources"
-        yield heading, f"{source['name']}: {gains} in {turns}, {source['seconds']:.1f} s"
+        work = f"{gains} in {turns}, {source['seconds']:.1f} s" if source["turns"] else "no turn"
+        yield "" if position else "Sources", f"{source['name']}: {work}"
 
 
 def _percent(percent: float) -> str:
@@ -136,6 +137,7 @@ def _broken(constraints: list[Broken]) -> Iterator[tuple[str, str]]:
 
 
 def _conflict(labels: list[Any]) -> Iterator[tuple[str, str]]:
-    these = "this constraint" if len(labels) == 1 else f"all of these {len(labels)} constraints"
+    few = {1: "this constraint", 2: "both of these constraints"}
+    these = few.get(len(labels), f"all of these {len(labels)} constraints")
     yield "Conflict", f"no values within the variables' bounds meet {these}"
     yield "", ", ".join(map(str, labels))

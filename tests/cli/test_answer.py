@@ -131,3 +131,11 @@ def test_a_long_set_up_is_told_apart_from_the_search(files, command):
     assert 0 < answer["setup_seconds"] < answer["seconds"]
     text = summary(answer | {"seconds": 36.0, "setup_seconds": 34.0})
     assert "(34.0 s to set up, then 2.0 s, " in text
+
+
+def test_the_summary_fits_a_narrow_terminal(files, command):
+    answer = command("solve", files["qkp"], *PUBLISHED, "--json").answer
+    answer["solution"] = list(range(100))
+    narrow, wide = summary(answer, columns=60), summary(answer)
+    assert max(map(len, narrow.splitlines())) <= 60 < max(map(len, wide.splitlines()))
+    assert narrow.split() == wide.split()

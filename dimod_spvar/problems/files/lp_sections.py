@@ -166,7 +166,7 @@ def _points(scanner: Scanner, curve: Curve) -> None:
         point = scanner.take(_POINT)
         if point is None:
             raise scanner.expected("a point such as '(1, 5)'")
-        x, y = map(float, point[1:-1].split(","))
+        x, y = map(float, point[1:-1].replace(",", " ").split())
         curve.points.append((x, y))
 
 

@@ -36,3 +36,10 @@ def test_no_switch_excuses_a_wrong_cost(error, tmp_path):
     assert len(switches) == 2
     for setting in np.ndindex(2, 2):
         assert not instance.cqm.check_feasible(sample | dict(zip(switches, setting, strict=True)))
+
+
+def test_any_space_may_stand_in_a_point(tmp_path):
+    text = "min\n y\nbounds\n x <= 1\ngencons\n y = PWL ( x ) : (0,\x1c1) (1 , 3)\nend"
+    instance = read(write(tmp_path / "a.lp", text))
+    sample = instance.read_solution(write(tmp_path / "a.sol", "x 0.5\ny 2"))
+    assert instance.cqm.check_feasible(sample)

@@ -25,7 +25,7 @@ def _plain(text: str) -> str:
 
 
 def number(gap: float) -> str:
-    return f"{round(gap, 3):.3g}"
+    return f"{gap if gap > 0.1 else round(gap, 3):.3g}"
 
 
 def _solvers(blocks: list[Block]) -> list[str]:

@@ -13,15 +13,19 @@ from dimod_spvar.problems import QAP
 
 # FAQ is restarted for this many times as long as the last 2-opt took.
 FAQ_SHARE = 2.0
+# Until one has run, a 2-opt is taken to last n⁴ times these seconds, or this share of the limit.
+FIRST_GUESS = 3e-8
+LONGEST_GUESS = 0.25
 
 
 def solve(run: Run) -> None:
     if (qap := run.case.qap) is None:
         raise CannotTake("anything but a QAPLIB file")
     context, labels, best = multiprocessing.get_context("fork"), run.case.cqm.variables, np.inf
+    guess = min(FIRST_GUESS * qap.n**4, LONGEST_GUESS * run.seconds)
     pipes = [context.Pipe(duplex=False) for _ in os.sched_getaffinity(0)]
     searches = [
-        context.Process(target=_search, args=(qap, (run.seed, core), out), daemon=True)
+        context.Process(target=_search, args=(qap, (run.seed, core), guess, out), daemon=True)
         for core, (_, out) in enumerate(pipes)
     ]
     order = [labels.index((i, k)) for i in range(qap.n) for k in range(qap.n)]
@@ -39,8 +43,8 @@ def solve(run: Run) -> None:
         search.kill()
 
 
-def _search(qap: QAP, seed: tuple[int, int], out: Connection) -> None:
-    rng, record, polishing = np.random.default_rng(seed), np.inf, 0.005
+def _search(qap: QAP, seed: tuple[int, int], polishing: float, out: Connection) -> None:
+    rng, record = np.random.default_rng(seed), np.inf
     a, b, parent = qap.a.astype(float), qap.b.astype(float), os.getppid()
 
     def attempt(method: str, **options: object) -> tuple[float, list[int]]:

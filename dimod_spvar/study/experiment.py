@@ -142,7 +142,7 @@ class Study:
         except ImportError as error:
             message = "the plots need matplotlib: pip install 'dimod-spvar[plot]'"
             raise ImportError(message) from error
-        return draw(self._folder.path, *self._tables())
+        return draw(self._folder.path, *self._tables(), self._subject.sign)
 
     def _missing(self) -> list[tuple[int, int]]:
         """Every setting gets its first run before any gets its second."""

@@ -24,41 +24,37 @@ COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#000000")
 # The share of a panel's width by which lines are moved apart, so that equal ones all show.
 DODGE = 0.018
 
-METRICS = {
-    "fs_ratio": "FS ratio",
-    "approx_ratio": "Approx. ratio",
-    "fixed_ratio": "Fixed ratio",
-    "incorrect_fixes": "Incorrect fixes",
-}
-DECISION = {
-    "fs_ratio_decision": "FS ratio,\nslack bits ignored",
-    "approx_ratio_decision": "Approx. ratio,\nslack bits ignored",
-}
-BITS = {
-    **DECISION,
-    "fixed_ratio_decision": "Fixed ratio,\ndecision bits",
-    "incorrect_fixes_decision": "Incorrect fixes,\ndecision bits",
-    "fixed_ratio_slack": "Fixed ratio,\nslack bits",
-    "incorrect_fixes_slack": "Incorrect fixes,\nslack bits",
-}
-NAIVE = {
-    "fs_ratio": "FS ratio",
-    "approx_ratio": "Approx. ratio",
-    "approx_ratio_all": "Approx. ratio,\ninfeasible runs too",
+METRICS = ("fs_ratio", "approx_ratio", "fixed_ratio", "incorrect_fixes")
+DECISION = ("fs_ratio_decision", "approx_ratio_decision")
+BITS = (
+    *DECISION,
+    "fixed_ratio_decision",
+    "incorrect_fixes_decision",
+    "fixed_ratio_slack",
+    "incorrect_fixes_slack",
+)
+NAIVE = ("fs_ratio", "approx_ratio", "approx_ratio_all")
+X_LABELS = {
+    "num_reads": "Samples per penalty, N_p",
+    "mus": "Penalty coefficient μ",
+    "relative_penalty": "Relative penalty λ",
 }
 
 # A column of panels: its title, and the rows of each of its lines by label.
 Column = tuple[str, dict[str, list[Row]]]
+# The label of the y axis for each metric.
+Labels = dict[str, str]
 Key = TypeVar("Key", bound=Hashable)
 
 
-def draw(folder: Path, rows: Sequence[Row], states: Sequence[Row]) -> list[Path]:
-    paths = []
+def draw(folder: Path, rows: Sequence[Row], states: Sequence[Row], sign: int) -> list[Path]:
+    """`sign` is −1 if the instance maximises."""
+    paths, labels = [], _labels(sign * (rows[0]["reference_value"] or 0) < 0)
     # A name is text: neither TeX nor mathtext, and no cause to warn if the font lacks a letter.
     plain = matplotlib.rc_context({"text.usetex": False, "text.parse_math": False})
     with plain, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        for name, figure in _figures(rows, states):
+        for name, figure in _figures(rows, states, labels):
             picture = io.BytesIO()
             figure.savefig(picture, format="png", dpi=100)
             paths.append(folder / f"{name}.png")
@@ -66,7 +62,32 @@ def draw(folder: Path, rows: Sequence[Row], states: Sequence[Row]) -> list[Path]
     return paths
 
 
-def _figures(rows: Sequence[Row], states: Sequence[Row]) -> Iterator[tuple[str, Figure]]:
+def _labels(higher_is_better: bool) -> Labels:
+    """What each column of the summary means, and which way is better."""
+    up, down = "(higher is better)", "(lower is better)"
+    ratio = up if higher_is_better else down
+    return {
+        "fs_ratio": f"FS ratio: share of\nruns that are feasible\n{up}",
+        "approx_ratio": f"Approx. ratio:\nobjective ÷ reference\n{ratio}",
+        "approx_ratio_all": "Approx. ratio,\ninfeasible runs too\n(1 is the reference)",
+        "fs_ratio_decision": f"Share of runs feasible,\nslack bits ignored\n{up}",
+        "approx_ratio_decision": f"Objective ÷ reference,\nslack bits ignored\n{ratio}",
+        "fixed_ratio": "Fixed ratio: share of\nbits that are fixed",
+        "fixed_ratio_decision": "Share of decision\nbits that are fixed",
+        "fixed_ratio_slack": "Share of slack\nbits that are fixed",
+        "incorrect_fixes": f"Bits fixed unlike\nthe reference\n{down}",
+        "incorrect_fixes_decision": f"Decision bits fixed\nunlike the reference\n{down}",
+        "incorrect_fixes_slack": f"Slack bits fixed\nunlike the reference\n{down}",
+    }
+
+
+def _only(labels: Labels, metrics: Sequence[str]) -> Labels:
+    return {metric: labels[metric] for metric in metrics}
+
+
+def _figures(
+    rows: Sequence[Row], states: Sequence[Row], labels: Labels
+) -> Iterator[tuple[str, Figure]]:
     name = rows[0]["instance"][:40]
     about = f"{rows[0]['repeats']} runs a point"
     if "best found" in (rows[0]["reference_value_source"], rows[0]["reference_solution_source"]):
@@ -84,19 +105,21 @@ def _figures(rows: Sequence[Row], states: Sequence[Row]) -> Iterator[tuple[str, 
         encoding, relative = variant[0]["slack_encoding"], variant[0]["relative_penalty"]
         suffix = "".join(f"-{part}" for part in (encoding, relative) if part)
         title = _joined(name, _variant(variant[0]), about)
-        yield from _pages(f"metrics{suffix}", title, columns, METRICS, "num_reads")
+        yield from _pages(f"metrics{suffix}", title, columns, _only(labels, METRICS), "num_reads")
         if variant[0]["fixed_ratio_slack"] is not None:
-            yield from _pages(f"bits{suffix}", title, columns, BITS, "num_reads")
+            yield from _pages(f"bits{suffix}", title, columns, _only(labels, BITS), "num_reads")
 
-    yield from _naive_figures([row for row in rows if _is_naive(row)], name, about)
+    yield from _naive_figures([row for row in rows if _is_naive(row)], name, about, labels)
     if states:
         yield "states", _states_figure(states, _joined(name, "the pools' states"))
 
 
-def _naive_figures(rows: Sequence[Row], name: str, about: str) -> Iterator[tuple[str, Figure]]:
+def _naive_figures(
+    rows: Sequence[Row], name: str, about: str, labels: Labels
+) -> Iterator[tuple[str, Figure]]:
     title = _joined(name, "the naive method", about)
     has_slack = any(row["fixed_ratio_slack"] is not None for row in rows)
-    metrics = NAIVE | DECISION if has_slack else NAIVE
+    metrics = _only(labels, NAIVE + DECISION if has_slack else NAIVE)
     encodings = _groups(rows, lambda row: row["slack_encoding"] or "")
     by_mu = [(encoding, _groups(group, _relative)) for encoding, group in encodings.items()]
     yield from _pages("naive-mu", title, by_mu, metrics, "mus")
@@ -106,7 +129,7 @@ def _naive_figures(rows: Sequence[Row], name: str, about: str) -> Iterator[tuple
 
 
 def _pages(
-    name: str, title: str, columns: Sequence[Column], metrics: dict[str, str], x: str
+    name: str, title: str, columns: Sequence[Column], metrics: Labels, x: str
 ) -> Iterator[tuple[str, Figure]]:
     """Split the lines over enough columns, and the columns over enough files."""
     narrow = [
@@ -119,7 +142,7 @@ def _pages(
         yield name if page == 1 else f"{name}-page{page}", figure
 
 
-def _panels(title: str, columns: Sequence[Column], metrics: dict[str, str], x: str) -> Figure:
+def _panels(title: str, columns: Sequence[Column], metrics: Labels, x: str) -> Figure:
     width = max(5.5, 0.8 + 2.8 * len(columns))
     figure = Figure(figsize=(width, 1.7 + 1.7 * len(metrics)), layout="constrained")
     figure.suptitle(textwrap.fill(title, int(10 * width)))
@@ -131,14 +154,13 @@ def _panels(title: str, columns: Sequence[Column], metrics: dict[str, str], x: s
         for axes, (_, lines) in zip(panels, columns, strict=True):
             _panel(axes, lines, metric, x)
             axes.tick_params(labelbottom=panels is grid[-1])
-        panels[0].set_ylabel(label)
+        panels[0].set_ylabel(label, fontsize=9)
         if metric.startswith("fs_"):
             panels[0].set_ylim(-0.08, 1.08)
         if not any(np.isfinite(line.get_ydata()).any() for a in panels for line in a.lines):
             panels[0].set_yticks([])
-    axis = {"num_reads": "Samples per penalty", "mus": "Penalty μ", "relative_penalty": "λ"}[x]
     for legend, top, bottom, (heading, _) in zip(legends, grid[0], grid[-1], columns, strict=True):
-        bottom.set_xlabel(axis)
+        bottom.set_xlabel(X_LABELS[x])
         legend.set_axis_off()
         legend.set_title(heading, fontweight="bold")
         handles, labels = top.get_legend_handles_labels()
@@ -147,6 +169,7 @@ def _panels(title: str, columns: Sequence[Column], metrics: dict[str, str], x: s
             style = {"fontsize": 8.5, "labelspacing": 0.15, "columnspacing": 0.8, "frameon": False}
             drawn = legend.legend(handles, labels, loc="upper center", ncols=across, **style)
             drawn.set_in_layout(False)
+    figure.align_ylabels()
     return figure
 
 
@@ -178,7 +201,7 @@ def _states_figure(states: Sequence[Row], title: str) -> Figure:
         below, label = shares[:, :k].sum(axis=1), KINDS[k].replace("_", "-")
         axes.bar(places, shares[:, k], bottom=below, color=colour, label=label)
     axes.set_xticks(places, [f"{row['mu']:g}" for row in states])
-    axes.set(xlabel="Penalty μ", ylabel="Share of samples", title=title)
+    axes.set(xlabel=X_LABELS["mus"], ylabel="Share of samples", title=title)
     figure.legend(loc="outside lower center", ncols=len(KINDS), frameon=False)
     return figure
 

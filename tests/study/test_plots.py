@@ -1,6 +1,6 @@
 import pytest
 
-from dimod_spvar.problems import QKP, random_qkp
+from dimod_spvar.problems import QKP, random_qap, random_qkp
 from dimod_spvar.study import Study
 from tests.support import annealer
 
@@ -48,6 +48,20 @@ def test_the_naive_method_is_drawn_against_mu_and_lambda(tmp_path, figures):
     by_mu, by_lambda = ([list(line.get_ydata()) for line in f.axes[3].lines] for f in figures)
     assert by_mu == [ratios[:3], ratios[3:]]
     assert by_lambda == [ratios[k::3] for k in range(3)]
+
+
+@pytest.mark.parametrize(
+    ("problem", "better"),
+    [
+        (random_qap(3, seed=1), "lower"),
+        (random_qkp(4, seed=1), "higher"),
+        (random_qkp(4, seed=1).to_cqm(), "higher"),  # it minimises, to below zero
+    ],
+)
+def test_the_approximation_ratio_says_which_way_is_better(tmp_path, figures, problem, better):
+    run(tmp_path, problem, mus=[100], num_reads=3)[0].plot()
+    (label,) = (a.get_ylabel() for a in figures[0].axes if a.get_ylabel().startswith("Approx"))
+    assert label.endswith(f"({better} is better)")
 
 
 @pytest.mark.filterwarnings("error")

@@ -150,6 +150,14 @@ def test_a_proof_ends_the_spending():
     assert (len(qpu.bqms), result.info["spvar"]["stop_reason"]) == (3, "optimal")
 
 
+@pytest.mark.parametrize("assist", [False, True])
+def test_a_model_that_presolve_finds_infeasible_costs_one_round(assist):
+    sampler = MultiPenaltySPVARComposite(qpu := QPU())
+    with pytest.warns(UserWarning, match="no sample is feasible"):
+        result = sampler.sample_cqm(make_cqm(a - b, a + b >= 3), assist=assist)
+    assert (len(qpu.bqms), result.info["spvar"]["stop_reason"]) == (3, "infeasible")
+
+
 def test_later_rounds_wait_for_the_local_sources_and_repeat(monkeypatch):
     monkeypatch.setattr(pacing, "WAIT_TURNS", 4)
     monkeypatch.setattr("dimod_spvar.search.budgets.LONGEST_START", 0.3)

@@ -80,10 +80,12 @@ class Paced(Source):
         return start.job.options["max_calls"] is not None or fruitless < FRUITLESS_CALLS
 
     def _is_due(self, standing: Standing) -> bool:
-        if self._is_first or not self._start.job.options["assist"]:
+        if self._is_first:
             return True
         if verdict(rank := standing.rank(), standing.bound):
             return False
+        if not self._start.job.options["assist"]:
+            return True
         now, wait = self._now(), self._wait()
         if improves(rank, self._rank):
             self._rank, self._last_gain = rank, now

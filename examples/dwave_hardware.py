@@ -11,5 +11,6 @@ from dimod_spvar.problems import random_qap
 qap = random_qap(20, seed=0)
 with MultiPenaltySPVARComposite(EmbeddingComposite(DWaveSampler())) as sampler:
     result = sampler.sample_cqm(qap.to_cqm(), max_variables=60, max_calls=30, num_reads=100)
-print("Cost:", result.first.energy)
+print("Objective:", result.first.energy)
 print("Permutation:", qap.decode(result.first.sample))
+print("Spent:", result.info["spvar"]["cost"])

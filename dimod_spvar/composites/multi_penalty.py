@@ -59,7 +59,9 @@ class MultiPenaltySPVARComposite(Engine):
             mus: The penalty coefficients. Giving them selects the published algorithm.
 
         Returns:
-            Samples of the CQM's variables. `first` is feasible if any sample was.
+            Samples of the CQM's variables. `first` is feasible if any sample was. `info["spvar"]`
+            has the `stop_reason`, any proven `bound`, each source's work and a paid machine's
+            `cost`.
         """
         return self._solve(cqm, _checked(mus), options, is_cqm=True)
 
@@ -73,6 +75,8 @@ class MultiPenaltySPVARComposite(Engine):
         **options: Unpack[Options],
     ) -> dimod.SampleSet:
         """Solve a BQM: by plain SPVAR, or subject to a hand-written penalty.
+
+        With no penalty, `assist=True` or a child that is given CQMs selects the tuning-free mode.
 
         Args:
             bqm: The objective.

@@ -1,6 +1,6 @@
-"""When a paid machine has its turns: first of all, and then when the local sources have stalled.
+"""When a paid machine has its turns: first of all, then spaced out, and sooner if the others stall.
 
-While they are still gaining, they would soon have found for nothing what the machine finds.
+While the local sources are gaining, they would soon find for nothing what the machine finds.
 """
 
 import math

@@ -14,6 +14,8 @@ from dimod_spvar.sources.walk.descent import Descent
 MAX_FREE_SHARES = (0.1, 0.5)
 MIN_FREE = 40
 MIN_FREE_SHARE = 0.02
+# The most for a source whose turns are few and dear, and which is strong enough to use it.
+LARGE_FREE_SHARES = (0.4, 0.8)
 # No further sample's differences are added to a reduced problem that is this full.
 FULL = 0.8
 # Cheap moves enlarge what the pool left free by this factor.
@@ -100,7 +102,8 @@ class Neighbourhoods:
         else:
             least = max(MIN_FREE, MIN_FREE_SHARE * self._num_bits) * 2 ** rng.uniform(-1, 1)
             # Where the pool agrees on little, as in a symmetric problem, most is fixed regardless.
-            most = max(least, rng.uniform(*MAX_FREE_SHARES) * self._num_bits)
+            share = rng.uniform(*(LARGE_FREE_SHARES if large else MAX_FREE_SHARES))
+            most = max(least, share * self._num_bits)
             box.limit = min(box.limit, int(most))
             self._free_disputed(box, pool.states[1:], rng)
             if not large:

@@ -166,7 +166,7 @@ def test_later_rounds_wait_for_the_local_sources_and_repeat(monkeypatch):
     )
     paid = [entry for entry in one.info["spvar"]["rounds"] if entry["num_calls"]]
     assert paid[0]["round"] == 0 and paid[1]["round"] > 2
-    assert all(entry["num_free"] < 11 * 11 for entry in paid[1:])
+    assert all(0.35 < entry["num_free"] / 11**2 <= 0.8 for entry in paid[1:])
     assert same_samples(one, other)
 
 

@@ -112,12 +112,22 @@ class ChildSource(Source):
 
     def _anneal(self, turn: Turn, child: Child) -> None:
         options, change = self._start.job.options, Substitution.of_box(turn.box)
+        reduced = turn.problem.substituted(change)
+        turn.spend(tuning.ROUND_SECONDS)
+        if child.machine is None and self._is_too_dense(turn, reduced):
+            self.size = min(self.size // 2, _quick_size(reduced))
+            return
         room = max(0, (options["max_variables"] or tuning.MAX_VARIABLES) - change.size)
-        shape = Shape(turn.problem.substituted(change), self._learned, room, options, turn.rng)
+        shape = Shape(reduced, self._learned, room, options, turn.rng)
         turn.mus = [shape.mu(multiple) / self._shared.scale for multiple in self._shared.multiples]
         turn.num_free = change.size
-        turn.spend(tuning.ROUND_SECONDS)
         self._sample(turn, child, shape, change)
+
+    def _is_too_dense(self, turn: Turn, reduced: Problem) -> bool:
+        """A part can be far denser than the whole, and would keep the other sources waiting."""
+        options = self._start.job.options
+        ours = options["assist"] and not options["max_variables"] and turn.state is not None
+        return ours and reduced.size > tuning.OVERSIZE * _quick_size(reduced)
 
     def _sample(self, turn: Turn, child: Child, shape: Shape, change: Substitution) -> None:
         shared, start, answers = self._shared, self._start, []

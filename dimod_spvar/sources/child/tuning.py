@@ -32,6 +32,8 @@ LEAST_VARIETY = 0.25
 # Without `max_variables`: the most variables of a reduced problem, and about the most couplings.
 MAX_VARIABLES = 2000
 QUICK_COUPLINGS = 30_000
+# Beside other sources, a reduced problem with this many times the bits for that is chosen again.
+OVERSIZE = 1.5
 # How many first samples are drawn for a model that is too large to sample whole; the most bits
 # in all of them together; and the most seconds, where other sources are waiting.
 DRAWS = (2, 12)

@@ -46,8 +46,9 @@ def cleaned(problem: Problem, values: Floats, turn: Turn) -> States:
     box = domain.within(state - radius, state + radius).fixing(~follows, state)
     change = Substitution.restricting(box)
     program = linearize(problem.substituted(change))
-    options = highs.STRICT | {"mip_max_nodes": 20}
-    result = highs.solve(program, COMPLETION, turn.ended, timed=turn.timed, **options)
+    result = highs.solve(
+        program, COMPLETION, turn.ended, timed=turn.timed, mip_max_nodes=20, **highs.STRICT
+    )
     turn.spend(highs.reckoned(program, result))
     if result.values is None:
         return state

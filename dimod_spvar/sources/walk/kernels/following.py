@@ -271,7 +271,7 @@ def trial(t: Tables, p: Position, a: Arcs, n: Nodes, limit: float, first: bool) 
         if not first:
             v, step = loosening_move(t, p, a, n, cause)
             if number:
-                end_settling(n, np.bool_(False))  # type: ignore[arg-type]
+                end_settling(n, np.bool_(False))
             elif step == 0:
                 v = a.leaders[random_below(p, len(a.leaders))]
                 step = random_step(t, p, v)

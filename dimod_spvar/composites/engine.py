@@ -18,7 +18,7 @@ from dimod_spvar.runtime.options import OPTIONS, Options, checked
 from dimod_spvar.runtime.reporting import Reporter, announce_compiling, announce_cost
 from dimod_spvar.runtime.schedule import Limits
 from dimod_spvar.samplers import meter, spending
-from dimod_spvar.samplers.capabilities import declared
+from dimod_spvar.samplers.capabilities import declared, kernels
 from dimod_spvar.samplers.child import Child
 from dimod_spvar.search.budgets import DEFAULT_MAX_CALLS
 from dimod_spvar.sources.child.tuning import MAX_VARIABLES
@@ -106,7 +106,7 @@ class Engine(dimod.ComposedSampler):
             announce_cost(spending.statement(purse), options["progress"])
             if meter.current() is not None:  # an outer run's cap can't reach a worker
                 options["executor"] = None
-        compiling = _load_kernels(plan.kernels, options["progress"])
+        compiling = _load_kernels(plan.kernels + kernels(self.children), options["progress"])
         if (limit := options["time_limit"]) is not None:
             judging = min(JUDGING_SECONDS * len(model.constraint_labels), MOST_JUDGING * limit)
             end = began + compiling + limit - judging

@@ -66,6 +66,12 @@ def is_local(sampler: Any) -> bool:
     return type(sampler).__name__ in LOCAL and type(sampler).__module__.startswith(TRUSTED)
 
 
+def kernels(samplers: list[Any]) -> list[str]:
+    """The names of our kernels that these samplers run."""
+    names = {type(each).__name__ for sampler in samplers for each in stack(sampler)}
+    return ["compound"] if "CompoundAnnealingSampler" in names else []
+
+
 def is_ours(sampler: Any) -> bool:
     """Whether it is one of our composites, or `LocalCQMSampler`."""
     return any(c.__module__.startswith("dimod_spvar.composites") for c in type(sampler).__mro__)

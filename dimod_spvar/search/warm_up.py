@@ -11,6 +11,7 @@ from numba.core import event
 
 from dimod_spvar.model.convert import from_cqm
 from dimod_spvar.model.problem import Problem
+from dimod_spvar.samplers.compound.sampler import CompoundAnnealingSampler
 from dimod_spvar.sources.child import cholesky
 from dimod_spvar.sources.walk.annealing import NO_LOG
 from dimod_spvar.sources.walk.arcs import find_followers
@@ -86,10 +87,15 @@ def _followers(problem: Problem, walker: Walker) -> None:
     following.follow(followers.tables, position, followers.arcs, nodes, _HEAT, 1)
 
 
+def _compound(problem: Problem, walker: Walker) -> None:
+    CompoundAnnealingSampler().sample(dimod.BQM({"bit": 1}, {}, 0, "BINARY"), num_moves=1)
+
+
 _PARTS = {
     "descent": _descent,
     "shaping": _shaping,
     "annealing": _annealing,
     "weighting": _weighting,
     "followers": _followers,
+    "compound": _compound,
 }

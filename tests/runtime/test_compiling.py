@@ -3,6 +3,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
+from dimod_spvar import CompoundAnnealingSampler, MultiPenaltySPVARComposite
+from tests.support import qkp_cqm
+
 PROGRAM = """
 import sys
 from numba.core import caching
@@ -47,3 +52,18 @@ def test_having_nowhere_to_cache_costs_only_compiling(tmp_path):
     command = [sys.executable, tmp_path / "program.py"]
     for _ in range(2):
         assert subprocess.check_output(command, env=os.environ | settings).split() == [b"42", b"1"]
+
+
+@pytest.mark.parametrize(
+    ("child", "options", "expected"),
+    [
+        (None, {"mus": [1]}, []),
+        (CompoundAnnealingSampler(), {"mus": [1]}, ["compound"]),
+        (None, {"assist": False}, ["descent", "shaping"]),
+        (None, {}, ["descent", "shaping", "annealing", "weighting"]),
+    ],
+)
+def test_a_call_loads_only_the_kernels_that_it_uses(monkeypatch, child, options, expected):
+    monkeypatch.setattr("dimod_spvar.search.warm_up._load", (loaded := []).append)
+    MultiPenaltySPVARComposite(child).sample_cqm(qkp_cqm(5), max_calls=2, seed=0, **options)
+    assert loaded == expected

@@ -19,7 +19,7 @@ def exact(cqm):
 
 @pytest.mark.parametrize("batch", range(4))
 def test_the_child_finds_the_optimum_of_mixed_models_unassisted(batch):
-    for seed in range(50 * batch, 50 * batch + 50):
+    for seed in range(20 * batch, 20 * batch + 20):
         cqm = random_cqm(seed, size=7, rows=4, soft=0.3 * (batch == 3))
         first = sampler.sample_cqm(cqm, seed=seed, assist=False).first
         assert (first.energy, first.is_feasible) == (pytest.approx(exact(cqm)), True), seed

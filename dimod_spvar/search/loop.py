@@ -2,7 +2,6 @@
 
 import math
 import time
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,14 +10,12 @@ from dimod_spvar.runtime.outcome import Samples, improves
 from dimod_spvar.runtime.start import Start
 from dimod_spvar.search import budgets
 from dimod_spvar.search.pool import Pool
+from dimod_spvar.search.prepared import Prepared
 from dimod_spvar.search.short_run import ShortRun
 from dimod_spvar.search.turns import Turns
 from dimod_spvar.sources.exact.rays import runaway
 from dimod_spvar.sources.source import Rule, Source, Turn
 from dimod_spvar.sources.walk.descent import Descent
-
-if TYPE_CHECKING:
-    from dimod_spvar.search.job import TunedJob
 
 # The chance that a new short run begins from the shared pool, and not from nothing.
 REJOIN = 0.35
@@ -29,7 +26,7 @@ LEAST_TURN = 1e-3
 
 class Loop:
     def __init__(
-        self, job: "TunedJob", start: Start, pool: Pool, turns: Turns, longest: float
+        self, job: Prepared, start: Start, pool: Pool, turns: Turns, longest: float
     ) -> None:
         self.job, self.start, self.pool, self.turns = job, start, pool, turns
         self._longest, self._assisted = longest, job.options["assist"]

@@ -15,7 +15,8 @@ from dimod_spvar.sources.walk.cooling import (
     cost_scale,
 )
 from dimod_spvar.sources.walk.kernels import following
-from dimod_spvar.sources.walk.kernels.following import MAX_CHAINS, NUM_OVER, NUM_QUEUED, Nodes
+from dimod_spvar.sources.walk.kernels.following import MAX_CHAINS
+from dimod_spvar.sources.walk.kernels.settling import NUM_OVER, NUM_QUEUED, Nodes
 from dimod_spvar.sources.walk.tables import BEST, CHAIN_DEPTH, ENERGY
 from dimod_spvar.sources.walk.walker import Walker
 

@@ -230,3 +230,8 @@ def test_a_bias_that_is_not_finite_is_refused(bias):
 def test_a_cqm_is_refused():
     with pytest.raises(TypeError, match="ConstrainedQuadraticModel"):
         sample(dimod.ConstrainedQuadraticModel())
+
+
+def test_the_label_is_kept():
+    result = CompoundAnnealingSampler().sample(dimod.BQM("SPIN"), label="trial")
+    assert result.info["problem_label"] == "trial"

@@ -12,7 +12,7 @@ import numpy as np
 
 from dimod_spvar.model.arrays import Ints
 from dimod_spvar.model.convert import columns
-from dimod_spvar.runtime.options import positive, whole
+from dimod_spvar.runtime.options import instance, positive, whole
 from dimod_spvar.samplers.compound.read import Budget, Read, compile_for
 from dimod_spvar.samplers.compound.tables import Tables
 
@@ -40,7 +40,7 @@ class CompoundAnnealingSampler(dimod.Sampler):
     @property
     def parameters(self) -> dict[str, list[str]]:
         budget = "num_reads", "time_limit", "num_moves", "interrupt_function"
-        return {name: [] for name in (*budget, "seed", "initial_states", "num_threads")}
+        return {name: [] for name in (*budget, "seed", "initial_states", "num_threads", "label")}
 
     @property
     def properties(self) -> dict[str, Any]:
@@ -57,6 +57,7 @@ class CompoundAnnealingSampler(dimod.Sampler):
         initial_states: Any = None,
         num_threads: int | None = None,
         interrupt_function: Callable[[], bool] | None = None,
+        label: str | None = None,
         **unknown: Any,
     ) -> dimod.SampleSet:
         """Anneal `num_reads` times, and return the lowest state that each read has met.
@@ -73,12 +74,14 @@ class CompoundAnnealingSampler(dimod.Sampler):
             num_threads: The most reads at once. By default, the cores that the process may use.
             interrupt_function: Called now and then. Once it returns true, the reads under way end
                 at once and no other begins. There is always at least one read.
+            label: A name for the run, kept as `info["problem_label"]`.
         """
         self.remove_unknown_kwargs(**unknown)
         if not isinstance(bqm, dimod.BinaryQuadraticModel):
             raise TypeError(f"bqm must be a BinaryQuadraticModel, not {type(bqm).__name__}")
         if not (interrupt_function is None or callable(interrupt_function)):
             raise TypeError(f"interrupt_function must be callable, not {interrupt_function!r}")
+        info = {} if label is None else {"problem_label": instance(str, "a str")("label", label)}
         size, initial = bqm.num_variables, _initial_bits(bqm, initial_states)
         budget = _budget(size, num_moves, time_limit)
         most_reads = min(MAX_READS, MAX_VALUES // max(size, 1))
@@ -97,7 +100,9 @@ class CompoundAnnealingSampler(dimod.Sampler):
 
             bits = np.array(_run(read, num_reads, num_threads, interrupt_function))
         values = 2 * bits - 1 if bqm.vartype is dimod.SPIN else bits
-        return dimod.SampleSet.from_samples_bqm((values, bqm.variables), bqm, sort_labels=False)
+        return dimod.SampleSet.from_samples_bqm(
+            (values, bqm.variables), bqm, sort_labels=False, info=info
+        )
 
 
 def _run(

@@ -36,7 +36,8 @@ def solve(run: Run) -> None:
             seed=int(rng.integers(2**31)),
             interrupt_function=lambda: run.left() <= 0,
         )
-        samples = [invert(dict(sample)) for sample in answer.samples()]
+        # The inverter sums in the type of the bits, and int8 would overflow.
+        samples = [invert({v: int(x) for v, x in row.items()}) for row in answer.samples()]
         states = np.array([[sample[v] for v in range(len(terms.low))] for sample in samples], float)
         judged = dimod.SampleSet.from_samples_cqm((states, cqm.variables), cqm, sort_labels=False)
         if feasible := (found := judged.record[judged.record.is_feasible]).size > 0:

@@ -32,6 +32,7 @@ class Relaxation(NamedTuple):
 
     values: Floats
     reduced_costs: Floats
+    energy: float
 
 
 class Standing(Protocol):

@@ -17,6 +17,8 @@ from dimod_spvar.sources.source import Relaxation, Rule, Source, Standing, Turn
 # The solve keeps its share of the time while the gap is under this, or for these first seconds.
 PROMISING_GAP = 0.25
 TRIAL_SECONDS = 1.0
+# So it does once its bound has closed this share of the gap that the relaxation left.
+PROMISING_RISE = 1 / 3
 # With more columns for products than this, it has to earn its time like any other source.
 FEW_PRODUCTS = 500
 # The seconds that the relaxation may take, and more for each second of a time limit.
@@ -63,6 +65,9 @@ class WholeSolve(Source):
         if not self._complete:
             return self._share / 2 if np.isfinite(violation) else 0.0
         near = energy - standing.bound <= PROMISING_GAP * abs(energy)
+        if (relaxation := standing.relaxation) is not None:
+            rise = standing.bound - relaxation.energy
+            near |= rise >= PROMISING_RISE * (energy - relaxation.energy)
         return self._share if violation or near or self._seconds < TRIAL_SECONDS else 0.0
 
     def insists(self, standing: Standing) -> bool:
@@ -177,9 +182,10 @@ class RelaxedSolve(Source):
         turn.spend(highs.reckoned(program, result))
         if result.optimal and result.values is not None and result.reduced_costs is not None:
             values = result.values[: problem.size]
-            turn.relaxation = Relaxation(values, result.reduced_costs[: problem.size])
+            energy = result.bound / program.scale
+            turn.relaxation = Relaxation(values, result.reduced_costs[: problem.size], energy)
             if program.proves:
-                turn.bound = _rounded(result.bound / program.scale, problem)
+                turn.bound = _rounded(energy, problem)
             turn.offer(values[None])
 
 

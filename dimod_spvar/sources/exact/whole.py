@@ -17,7 +17,9 @@ from dimod_spvar.sources.source import Relaxation, Rule, Source, Standing, Turn
 # The solve keeps its share of the time while the gap is under this, or for these first seconds.
 PROMISING_GAP = 0.25
 TRIAL_SECONDS = 1.0
-# So it does once its bound has closed this share of the gap that the relaxation left.
+# The trial is this long if the bound has closed this share of the gap that the relaxation left:
+# such a bound soon leads to good samples, or else has stalled.
+LONG_TRIAL_SECONDS = 4.0
 PROMISING_RISE = 1 / 3
 # With more columns for products than this, it has to earn its time like any other source.
 FEW_PRODUCTS = 500
@@ -65,7 +67,7 @@ class WholeSolve(Source):
         if not self._complete:
             return self._share / 2 if np.isfinite(violation) else 0.0
         near = energy - standing.bound <= PROMISING_GAP * abs(energy)
-        if (relaxation := standing.relaxation) is not None:
+        if (relaxation := standing.relaxation) is not None and self._seconds < LONG_TRIAL_SECONDS:
             rise = standing.bound - relaxation.energy
             near |= rise >= PROMISING_RISE * (energy - relaxation.energy)
         return self._share if violation or near or self._seconds < TRIAL_SECONDS else 0.0

@@ -23,6 +23,9 @@ BUILD_SECONDS = (2e-3, 3e-8)
 # Runners-up are sought in this many runs, of so many seconds, which keep these shares of chains.
 RUNNER_UP_SHARES = (0.3, 0.1, 0.03, 0.01)
 RUNNER_UP_SECONDS = (2e-4, 5e-3)
+# With a dense objective, good states can lie many exchanges apart, and only a run in which every
+# row is elastic gets from one to another. This is the claim of such runs.
+DENSE_CLAIM = 20.0
 NO_LOG = np.zeros((0, 1)), np.zeros(0)
 
 
@@ -36,13 +39,15 @@ class Annealing(Source):
         self.label, self._tables, self._elastic = label, tables, elastic
         self._cooling = Cooling(*CHAINS)
         self._walker: Walker | None = None
+        is_loose = elastic is not None and (elastic | (tables.price > 0)).all()
+        self._elastic_claim = DENSE_CLAIM if is_loose and len(tables.dense) else 1.0
         self.shortest = max(Source.shortest, 2e-6 * len(tables.low))
 
     def claim(self, standing: Standing) -> float:
         violation = standing.rank()[0]
         if self._elastic is None:
             return 0.0 if violation else 2.0
-        return 0.0 if np.isinf(violation) else 1.0
+        return 0.0 if np.isinf(violation) else self._elastic_claim
 
     def solve(self, turn: Turn) -> None:
         assert turn.state is not None

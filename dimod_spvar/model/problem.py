@@ -13,6 +13,8 @@ from dimod_spvar.model.substitution import Substitution
 
 # The working box reaches this many times as far as any one row could need.
 HEADROOM = 4
+# A problem is dense if it has more products than this for each variable.
+DENSE = 8
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,10 @@ class Problem:
     def num_products(self) -> int:
         squares = int(np.count_nonzero(self.objective.squares))
         return self.objective.num_couplings + squares + len(self.constraints.products.row)
+
+    @property
+    def is_dense(self) -> bool:
+        return self.num_products > DENSE * self.size
 
     @cached_property
     def multiplied(self) -> Bools:

@@ -9,6 +9,8 @@ import numba
 import numpy as np
 
 KERNELS: list[Any] = []
+# Nothing calls a kernel from C, and none has array expressions; leaving those out compiles sooner.
+_OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True, "no_rewrites": True}
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -16,9 +18,9 @@ def kernel(function: Callable[..., Any]) -> Any:
     if numba.config.DISABLE_JIT:  # compiled arithmetic wraps round and overflows in silence
         return np.errstate(all="ignore")(function)
     try:
-        compiled = numba.njit(function, cache=True, nogil=True, _nrt=False)
+        compiled = numba.njit(function, cache=True, nogil=True, **_OPTIONS)
     except RuntimeError:  # nowhere to write a cache: compile in each process
-        compiled = numba.njit(function, nogil=True, _nrt=False)
+        compiled = numba.njit(function, nogil=True, **_OPTIONS)
     if hasattr(compiled, "_cache"):
         compiled._cache = _Forgiving(compiled._cache)
     KERNELS.append(compiled)
@@ -31,9 +33,7 @@ def helper(function: Callable[..., Any]) -> Any:
     numba's cache watches only a kernel's own file. So after changing a helper that other files
     use, delete the `*.nbi` and `*.nbc` files.
     """
-    return numba.njit(
-        function, forceinline=True, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True
-    )
+    return numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
 
 
 class _Forgiving:

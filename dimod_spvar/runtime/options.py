@@ -165,12 +165,11 @@ def checked(given: Mapping[str, Any], *, published: bool) -> Options:
     if options["assist"] is None:
         options["assist"] = options["polish"]
     if options["num_threads"] is None:
-        options["num_threads"] = 1 if options["executor"] else min(_cores(), DEFAULT_THREADS)
+        options["num_threads"] = 1 if options["executor"] else min(usable_cores(), DEFAULT_THREADS)
     return cast(Options, options)
 
 
-def _cores() -> int:
-    """Those that this process may use."""
+def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

@@ -17,7 +17,7 @@ from dimod_spvar.sources.exact.rays import runaway
 from dimod_spvar.sources.source import Rule, Source, Turn
 from dimod_spvar.sources.walk.descent import Descent
 
-# The chance that a new short run begins from the shared pool, and not from nothing.
+# The chance that a new short run begins from the best sample and the last runs' winners.
 REJOIN = 0.35
 # A turn is given at most this share of the time that is left, or at least these seconds.
 MOST_LEFT = 0.98
@@ -102,7 +102,7 @@ class Loop:
             if source.frugal:
                 self._run = ShortRun(Samples.joined([self._run.samples, samples]))
             elif self._run.has_stalled:
-                self._run = ShortRun(samples if rng.random() < REJOIN else self._nothing)
+                self._run = self._next_run()
             if not len(samples := self._run.samples):
                 return job.problem.working_box, samples
         if source.rule in (Rule.FRESH, Rule.BEST):
@@ -118,6 +118,12 @@ class Loop:
         return job.fixing.box(source.rule, int(size), voters, self.pool.relaxation, rng), samples[
             :1
         ]
+
+    def _next_run(self) -> ShortRun:
+        self.pool.winners.append(self._run.samples[:1])
+        if self.start.rng.random() >= REJOIN:
+            return ShortRun(self._nothing)
+        return ShortRun(Samples.joined([self.pool.samples[:1], *self.pool.winners.copy()]))
 
     def _turn(self, source: Source | None, box: Domain, anchor: Samples) -> Turn:
         deadline, budget = self.job.deadline, 0.0

@@ -1,6 +1,7 @@
 """The best samples that the sources have found, and what has been proven."""
 
 import threading
+from collections import deque
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from dimod_spvar.runtime.outcome import Samples, improves, verdict
 from dimod_spvar.sources.source import Relaxation, Turn
 
 POOL_SIZE = 10
+NUM_WINNERS = 8
 # What a turn is worth if it betters the best sample; if that is still infeasible; if it only enters
 # the pool, at its head; and the share of that which is left for each place further down.
 GAIN = 1.0
@@ -21,10 +23,12 @@ class Pool:
     """`samples` are in order, best first: only feasible ones, if any is. Threads may share it.
 
     A turn adds only its best sample, so that one source can't fill the pool with near copies.
+    Its samples still grow alike, so the `winners` of the child's last short runs are kept apart.
     """
 
     def __init__(self, problem: Problem, bound: float) -> None:
         self.samples = Samples.none(problem.size, problem.domain.dtype)
+        self.winners: deque[Samples] = deque(maxlen=NUM_WINNERS)
         self.bound = bound
         self.relaxation: Relaxation | None = None
         self._rank = self.samples.rank()

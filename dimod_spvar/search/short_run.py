@@ -1,7 +1,7 @@
 """A pool of the child's own, which is given up when it stalls.
 
 Rounds around the one best sample would soon all be the same. Short runs keep the child's work
-varied, and their winners meet in the shared pool.
+varied, and their winners meet in later runs.
 """
 
 import math

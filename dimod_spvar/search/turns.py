@@ -14,6 +14,9 @@ PATIENCE = 0.03
 FADING = 0.75
 # Every source counts as having had this many seconds, so that the largest claim goes first.
 HEAD_START = 0.003
+# Credit wears out as the search grows older, and again as its own source's time grows: quick gains
+# are often all that a source has to give. Both ages are counted from these seconds.
+YOUTH = 0.1
 
 
 @dataclass
@@ -60,14 +63,14 @@ class Turns:
 
     def end(self, source: Source, budget: float, seconds: float, worth: float) -> None:
         with self._lock:
-            ageing = (self.clock + 0.1) / (self.clock + 0.1 + seconds)
+            ageing = (self.clock + YOUTH) / (self.clock + YOUTH + seconds)
             own = self._records[source.label]
             own.seconds += seconds
             own.recent = max(own.recent + seconds - budget, seconds)
             for record in self._records.values():
                 record.recent *= ageing
                 record.credit *= ageing * FADING**worth
-            own.credit += worth
+            own.credit = own.credit * (1 - seconds / (own.recent + YOUTH)) + worth
             self.clock += seconds
             if worth > ENTRY:
                 self.last_gain = self.clock

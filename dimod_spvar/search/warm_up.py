@@ -11,7 +11,6 @@ from numba.core import event
 
 from dimod_spvar.model.convert import from_cqm
 from dimod_spvar.model.problem import Problem
-from dimod_spvar.samplers.compound.sampler import CompoundAnnealingSampler
 from dimod_spvar.sources.child import cholesky
 from dimod_spvar.sources.walk.annealing import NO_LOG
 from dimod_spvar.sources.walk.arcs import find_followers
@@ -57,7 +56,6 @@ def _load(part: str) -> None:
 
 
 def _descent(problem: Problem, walker: Walker) -> None:
-    descent.wake_changed(walker.tables, walker.position, np.zeros(2))
     descent.repair(walker.tables, walker.position, 1, 1)
     descent.polish(walker.tables, walker.position, 0.0, 1)
 
@@ -75,7 +73,6 @@ def _annealing(problem: Problem, walker: Walker) -> None:
 
 def _weighting(problem: Problem, walker: Walker) -> None:
     scores = allocate_scores(walker.tables, np.zeros(2))
-    weighting.tally(walker.tables, walker.position, scores)
     weighting.weigh(walker.tables, walker.position, scores, 1)
 
 
@@ -88,6 +85,8 @@ def _followers(problem: Problem, walker: Walker) -> None:
 
 
 def _compound(problem: Problem, walker: Walker) -> None:
+    from dimod_spvar.samplers.compound.sampler import CompoundAnnealingSampler
+
     CompoundAnnealingSampler().sample(dimod.BQM({"bit": 1}, {}, 0, "BINARY"), num_moves=1)
 
 

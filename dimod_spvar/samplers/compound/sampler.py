@@ -1,7 +1,6 @@
 """The public sampler: check the keywords, run the reads on threads, and gather them."""
 
 import math
-import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
@@ -12,7 +11,7 @@ import numpy as np
 
 from dimod_spvar.model.arrays import Ints
 from dimod_spvar.model.convert import columns
-from dimod_spvar.runtime.options import instance, positive, whole
+from dimod_spvar.runtime.options import instance, positive, usable_cores, whole
 from dimod_spvar.samplers.compound.read import Budget, Read, compile_for
 from dimod_spvar.samplers.compound.tables import Tables
 
@@ -86,7 +85,9 @@ class CompoundAnnealingSampler(dimod.Sampler):
         budget = _budget(size, num_moves, time_limit)
         most_reads = min(MAX_READS, MAX_VALUES // max(size, 1))
         num_reads = _count("num_reads", num_reads, max(len(initial), 1), most_reads)
-        num_threads = _count("num_threads", num_threads, _cores(), MAX_THREADS)
+        num_threads = _count(
+            "num_threads", num_threads, min(usable_cores(), MAX_THREADS), MAX_THREADS
+        )
         entropy = np.random.SeedSequence(None if seed is None else whole(0)("seed", seed)).entropy
 
         bits: Ints = np.zeros((num_reads, 0), np.int8)
@@ -161,8 +162,3 @@ def _initial_bits(bqm: dimod.BinaryQuadraticModel, states: Any) -> Sequence[Ints
     if not np.isin(values, allowed).all():
         raise ValueError(f"initial_states must have only the values {allowed[0]} and 1")
     return list((values > 0).astype(np.int8))
-
-
-def _cores() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, MAX_THREADS)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from dimod_spvar.model.problem import Problem
 from dimod_spvar.runtime.outcome import Samples
 from dimod_spvar.sources.child import tuning
 
@@ -16,8 +17,8 @@ class Learned:
         effort: Multiplies the sweeps.
     """
 
-    def __init__(self, num_constraints: int) -> None:
-        self.corrections = np.zeros(num_constraints)
+    def __init__(self, problem: Problem) -> None:
+        self.corrections = np.zeros(problem.constraints.index.max(initial=-1) + 1)
         self.mu, self.weak, self.effort = tuning.FIRST_MU, 1.0, 1
         self._repetition = 0
 

@@ -79,12 +79,15 @@ class ChildSource(Source):
 
     def __init__(self, shared: Children, start: Start) -> None:
         self._shared, self._start = shared, start
-        self._learned = Learned(start.job.problem.constraints.index.max(initial=-1) + 1)
+        self._learned = Learned(start.job.problem)
         self.size = shared.limit
 
     def claim(self, standing: Standing) -> float:
         start = self._start
-        return tuning.CLAIM if start.outcome.num_calls < start.allowance else 0.0
+        if start.outcome.num_calls >= start.allowance:
+            return 0.0
+        suited = start.job.problem.is_dense and not standing.rank()[0]
+        return tuning.DENSE_CLAIM if suited else tuning.CLAIM
 
     def reserve(self, standing: Standing) -> float:
         """The first round is the child's. A user who counts its calls wants them made."""
@@ -95,6 +98,8 @@ class ChildSource(Source):
 
     def solve(self, turn: Turn) -> None:
         shared = self._shared
+        if turn.state is None and not turn.standing.rank()[0]:
+            self._learned = Learned(turn.problem)  # or each short run would lean the same way
         child = shared.child if turn.stage == RESOLVE else shared.pool_child
         unpaid = child.machine and self._start.jobs_left() < max(1, child.machine.jobs_per_call)
         if turn.state is None and (unpaid or not shared.fits):

@@ -39,8 +39,10 @@ OVERSIZE = 1.5
 DRAWS = (2, 12)
 DRAWN_BITS = 300_000
 DRAW_SECONDS = 0.05
-# The child's weight against other sources, and its share of the time when only calls are limited.
+# The child's weight against other sources; the same once a dense problem is feasible, where it is
+# at its best; and its share of the time when only calls are limited.
 CLAIM = 1.5
+DENSE_CLAIM = 6.0
 BUDGETED_SHARE = 0.5
 # Without a time limit, a round is reckoned at these seconds; so is a call, and a term in a sweep.
 ROUND_SECONDS = 4e-3

@@ -6,8 +6,6 @@ from dimod_spvar.sources.exact.reduced import ReducedSolve
 from dimod_spvar.sources.exact.whole import RelaxedSolve, WholeSolve, fitting_part
 from dimod_spvar.sources.source import Rule, Source
 
-# With more products than this for each variable, even a reduced problem is slow to solve.
-DENSE = 8
 # HiGHS is not given a whole problem with more terms.
 MAX_TERMS = 5_000_000
 
@@ -33,7 +31,8 @@ class Exact:
         relaxes = part is problem and len(problem.constraints) and not (self.shared and start.index)
         if part.num_terms <= MAX_TERMS and relaxes:
             found.append(RelaxedSolve(problem))
-        if problem.num_products <= DENSE * problem.size or not problem.domain.bits.all():
+        # Of a dense problem in bits, even a part is slow to solve.
+        if not (problem.is_dense and problem.domain.bits.all()):
             weight = 0.3 if problem.num_products else 1.0
             rules = Rule.DISPUTED, Rule.RELAXED, Rule.NEAR, Rule.RELEASED
             found += [ReducedSolve(problem, rule, weight) for rule in rules]

@@ -78,19 +78,15 @@ class Descent:
         """The cost and the variables of the chain from each start, at a feasible state."""
         costs, members = np.zeros(len(starts)), np.zeros((len(starts), CHAIN_DEPTH), np.int64)
         with self._start.outcome.timing("kernels"):
-            self._go_to(state)
+            self._walker.go_to(state)
             position, until = self._walker.position, self._walker.after(min(self.seconds, 1e3))
             starts = starts.astype(np.int64)
             done = descent.trace_moves(self._tables, position, starts, costs, members, until)
         return costs[:done], members[:done]
 
-    def _go_to(self, state: States) -> None:
-        descent.wake_changed(self._tables, self._walker.position, state.astype(np.float64))
-        self._walker.go_to(state)
-
     def _descend(self, state: States, seconds: float) -> tuple[float, float]:
         tables, walker, job = self._tables, self._walker, self._start.job
-        self._go_to(state)
+        walker.go_to(state)
         position, count = walker.position, walker.position.counters
         end = int(count[WORK]) + self._most_work
         end = end if np.isinf(seconds) else min(end, walker.after(seconds))

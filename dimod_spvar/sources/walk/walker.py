@@ -39,7 +39,7 @@ class Walker:
         if self.has_wide:  # long steps leave rounding in the sums, so begin them afresh
             old, self.position = self.position, self._origin()
             self.position.counters[[RANDOM, WORK]] += old.counters[[RANDOM, WORK]]
-        moves.move_to(self.tables, self.position, state.astype(np.float64))
+        moves.move_to(self.tables, self.position, state.astype(np.float64), False)
 
     def begin(self, state: States) -> None:
         """Go to a state, and forget the best one."""
@@ -77,6 +77,6 @@ class Walker:
 
     def _origin(self) -> Position:
         position = Position.allocate(self.tables)
-        moves.list_movers(self.tables, position)
+        moves.move_to(self.tables, position, position.x, True)
         moves.measure(self.tables, position)
         return position

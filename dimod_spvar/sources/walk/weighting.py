@@ -31,7 +31,7 @@ class Weighting(Source):
         self.shortest = max(Source.shortest, 3e-7 * len(tables.entry_row))
 
     def claim(self, standing: Standing) -> float:
-        return 5.0 if standing.rank()[0] else 2.0
+        return 5.0 if standing.rank()[0] else 1.0 if self._problem.is_dense else 2.0
 
     def solve(self, turn: Turn) -> None:
         if self._walker is None or not self._goes_on:
@@ -64,7 +64,6 @@ class Weighting(Source):
         walker.position.weight[:] = 1
         self._scores = allocate_scores(self._tables, state)
         self._scores.goal[[GOAL_WEIGHT, UNIT, CEILING]] = 1, _unit(self._tables, walker), np.inf
-        weighting.tally(self._tables, walker.position, self._scores)
         return walker
 
 

@@ -37,17 +37,17 @@ def best_move(t: Tables, p: Position, row: int, length: int) -> tuple[int, float
     best, best_step, least_harm, least_cost = -1, 0.0, np.inf, np.inf
     for place in range(first, first + min(count, width)):
         entry = p.movers[side, place]
-        v = t.entry_variable[entry]
+        v = np.int64(t.entry_variable[entry])
         step = 0.0 if p.in_chain[v] else repairing_step(t, p, entry)
         if step == 0:
             continue
         if min(count, width) == 1 and length:
-            return np.int64(v), step, 0.0  # type: ignore[return-value]
+            return v, step, 0.0  # type: ignore[return-value]
         harm, cost = consequences(t, p, v, step)
         if harm <= least_harm + TIE:
-            cost += objective_change(t, p, np.int64(v), step, length)
+            cost += objective_change(t, p, v, step, length)
             if harm < least_harm - TIE or cost < least_cost:
-                best, best_step, least_harm, least_cost = v, step, harm, cost
+                best, best_step, least_harm, least_cost = v, step, harm, cost  # type: ignore[assignment]
     p.counters[WORK] += 4 + min(count, width)
     return best, best_step, least_harm
 
@@ -87,7 +87,7 @@ def forced_cost(t: Tables, p: Position, v: int, step: float, limit: float) -> fl
     Nothing is moved, so this dismisses a chain several times faster than following it. The cost
     is exact if it is under `limit`.
     """
-    length, cost, signature = 0, 0.0, int(step) * t.signature[v]
+    length, cost, signature = np.int64(0), 0.0, int(step) * t.signature[v]
     for entry in range(t.entry_start[v], t.entry_start[v + 1]):
         row, side = t.entry_row[entry], int(t.coefficient[entry] * step < 0)
         if p.num_movers[side, row] != 1 or length == len(p.chain):
@@ -121,7 +121,7 @@ def follow_chain(t: Tables, p: Position, v: int, step: float, limit: float) -> t
     Soft rows are repaired until the cost is under `limit`. The cost is infinite if a hard row is
     left violated. The moves stay shifted until `end_chain`.
     """
-    length, cost, signature = 0, 0.0, 0
+    length, cost, signature = np.int64(0), 0.0, 0
     while v >= 0:
         cost += objective_change(t, p, v, step, length) + shift(t, p, v, step)
         p.chain[length], p.step[length], p.in_chain[v] = v, step, True
@@ -136,7 +136,7 @@ def follow_chain(t: Tables, p: Position, v: int, step: float, limit: float) -> t
             v, step = closing_move(t, p, signature)
         if v < 0:
             v, step, _ = best_move(t, p, row, length)
-    return length, np.inf if p.counters[NUM_HARD_VIOLATED] else cost
+    return length, np.inf if p.counters[NUM_HARD_VIOLATED] else cost  # type: ignore[return-value]
 
 
 @helper

@@ -12,6 +12,7 @@ from dimod_spvar.sources.walk.kernels.moves import (
     random_below,
     repairing_step,
     shift,
+    wake,
 )
 from dimod_spvar.sources.walk.tables import (
     CURSOR,
@@ -24,10 +25,6 @@ from dimod_spvar.sources.walk.tables import (
     Tables,
 )
 
-# Up to this size, a move wakes every variable; above it, only those near the move.
-WAKE_ALL = 5000
-# Of a long row's variables, a move wakes this many.
-MAX_WOKEN = 64
 # After one local minimum in this many, repair makes a random move, which breaks any cycle.
 RANDOM_ONE_IN = 16
 # A real's shortest trial step is this share of its reach.
@@ -35,24 +32,6 @@ FINEST = 2.0**-10
 MAX_TRIALS = 110
 # A long step has more rounding, so it must gain more: this much of the least gain for each unit.
 LONG_STEP = 1e-3
-
-
-@helper
-def wake(t: Tables, p: Position, v: int) -> None:
-    """Mark the variables whose chains a move may have changed."""
-    if len(p.x) <= WAKE_ALL or len(t.dense):
-        p.awake[:] = True
-        return
-    p.awake[v] = True
-    for k in range(t.neighbour_start[v], t.neighbour_start[v + 1]):
-        p.awake[t.neighbour[k]] = True
-    for entry in range(t.entry_start[v], t.entry_start[v + 1]):
-        row = t.entry_row[entry]
-        length = t.row_start[row + 1] - t.row_start[row]
-        count = min(length, MAX_WOKEN)
-        first = t.row_start[row] + random_below(p, length - count + 1)
-        for k in range(first, first + count):
-            p.awake[t.row_variable[k]] = True
 
 
 @helper
@@ -64,15 +43,6 @@ def any_move(t: Tables, p: Position, row: int) -> tuple[int, float]:
     entry = p.movers[side, t.row_start[row] + random_below(p, p.num_movers[side, row])]
     step = repairing_step(t, p, entry)
     return t.entry_variable[entry] if step else -1, step
-
-
-@kernel
-def wake_changed(t: Tables, p: Position, target: Floats) -> None:
-    for v in range(len(target)):
-        if target[v] != p.x[v]:
-            wake(t, p, v)
-            if len(p.x) <= WAKE_ALL or len(t.dense):
-                return
 
 
 @kernel
@@ -91,9 +61,9 @@ def repair(t: Tables, p: Position, patience: int, until: int) -> bool:
             count[MINIMA] += 1
             p.weight[row] += 1
             # Weight can't free a row that stands in its own way, so often move regardless.
-            if random_below(p, RANDOM_ONE_IN) == 0:
+            if random_below(p, np.int64(RANDOM_ONE_IN)) == 0:
                 v, step = any_move(t, p, row)
-            elif harm > TIE and random_below(p, 2):
+            elif harm > TIE and random_below(p, np.int64(2)):
                 v = -1
         if v >= 0:
             shift(t, p, v, step)

@@ -21,6 +21,10 @@ from dimod_spvar.sources.walk.tables import (
 TIE = 1e-9
 # A gain this small, relative to the energy, is rounding.
 ROUNDING = 1e-11
+# Up to this size, a move wakes every variable; above it, only those near the move.
+WAKE_ALL = 5000
+# Of a long row's variables, a move wakes this many.
+MAX_WOKEN = 64
 
 
 @helper
@@ -86,7 +90,7 @@ def shift(t: Tables, p: Position, v: int, step: float) -> float:
     """Apply a move to the constraints alone; returns the change in the soft ones' cost."""
     cost, first, end = 0.0, t.entry_start[v], t.entry_start[v + 1]
     for entry in range(first, end):
-        row = t.entry_row[entry]
+        row = np.int64(t.entry_row[entry])
         before = p.residual[row]
         p.residual[row] = after = before + effect(t, p, entry, step)
         excess = violation(t, row, after)
@@ -134,7 +138,7 @@ def commit(t: Tables, p: Position, v: int, step: float) -> None:
     can_fall, can_rise = p.x[v] > t.low[v], p.x[v] < t.high[v]
     for entry in range(t.entry_start[v], t.entry_start[v + 1]):
         mark_mover(t, p, entry, can_fall, can_rise)
-        accept_row(t, p, t.entry_row[entry])
+        accept_row(t, p, np.int64(t.entry_row[entry]))
     p.counters[WORK] += 6 + work + 4 * (t.entry_start[v + 1] - t.entry_start[v])
 
 
@@ -185,7 +189,7 @@ def consequences(t: Tables, p: Position, v: int, step: float) -> tuple[float, fl
     """The change that a move would make in the weighted violation, and in the soft costs."""
     harm, cost = 0.0, 0.0
     for entry in range(t.entry_start[v], t.entry_start[v + 1]):
-        row = t.entry_row[entry]
+        row = np.int64(t.entry_row[entry])
         before = violation(t, row, p.residual[row])
         after = violation(t, row, p.residual[row] + effect(t, p, entry, step))
         if t.price[row] == 0:
@@ -204,7 +208,7 @@ def within_bounds(t: Tables, p: Position, v: int, step: float) -> float:
 @helper
 def repairing_step(t: Tables, p: Position, entry: int) -> float:
     """The move of this entry's variable that is nearest to repairing its row; 0 if none helps."""
-    v, residual = t.entry_variable[entry], p.residual[t.entry_row[entry]]
+    v, residual = np.int64(t.entry_variable[entry]), p.residual[t.entry_row[entry]]
     if t.bit[v]:
         step = 1 - 2 * p.x[v]
         return step if p.slope[entry] * step * residual <= 0 else 0.0
@@ -228,7 +232,7 @@ def free_step(t: Tables, p: Position, v: int, direction: float) -> float:
     if t.squares[v] > 0 and slope < 0:  # the objective turns here
         size = min(size, np.rint(-slope / (2 * t.squares[v])))
     for entry in range(t.entry_start[v], t.entry_start[v + 1]):
-        row, rate = t.entry_row[entry], direction * p.slope[entry]
+        row, rate = np.int64(t.entry_row[entry]), direction * p.slope[entry]
         residual, holds = p.residual[row], violation(t, row, p.residual[row]) == 0
         if holds and (rate > 0 or (rate < 0 and t.floor[row] > -np.inf)):
             size = min(size, max(-residual, 0.0) / abs(rate))
@@ -238,20 +242,38 @@ def free_step(t: Tables, p: Position, v: int, direction: float) -> float:
     return direction * (np.floor(size + TIE) if t.integral[v] else size)
 
 
+@helper
+def wake(t: Tables, p: Position, v: int) -> bool:
+    """Mark the variables whose chains a move may have changed. Returns whether that is all."""
+    if len(p.x) <= WAKE_ALL or len(t.dense):
+        p.awake[:] = True
+        return True
+    p.awake[v] = True
+    for k in range(t.neighbour_start[v], t.neighbour_start[v + 1]):
+        p.awake[t.neighbour[k]] = True
+    for entry in range(t.entry_start[v], t.entry_start[v + 1]):
+        row = t.entry_row[entry]
+        length = t.row_start[row + 1] - t.row_start[row]
+        count = min(length, MAX_WOKEN)
+        first = t.row_start[row] + random_below(p, length - count + 1)
+        for k in range(first, first + count):
+            p.awake[t.row_variable[k]] = True
+    return False
+
+
 @kernel
-def list_movers(t: Tables, p: Position) -> None:
-    for entry in range(len(t.entry_row)):
+def move_to(t: Tables, p: Position, target: Floats, afresh: bool) -> None:
+    """`afresh` is for a position that has just been allocated, and has no movers yet."""
+    for entry in range(len(t.entry_row) if afresh else 0):
         v = t.entry_variable[entry]
         mark_mover(t, p, entry, p.x[v] > t.low[v], p.x[v] < t.high[v])
-
-
-@kernel
-def move_to(t: Tables, p: Position, target: Floats) -> None:
+    all_awake = False
     for v in range(len(target)):
         step = target[v] - p.x[v]
         if step != 0:
             shift(t, p, v, step)
             commit(t, p, v, step)
+            all_awake = all_awake or wake(t, p, v)
 
 
 @kernel

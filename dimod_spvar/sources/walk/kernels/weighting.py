@@ -148,7 +148,7 @@ def better(t: Tables, p: Position, s: Scores, best: Choice, v: int, step: float)
     cost = step * (p.field[v] + t.squares[v] * (2 * p.x[v] + step))
     for k in range(s.other_start[v], s.other_start[v + 1]):
         entry = s.other_entry[k]
-        row = t.entry_row[entry]
+        row = np.int64(t.entry_row[entry])
         before = p.residual[row]
         after = before + effect(t, p, entry, step)
         if t.price[row] == 0:
@@ -213,7 +213,7 @@ def raise_weights(t: Tables, p: Position, s: Scores) -> None:
         s.goal[GOAL_WEIGHT] += 1
 
 
-@kernel
+@helper
 def tally(t: Tables, p: Position, s: Scores) -> None:
     """Fill in the scores for the position as it stands."""
     for v in range(len(p.x)):
@@ -228,6 +228,8 @@ def tally(t: Tables, p: Position, s: Scores) -> None:
 def weigh(t: Tables, p: Position, s: Scores, until: int) -> None:
     """Make the best move that gains; if there is none, raise weights and help one row."""
     none, stuck = Choice(np.int64(-1), 0.0, -np.inf), False  # type: ignore[arg-type]
+    if not s.counts[STEP]:
+        tally(t, p, s)
     while p.counters[WORK] < until:
         count, width = p.counters[NUM_VIOLATED], p.counters[WIDTH]
         if not count and keep_if_best(p):

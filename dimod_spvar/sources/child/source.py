@@ -86,8 +86,7 @@ class ChildSource(Source):
         start = self._start
         if start.outcome.num_calls >= start.allowance:
             return 0.0
-        suited = start.job.problem.is_dense and not standing.rank()[0]
-        return tuning.DENSE_CLAIM if suited else tuning.CLAIM
+        return tuning.DENSE_CLAIM if self._is_suited(standing) else tuning.CLAIM
 
     def reserve(self, standing: Standing) -> float:
         """The first round is the child's. A user who counts its calls wants them made."""
@@ -108,6 +107,9 @@ class ChildSource(Source):
             self._anneal(turn, child)
         elif not constrained.solve(turn, child, shared.limit, self._time_share(child)):
             self._draw(turn)
+
+    def _is_suited(self, standing: Standing) -> bool:
+        return self._start.job.problem.is_dense and not standing.rank()[0]
 
     def _time_share(self, child: Child) -> float:
         chosen = "time_limit" in child.inner_keywords
@@ -162,10 +164,11 @@ class ChildSource(Source):
         turn.num_free = num_bits
         steps = np.where(box.integral, box.width, 16).astype(np.int64)
         shares = np.clip((centre - box.low) / np.where(box.width > 0, box.width, 1), 0, 1)
+        seconds = max(tuning.DRAW_SECONDS, turn.budget * self._is_suited(turn.standing))
         for _ in range(np.clip(tuning.DRAWN_BITS // num_bits, *tuning.DRAWS)):
             drawn = turn.rng.binomial(steps, shares) / np.maximum(steps, 1)
             turn.offer((box.low + box.width * drawn)[None])
-            slow = self._start.job.options["assist"] and turn.spent() > tuning.DRAW_SECONDS
+            slow = self._start.job.options["assist"] and turn.spent() > seconds
             if slow or self._start.job.expired():
                 break
 

@@ -21,6 +21,8 @@ from dimod_spvar import MultiPenaltySPVARComposite
 
 SPARSE_SIZES = 10_000, 100_000
 SET_UPS = 3
+# Starts differ in length, so a thread would stand idle for much of a run that had only a few.
+STARTS = 8
 solve = MultiPenaltySPVARComposite().sample_cqm
 
 
@@ -83,7 +85,7 @@ def threads(seeds: range) -> Iterator[str]:
 
 
 def _turns_per_second(cqm: dimod.CQM, num_threads: int, seed: int) -> float:
-    result, seconds = timed(solve, cqm, num_starts=2, num_threads=num_threads, seed=seed)
+    result, seconds = timed(solve, cqm, num_starts=STARTS, num_threads=num_threads, seed=seed)
     return len(result.info["spvar"]["rounds"]) / seconds
 
 

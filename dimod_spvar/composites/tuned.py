@@ -51,9 +51,7 @@ class TunedPlan(Plan):
 
         self.job = job = TunedJob(self.model, children, options, multiples, states)
         local = all(is_local(child.sampler) for child in children)
-        self.limits = budgets.of_search(options, job.problem, local)
-        if children[0].machine and not (options["assist"] or options["max_calls"]):
-            self.limits = self.limits._replace(num_starts=options["num_starts"] or 1)  # one pays
+        self.limits = budgets.of_search(options, job.problem, local, bool(children[0].machine))
         if self._falling is not None:
             job.children.wanted = False
         if reduced is None:

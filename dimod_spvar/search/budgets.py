@@ -27,7 +27,8 @@ def is_unbudgeted(options: Options) -> bool:
     return not (options["time_limit"] or options["max_calls"] or options["num_starts"])
 
 
-def of_search(options: Options, problem: Problem, local: bool) -> Limits:
+def of_search(options: Options, problem: Problem, local: bool, paid: bool) -> Limits:
+    """`local` and `paid` say what the child is."""
     limits = Limits(
         options["num_starts"], options["max_calls"], None, options["num_threads"], local
     )
@@ -36,8 +37,12 @@ def of_search(options: Options, problem: Problem, local: bool) -> Limits:
     if is_unbudgeted(options) and options["assist"]:
         return limits._replace(num_starts=ASSISTED_STARTS, patience=ASSISTED_PATIENCE)
     if is_unbudgeted(options):
-        return limits._replace(max_calls=DEFAULT_MAX_CALLS, patience=DEFAULT_PATIENCE)
-    return limits if limits.num_starts else limits._replace(patience=BUDGETED_PATIENCE)
+        limits = limits._replace(max_calls=DEFAULT_MAX_CALLS, patience=DEFAULT_PATIENCE)
+    elif not limits.num_starts:
+        limits = limits._replace(patience=BUDGETED_PATIENCE)
+    if paid and not (options["assist"] or options["max_calls"]):
+        return limits._replace(num_starts=limits.num_starts or 1)  # only the first has jobs
+    return limits
 
 
 def of_start(options: Options, reductions: int, calls_per_round: int) -> tuple[float, int]:

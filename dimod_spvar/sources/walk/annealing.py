@@ -7,7 +7,7 @@ from dimod_spvar.model.problem import Problem
 from dimod_spvar.model.substitution import Substitution
 from dimod_spvar.runtime.outcome import improves
 from dimod_spvar.sources.source import Rule, Source, Standing, Turn
-from dimod_spvar.sources.walk.cooling import CHAINS, Cooling, cost_scale
+from dimod_spvar.sources.walk.cooling import CHAINS, EXCHANGES, Cooling, cost_scale
 from dimod_spvar.sources.walk.kernels import annealing
 from dimod_spvar.sources.walk.tables import (
     BEST,
@@ -37,10 +37,11 @@ class Annealing(Source):
 
     def __init__(self, tables: Tables, label: str, elastic: Bools | None = None) -> None:
         self.label, self._tables, self._elastic = label, tables, elastic
-        self._cooling = Cooling(*CHAINS)
         self._walker: Walker | None = None
         is_loose = elastic is not None and (elastic | (tables.price > 0)).all()
-        self._elastic_claim = DENSE_CLAIM if is_loose and len(tables.dense) else 1.0
+        exchanges = is_loose and len(tables.dense) > 0
+        self._elastic_claim = DENSE_CLAIM if exchanges else 1.0
+        self._cooling = Cooling(*(EXCHANGES if exchanges else CHAINS))
         self.shortest = max(Source.shortest, 2e-6 * len(tables.low))
 
     def claim(self, standing: Standing) -> float:

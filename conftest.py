@@ -1,6 +1,7 @@
 """Every test and doctest draws the same random numbers on every run, even with no `seed=`."""
 
 import random
+import signal
 
 import numpy as np
 import pytest
@@ -19,3 +20,9 @@ def entropy(request, monkeypatch):
     # Where NumPy asks the system for entropy. It has no public way to replace that.
     monkeypatch.setattr("numpy.random.bit_generator.randbits", random.Random(seed).getrandbits)
     return seed
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _ctrl_c_works():
+    """A shell starts a background job deaf to Ctrl-C, and a test that sends one would never end."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)

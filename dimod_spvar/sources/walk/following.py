@@ -27,6 +27,12 @@ CHEAPER = 0.8
 PRICES = (1e-4, 100.0)
 # While nothing is feasible it is this multiple, and the objective only guides the chains.
 SEEKING_PRICE = 1e6
+# A schedule gains only from long runs, so the credit for one gain is gone before the next is due.
+# The claim remembers: it moves by these factors as a run beats a feasible best or not, within
+# these limits. It stays at the least where most followers have a cost, which other sources see too.
+WON = 2.0
+LOST = 0.85
+CLAIMS = (4.0, 48.0)
 
 
 class Following(Source):
@@ -37,11 +43,13 @@ class Following(Source):
         settings = COSTLY_FOLLOWERS if len(followers.arcs.costly) else FREE_FOLLOWERS
         self._followers, self._cooling = followers, Cooling(*settings)
         self._seeking, self._price = Cooling(*SEEKING_FOLLOWERS), 0.0
+        self._claim = CLAIMS[0]
+        self._is_schedule = 2 * len(followers.arcs.costly) < len(followers.variables)
         self.shortest = max(Source.shortest, 5e-6 * len(followers.arcs.head))
 
     def claim(self, standing: Standing) -> float:
         violation = standing.rank()[0]
-        return 0.0 if np.isinf(violation) else 6.0 if violation else 4.0
+        return 0.0 if np.isinf(violation) else 6.0 if violation else self._claim
 
     def solve(self, turn: Turn) -> None:
         assert turn.state is not None
@@ -62,10 +70,13 @@ class Following(Source):
                 if not following.follow(tables, position, arcs, nodes, heat, until):
                     turn.spend(turn.budget)
                     return
+        best, won = turn.standing.rank(), False
         if np.isfinite(position.totals[BEST]):
             ends = (position.best, nodes.best), (position.x, nodes.value)
             found = turn.offer(np.stack([self._followers.joined(*end) for end in ends]))
-            self._cooling.review(not improves(turn.standing.rank(), found.rank()))
+            self._cooling.review(not improves(best, found.rank()))
+            won = self._is_schedule and not best[0] and improves(found.rank(), best)
+        self._claim = float(np.clip(self._claim * (WON if won else LOST), *CLAIMS))
 
     def _heats(self, walker: Walker, nodes: Nodes, turn: Turn, scale: float) -> Heats:
         self._price = self._price or scale / 20

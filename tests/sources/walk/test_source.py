@@ -9,6 +9,7 @@ from dimod_spvar.model.convert import from_cqm
 from dimod_spvar.problems import random_qkp
 from dimod_spvar.search.job import TunedJob
 from dimod_spvar.sources.walk.arcs import find_followers
+from dimod_spvar.sources.walk.following import Following
 from tests.schedules import job_shop, least_makespan, random_jobs
 from tests.support import all_bits, make_cqm, optimum, random_cqm
 
@@ -53,6 +54,23 @@ def test_followers_find_the_shortest_schedule(solve_with, form):
         result = solve_with({"followers"}, cqm, initial_states=zero, num_starts=2)
         assert result.first.is_feasible
         assert result.first.energy == pytest.approx(least_makespan(jobs)), seed
+
+
+def test_followers_claim_more_time_after_a_gain_and_less_after_none(solve_with, monkeypatch):
+    solve, changes = Following.solve, {True: [], False: []}
+
+    def watched(source, turn):
+        (violation, best), before = turn.standing.rank(), source.claim(turn.standing)
+        solve(source, turn)
+        if not violation:
+            gained = any(found.rank() < (0, best) for found in turn.found)
+            changes[gained].append(source.claim(turn.standing) - before)
+
+    monkeypatch.setattr(Following, "solve", watched)
+    cqm = job_shop(random_jobs(0, 8, 5))
+    solve_with({"followers"}, cqm, initial_states=dict.fromkeys(cqm.variables, 0))
+    assert min(changes[True]) >= 0 < max(changes[True])
+    assert max(changes[False]) <= 0 > min(changes[False])
 
 
 @pytest.mark.parametrize("products", [False, True])

@@ -38,7 +38,7 @@ from benchmarks.solvers.ours import load_kernels
 from benchmarks.solvers.run import is_too_large
 from benchmarks.worker import FORK, measure
 
-# The generated models' seed. No default was tuned on the models that it gives.
+# The generated models' seed. Keep its models out of the tuning of defaults.
 FRESH_SEED = 101
 
 

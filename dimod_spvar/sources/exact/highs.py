@@ -3,11 +3,12 @@
 import time
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from dimod_spvar.model.arrays import Floats
+from dimod_spvar.model.arrays import Floats, Ints
 from dimod_spvar.sources.exact.process import LOST, Process
 from dimod_spvar.sources.exact.program import Program
 from dimod_spvar.sources.exact.server import ITERATIONS_PER_CHECK, STEPS_PER_CHECK
@@ -20,6 +21,8 @@ POLL = 0.02
 OPTIONS = {"mip_rel_gap": 1e-7, "mip_abs_gap": 0.0}
 # For a second try, when rounding the integers of an answer violates a row.
 STRICT: dict[str, Any] = {"mip_feasibility_tolerance": 1e-9, "primal_feasibility_tolerance": 1e-9}
+# Bits of HiGHS's `iis_strategy`: find rows by an elastic program (2), and drop the needless (4).
+CONFLICT_STRATEGY = 2 | 4
 
 
 class Result(NamedTuple):
@@ -38,6 +41,13 @@ class Result(NamedTuple):
     @property
     def infeasible(self) -> bool:
         return self.status == "kInfeasible"
+
+
+class Conflict(NamedTuple):
+    """`rows` are places in the program's matrix. It is `minimal` if the relaxation needs each."""
+
+    rows: Ints
+    minimal: bool
 
 
 def check_seconds(program: Program) -> float:
@@ -89,24 +99,47 @@ def solve(
             options["ipm_iteration_limit"] = int(min(STEPS_PER_CHECK * checks, 2**31 - 1))
         elif not program.columns.integral.any():
             options["simplex_iteration_limit"] = int(min(ITERATIONS_PER_CHECK * checks, 2**31 - 1))
+    fields = _ask("solve", task(program, options, start, checks, streams=False), ended, give_up)
+    return Result(*fields) if fields else Result("lost")
+
+
+def relaxed_conflict(
+    program: Program, seconds: float, ended: Callable[[], bool] = bool
+) -> Conflict | None:
+    """Rows that can't hold together within the columns' bounds, even with no column integral.
+
+    None if the relaxation is feasible, or if no rows were found in these seconds of the clock.
+    """
+    relaxed = replace(program.relaxed(), cost=np.zeros_like(program.cost), offset=0.0)
+    seconds = max(float(seconds), 0.0)
+    options = {"iis_strategy": CONFLICT_STRATEGY, "iis_time_limit": seconds, "time_limit": seconds}
+    work = task(relaxed, options, None, np.inf, streams=False)
+    fields = _ask("conflict", work, ended, time.perf_counter() + seconds + 1)
+    return Conflict(*fields) if fields else None
+
+
+def _ask(
+    kind: str, work: dict[str, Any], ended: Callable[[], bool], give_up: float
+) -> tuple[Any, ...]:
+    """The fields of the server's answer, or none."""
     if (process := open_process()) is None:
-        return Result("lost")
+        return ()
     answer = None
     try:
-        process.send("solve", task(program, options, start, checks, streams=False))
+        process.send(kind, work)
         while answer is None and not ended() and time.perf_counter() < give_up:
             answer = process.receive(POLL)
     finally:
-        process.kill() if answer in (None, LOST) else process.release()
-    if answer == LOST:
-        warn_lost("its process ended")
-    return Result("lost") if answer is None or answer == LOST else Result(*answer[1])
+        process.kill() if answer is None or answer is LOST else process.release()
+    if answer is LOST:
+        warn_lost(process.cause)
+    return () if answer is None or answer is LOST else answer[1]
 
 
 def open_process() -> Process | None:
     try:
         return Process.take()
-    except (OSError, TypeError) as error:
+    except (OSError, RuntimeError) as error:  # not even a thread can be started
         warn_lost(str(error))
         return None
 

@@ -1,8 +1,9 @@
-"""The process that runs HiGHS. It is started as a script, and imports nothing of the package.
+"""The server that runs HiGHS. It is started as a script, and imports nothing of the package.
 
-It reads pickled pairs from stdin: ("solve", task), and ("go", (checks, sample)), which allows a
-solve more checks and offers it a sample. It writes ("sample", values), ("bound", bound),
-("paused", checks) and, last, ("done", fields of a `Result`).
+It is sent pairs: ("solve", task); ("go", (checks, sample)), which allows a solve more checks and
+offers it a sample; and ("conflict", task). It sends ("sample", values), ("bound", bound),
+("paused", checks) and, last, ("done", fields of the answer). As a script it writes `GREETING`, and
+from then on the pairs are pickled on stdin and stdout.
 """
 
 import os
@@ -11,8 +12,14 @@ import queue
 import signal
 import sys
 import threading
-from typing import Any, BinaryIO
+import traceback
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
 
+Message = tuple[str, Any]
+GREETING = b"dimod-spvar: HiGHS is listening\n"
+STOP: Message = ("stop", None)
 # It ends when it has had no work for this many seconds.
 IDLE = 60.0
 # Work is counted in checks. One at the root of the tree counts as several; so many iterations of
@@ -23,31 +30,61 @@ STEPS_PER_CHECK = 2
 
 
 class Server:
-    def __init__(self, output: BinaryIO) -> None:
-        self._output = output
-        self._inbox: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
+    """If it `shares_process` with its caller, it can't be signalled: use `suspend` and `stop`."""
 
-    def listen(self) -> None:
-        try:
-            while True:
-                self._inbox.put(pickle.load(sys.stdin.buffer))
-        finally:  # the caller has gone
-            os._exit(0)
+    def __init__(
+        self,
+        inbox: "queue.SimpleQueue[Message]",
+        send: Callable[[Message], None],
+        shares_process: bool = False,
+    ) -> None:
+        self._inbox, self._send, self._shares_process = inbox, send, shares_process
+        self._stopped, self._running = False, threading.Event()
+        self._running.set()
 
     def serve(self) -> None:
         import highspy
 
-        while True:
-            kind, task = self._inbox.get(timeout=IDLE)
-            if kind == "solve":
-                self._send("done", self._solve(highspy.Highs(), task))
+        handlers = {"solve": self._solve, "conflict": self._conflict}
+        with suppress(queue.Empty):
+            while not self._stopped:
+                kind, task = self._inbox.get(timeout=IDLE)
+                if kind in handlers:
+                    self._send(("done", handlers[kind](highspy.Highs(), task)))
+
+    def suspend(self, suspended: bool) -> None:
+        self._running.clear() if suspended and not self._stopped else self._running.set()
+
+    def stop(self) -> None:
+        """Then send `STOP`, in case it is waiting for a message."""
+        self._stopped = True
+        self._running.set()
+
+    def _load(self, highs: Any, task: dict[str, Any]) -> bool:
+        for name, value in {"output_flag": False, "threads": 1, **task["options"]}.items():
+            highs.setOptionValue(name, value)
+        if self._shares_process:
+            highs.cbSimplexInterrupt.subscribe(self._obey)
+            highs.cbIpmInterrupt.subscribe(self._obey)
+        return highs.passModel(*task["model"]).name != "kError"
+
+    def _conflict(self, highs: Any, task: dict[str, Any]) -> tuple[Any, ...]:
+        import numpy as np
+        from highspy import IisStatus
+
+        if not self._load(highs, task):
+            return ()
+        _, found = highs.getIis()
+        rows = np.array(found.row_index_, np.int64)
+        if not found.valid_ or not len(rows):
+            return ()
+        certain = np.array(found.row_status_, int)[rows] == int(IisStatus.kIisStatusInConflict)
+        return np.sort(rows), bool(certain.all())
 
     def _solve(self, highs: Any, task: dict[str, Any]) -> tuple[Any, ...]:
         import numpy as np
 
-        for name, value in {"output_flag": False, "threads": 1, **task["options"]}.items():
-            highs.setOptionValue(name, value)
-        if highs.passModel(*task["model"]).name == "kError":
+        if not self._load(highs, task):
             return "kModelError", None, -np.inf, 0, None
         if (start := task["start"]) is not None:
             highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
@@ -56,7 +93,7 @@ class Server:
         highs.cbMipInterrupt.subscribe(self._check)
         if self._streams:
             highs.cbMipImprovingSolution.subscribe(
-                lambda event: self._send("sample", np.array(event.data_out.mip_solution))
+                lambda event: self._send(("sample", np.array(event.data_out.mip_solution)))
             )
             highs.cbMipUserSolution.subscribe(self._take_offer)
         highs.run()
@@ -73,37 +110,65 @@ class Server:
     def _check(self, event: Any) -> None:
         """HiGHS asks whether to go on. The number of these checks is the measure of its work."""
         self._checks += 1 if event.data_out.mip_node_count else ROOT_CHECKS
-        if not self._streams:
-            event.data_in.user_interrupt = self._checks >= self._allowed
-            return
-        if event.data_out.mip_dual_bound > self._bound:
-            self._bound = event.data_out.mip_dual_bound
-            self._send("bound", self._bound)
+        if self._streams:
+            self._exchange(event.data_out.mip_dual_bound)
+        self._obey(event)
+        if not self._streams and self._checks >= self._allowed:
+            event.data_in.user_interrupt = True
+
+    def _exchange(self, bound: float) -> None:
+        if bound > self._bound:
+            self._bound = bound
+            self._send(("bound", bound))
         if paused := self._checks >= self._allowed:
-            self._send("paused", self._checks)
-        while paused or not self._inbox.empty():
-            paused, (_, (self._allowed, sample)) = False, self._inbox.get()
-            self._offered = self._offered if sample is None else sample
+            self._send(("paused", self._checks))
+        while not self._stopped and (paused or not self._inbox.empty()):
+            paused, (kind, content) = False, self._inbox.get()
+            if kind == "go":
+                self._allowed, sample = content
+                self._offered = self._offered if sample is None else sample
+
+    def _obey(self, event: Any) -> None:
+        self._running.wait()
+        event.data_in.user_interrupt = self._stopped
 
     def _take_offer(self, event: Any) -> None:
         if self._offered is not None:
             event.data_in.setSolution(self._offered)
             self._offered = None
 
-    def _send(self, kind: str, content: Any) -> None:
-        pickle.dump((kind, content), self._output)
-        self._output.flush()
-
 
 def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    server = Server(os.fdopen(os.dup(1), "wb"))
+    output = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # HiGHS prints, even with its output off
-    threading.Thread(target=server.listen, daemon=True).start()
+    inbox: queue.SimpleQueue[Message] = queue.SimpleQueue()
+
+    def listen() -> None:
+        with suppress(EOFError):  # the caller has gone
+            while True:
+                inbox.put(pickle.load(sys.stdin.buffer))
+
+    def send(message: Message) -> None:
+        pickle.dump(message, output)
+        output.flush()
+
+    output.write(GREETING)
+    output.flush()
+    threading.Thread(target=_then_exit, args=[listen], daemon=True).start()
+    _then_exit(Server(inbox, send).serve)
+
+
+def _then_exit(work: Callable[[], None]) -> None:
+    """Ends the process without waiting for HiGHS. An error goes to stderr, for the caller."""
+    code = 1
     try:
-        server.serve()
+        work()
+        code = 0
+    except BaseException as error:
+        print(*traceback.format_exception_only(error), file=sys.stderr, flush=True)
     finally:
-        os._exit(0)
+        os._exit(code)
 
 
 if __name__ == "__main__":

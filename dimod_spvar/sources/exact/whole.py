@@ -125,7 +125,8 @@ class WholeSolve(Source):
             self._count(content, turn)
             return False
         elif (kind, content) == LOST:
-            highs.warn_lost("its process ended")
+            assert self._process is not None
+            highs.warn_lost(self._process.cause)
             self.close()
             self._attempts = []
         else:

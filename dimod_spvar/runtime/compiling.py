@@ -8,6 +8,8 @@ from typing import Any
 import numba
 import numpy as np
 
+from dimod_spvar.runtime.fingerprint import fingerprint
+
 KERNELS: list[Any] = []
 # Nothing calls a kernel from C, and none has array expressions; leaving those out compiles sooner.
 _OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True, "no_rewrites": True}
@@ -21,19 +23,29 @@ def kernel(function: Callable[..., Any]) -> Any:
         compiled = numba.njit(function, cache=True, nogil=True, **_OPTIONS)
     except RuntimeError:  # nowhere to write a cache: compile in each process
         compiled = numba.njit(function, nogil=True, **_OPTIONS)
-    if hasattr(compiled, "_cache"):
-        compiled._cache = _Forgiving(compiled._cache)
+    else:
+        if not _adopt_cache(compiled):  # rather no cache than one that may be stale
+            compiled = numba.njit(function, nogil=True, **_OPTIONS)
     KERNELS.append(compiled)
     return compiled
 
 
 def helper(function: Callable[..., Any]) -> Any:
-    """For a function that only kernels call, and that is compiled into each of them.
-
-    numba's cache watches only a kernel's own file. So after changing a helper that other files
-    use, delete the `*.nbi` and `*.nbc` files.
-    """
+    """For a function that only kernels call, and that is compiled into each of them."""
     return numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+
+
+def _adopt_cache(compiled: Any) -> bool:
+    """numba's cache watches only a kernel's own file, and pip leaves it behind on an upgrade.
+
+    So the fingerprint joins its key. Returns False if this release of numba gives no way to.
+    """
+    cache: Any = getattr(compiled, "_cache", None)
+    if (key := getattr(cache, "_index_key", None)) is None:
+        return False
+    cache._index_key = lambda types, *rest: (key(types, *rest), fingerprint(compiled, types))
+    compiled._cache = _Forgiving(cache)
+    return True
 
 
 class _Forgiving:

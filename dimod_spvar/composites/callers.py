@@ -8,14 +8,24 @@ import dimod
 
 from dimod_spvar.runtime.options import OPTIONS, Options
 from dimod_spvar.samplers import spending
-from dimod_spvar.samplers.capabilities import declared, keywords, largest_clique_size
+from dimod_spvar.samplers.capabilities import (
+    declared,
+    keywords,
+    largest_clique_size,
+    takes_only_nonlinear_models,
+)
 from dimod_spvar.samplers.child import Child
 
 METHODS = {"bqm": "sample", "cqm": "sample_cqm"}
 
 
 def models_of(sampler: Any) -> list[str]:
-    """The kinds of model that it has a method for."""
+    """The kinds of model that it has a method for. A `sample` that takes neither is refused."""
+    if takes_only_nonlinear_models(sampler):
+        raise TypeError(
+            f"{type(sampler).__name__} can't be a child: it takes only the nonlinear models of "
+            "dwave-optimization, and no BQM or CQM; use LeapHybridCQMSampler"
+        )
     return [kind for kind, name in METHODS.items() if callable(getattr(sampler, name, None))]
 
 

@@ -4,7 +4,7 @@ import sys
 import time
 import uuid
 from types import SimpleNamespace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import dimod
 import numpy as np
@@ -12,12 +12,12 @@ import numpy as np
 from dimod_spvar.composites.multi_penalty import MultiPenaltySPVARComposite
 
 NAME = "dimod_spvar_local_cqm"
-# The default time limit is Leap's: these seconds, or more for each variable and each bias.
+# The default time limit is Leap's: these seconds, or more for each variable, for each bias, and
+# for each pair of a variable and a constraint.
 LEAST_SECONDS = 5.0
-SECONDS_PER_VARIABLE = 1.57e-4
-SECONDS_PER_BIAS = 4.65e-6
+MULTIPLIERS = {"variables": 1.57e-4, "biases": 4.65e-6, "constraints": 6.44e-9}
 # Programs compare their models with these properties. No such limit is set here.
-COUNTED = ("variables", "constraints", "biases", "quadratic_variables")
+COUNTED = ("variables", "constraints", "biases", "quadratic_variables", "linear_biases_real")
 
 
 class LocalCQMSampler(dimod.Scoped):
@@ -48,6 +48,10 @@ class LocalCQMSampler(dimod.Scoped):
             "minimum_time_limit_s": LEAST_SECONDS,
             "maximum_time_limit_hrs": float(sys.maxsize),
             **{f"maximum_number_of_{counted}": sys.maxsize for counted in COUNTED},
+            "maximum_number_of_quadratic_variables_real": 0,
+            **{f"num_{counted}_multiplier": each for counted, each in MULTIPLIERS.items()},
+            "quota_conversion_rate": 1,  # programs divide by it, and nothing is charged
+            "version": "1.0",
         }
         self.solver = SimpleNamespace(
             name=NAME, id=NAME, properties=self.properties, supported_problem_types={"cqm"}
@@ -65,8 +69,11 @@ class LocalCQMSampler(dimod.Scoped):
         """The default `time_limit` for this model, in seconds. A shorter one is taken too."""
         if not isinstance(cqm, dimod.ConstrainedQuadraticModel):
             raise TypeError(f"cqm must be a ConstrainedQuadraticModel, not {type(cqm).__name__}")
-        by_size = SECONDS_PER_VARIABLE * len(cqm.variables) + SECONDS_PER_BIAS * cqm.num_biases()
-        return max(LEAST_SECONDS, by_size)
+        size = len(cqm.variables)
+        counts = {"variables": size, "biases": cqm.num_biases()}
+        counts["constraints"] = size * len(cqm.constraints)
+        by_size = sum(self.properties[f"num_{name}_multiplier"] * n for name, n in counts.items())
+        return float(max(self.properties["minimum_time_limit_s"], by_size))
 
     def sample_cqm(
         self,
@@ -105,12 +112,25 @@ def _as_leaps(found: dimod.SampleSet, began: float) -> dimod.SampleSet:
     record = found.record
     microseconds = round(1e6 * (time.perf_counter() - began))
     info = {"run_time": microseconds, "charge_time": 0, "qpu_access_time": 0}
-    return dimod.SampleSet.from_samples(
+    job = _Job(str(uuid.uuid4()))
+    answer = dimod.SampleSet.from_samples(
         (record.sample.astype(np.float64), found.variables),
         "INTEGER",
         record.energy,
-        info={**found.info, **info, "problem_id": str(uuid.uuid4())},
+        info={**found.info, **info, "problem_id": job.problem_id},
         num_occurrences=record.num_occurrences,
         is_feasible=record.is_feasible,
         is_satisfied=record.is_satisfied,
     )
+    sampleset = dimod.SampleSet.from_future(job, lambda _: answer)
+    sampleset.resolve()
+    return sampleset
+
+
+class _Job(NamedTuple):
+    """A sample set takes the answer of its `wait_id` from the future that it was made from."""
+
+    problem_id: str
+
+    def wait_id(self, timeout: float | None = None) -> str:
+        return self.problem_id

@@ -11,6 +11,8 @@ import dimod
 # Samplers from these packages give independent reads in one seeded call.
 TRUSTED = ("dimod.", "dimod_spvar.", "dwave.", "neal.", "tabu.", "greedy.")
 LOCAL = {"SimulatedAnnealingSampler", "CompoundAnnealingSampler", "SteepestDescentSolver"}
+# Leap's solver of nonlinear models, and its former name.
+NONLINEAR = {"StrideHybridSolver", "LeapHybridNLSampler"}
 # Before this release, OpenJij's simulated annealing repeats one read when it is given a seed.
 OPENJIJ_FIXED = (0, 12, 3)
 
@@ -80,6 +82,13 @@ def is_ours(sampler: Any) -> bool:
 def is_exhaustive(sampler: Any) -> bool:
     """Whether it lists every state of a CQM."""
     return any(isinstance(inner, dimod.ExactCQMSolver) for inner in stack(sampler))
+
+
+def takes_only_nonlinear_models(sampler: Any) -> bool:
+    """Whether its `sample` wants a model of dwave-optimization, and nothing adapts it."""
+    if isinstance(sampler, dimod.Sampler) or hasattr(sampler, "sample_cqm"):
+        return False
+    return any(cls.__name__ in NONLINEAR for cls in type(sampler).__mro__)
 
 
 def needs_integer_labels(sampler: Any) -> bool:

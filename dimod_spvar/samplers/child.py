@@ -59,12 +59,20 @@ class Answer(NamedTuple):
     most_seconds: float = 0.0
 
     def read(self) -> Reads:
-        record, variables = self.sampleset.record, self.sampleset.variables
+        try:
+            record, variables = self.sampleset.record, self.sampleset.variables
+        except AttributeError as error:
+            if error.name != "record":
+                raise
+            raise _no_sampleset("the future in the child's answer", error.obj) from None
         if not len(record):
             return Reads(np.zeros((0, len(self.labels)), np.int8), np.zeros(0, np.int64))
         order = np.argsort(record["energy"], kind="stable")
         samples = record["sample"][order]
         if list(variables) != list(self.labels):
+            for label in self.labels:
+                if label not in variables:
+                    raise ValueError(f"the child's SampleSet lacks the variable {label!r}")
             samples = samples[:, [variables.index(label) for label in self.labels]]
         values = samples if self.is_cqm else (samples > 0).astype(np.int8)
         return Reads(values, record["num_occurrences"][order].astype(int))
@@ -125,6 +133,8 @@ class Child:
             if asked is not None:  # a limit below the service's least is left for it to refuse
                 keywords["time_limit"] = min(asked, seconds)
         sampleset = getattr(self.sampler, self._method)(model, **keywords)
+        if not (isinstance(sampleset, dimod.SampleSet) or hasattr(sampleset, "record")):
+            raise _no_sampleset(f"{type(self.sampler).__name__}.{self._method}", sampleset)
         return Answer(sampleset, labels, self.takes_cqms, seconds)
 
     def call(self, request: Request) -> Reads:
@@ -156,6 +166,11 @@ class Child:
             fixed = keywords["fixed_variables"].items()
             keywords["fixed_variables"] = {v: x for v, x in fixed if v in request.model.variables}
         return keywords
+
+
+def _no_sampleset(origin: str, answer: Any) -> TypeError:
+    kind = "None" if answer is None else f"a {type(answer).__name__}"
+    return TypeError(f"a child must return a dimod.SampleSet, and {origin} returned {kind}")
 
 
 def _alarm(deadline: float) -> Callable[[], bool]:

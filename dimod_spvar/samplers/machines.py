@@ -17,6 +17,12 @@ MICROSECOND = 1e-6
 QPU_SECONDS = 1.0
 # The least time that Leap's hybrid solvers ask for, where the sampler doesn't say.
 LEAP_SECONDS = 5.0
+# D-Wave's errors that the same job would meet again. They are known by name, since its client is
+# optional, and since Amplify's clients for D-Wave pass on only their text.
+REFUSALS = re.compile(
+    r"\b(SolverFailure|SolverNotFound|UnsupportedSolver|CanceledFuture|UseAfterClose"
+    r"|ResourceBadRequest|ResourceAccessForbidden)Error\b"
+)
 
 
 @dataclass(frozen=True)
@@ -66,7 +72,8 @@ class Machine:
             longest = self.properties.get("problem_run_duration_range")
             return longest[1] * MICROSECOND if longest else QPU_SECONDS
         if self.category == "amplify":
-            return min(asked or self.properties["seconds_per_solve"], left)
+            least = self.properties.get("minimum_time_limit_s", 0.0)
+            return min(asked or self.properties["seconds_per_solve"], max(left, least))
         return max(self.least_seconds(model), min(asked or 0.0, left))
 
     def charged(self, info: Mapping[str, Any]) -> float | None:
@@ -91,9 +98,11 @@ def find_machine(child: Any, given: Mapping[str, Any]) -> Machine | None:
 
 
 def may_pass(error: BaseException) -> bool:
-    """Whether a machine's error is worth a retry. Bad input and a refused account are not."""
+    """Whether a machine's error is worth a retry. Bad input and refusals are not."""
     mistakes = (ValueError, TypeError, LookupError, AttributeError, AssertionError, MemoryError)
     if not isinstance(error, Exception) or isinstance(error, mistakes):
+        return False
+    if REFUSALS.search(" ".join([*(cls.__name__ for cls in type(error).__mro__), str(error)])):
         return False
     status = re.search(r"\b(4\d\d):? (?!Amplify)[A-Z]", str(error))
     code = int(status[1]) if status else getattr(error, "error_code", None)

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from dimod_spvar import LocalCQMSampler
+from tests.samplers.leap import LeapCQM
 from tests.support import make_cqm, optimum
 
 a, b, c = dimod.Binaries("abc")
@@ -124,3 +125,27 @@ def test_a_model_with_no_constraints(cqm, energy):
 def test_bad_input(arguments, words):
     with pytest.raises((TypeError, ValueError), match=words):
         LocalCQMSampler().sample_cqm(*arguments)
+
+
+def test_the_least_time_is_leaps():
+    cqm = dimod.CQM()
+    cqm.add_variables("BINARY", 40_000)
+    for v in range(2000):
+        cqm.add_constraint_from_iterable([(v, 1)], "<=", 1, label=v)
+    assert LocalCQMSampler().min_time_limit(cqm) == pytest.approx(LeapCQM().min_time_limit(cqm))
+    assert LocalCQMSampler().min_time_limit(cqm) > 6.8
+
+
+def test_it_has_each_property_that_leap_documents():
+    counted = "biases constraints linear_biases_real quadratic_variables quadratic_variables_real"
+    names = {f"maximum_number_of_{name}" for name in [*counted.split(), "variables"]}
+    names |= {f"num_{name}_multiplier" for name in ("biases", "constraints", "variables")}
+    names |= {"category", "maximum_time_limit_hrs", "minimum_time_limit_s", "parameters"}
+    names |= {"quota_conversion_rate", "supported_problem_types", "version"}
+    assert set(LocalCQMSampler().properties) == names
+
+
+def test_wait_id_gives_the_problems_id():
+    sampleset = LocalCQMSampler().sample_cqm(SMALL)
+    copy = pickle.loads(pickle.dumps(sampleset))
+    assert sampleset.wait_id() == copy.wait_id(timeout=1) == sampleset.info["problem_id"]

@@ -325,3 +325,15 @@ def test_live_service():
     bqm = random_bqm("SPIN")
     result = AmplifySampler(time_limit=1).sample(bqm, num_reads=2)
     np.testing.assert_allclose(result.record.energy, [ground_energy(bqm)] * 2)
+
+
+def test_fujitsus_client_is_given_no_less_than_a_second(url, monkeypatch):
+    client, used = amplify.FujitsuDA4Client(TOKEN, url), []
+    with pytest.raises(ValueError, match="at least 1 s for FujitsuDA4Client"):
+        AmplifySampler(client=client, time_limit=0.5)
+    monkeypatch.setattr(amplify, "parallel_solve", lambda _, cs, **kw: used.extend(cs) or [])
+    monkeypatch.setattr("dimod_spvar.samplers.calls.PAUSES", ())
+    sampler = MultiPenaltySPVARComposite(AmplifySampler(client=client))
+    with pytest.raises(RuntimeError, match="no solution came back"):
+        sampler.sample_cqm(knapsack(), mus=[1, 10], num_reads=4, time_limit=0.9)
+    assert {each.parameters.time_limit_sec for each in used} == {timedelta(seconds=1)}

@@ -1,6 +1,7 @@
 from concurrent.futures import Future
 
 import dimod
+import dwave.system
 import numpy as np
 import openjij
 import pytest
@@ -152,3 +153,29 @@ def test_failure_is_raised_with_the_samples_so_far(error, fail_at, mode):
         assert partial.info["spvar"]["stop_reason"] == reason
         paid_for = {tuple(row) for answer in spy.answers[:3] for row in answer.record.sample}
         assert paid_for <= {tuple(row) for row in partial.record.sample}
+
+
+@pytest.mark.parametrize("options", MODES, ids=str)
+@pytest.mark.parametrize(
+    ("answer", "words"),
+    [
+        (lambda: None, "must return a dimod.SampleSet, and Wrong.sample returned None"),
+        (lambda: [{0: 1}], "Wrong.sample returned a list"),
+        (lambda: dimod.SampleSet.from_future(Future(), lambda _: {}), "future.*returned a dict"),
+        (lambda: dimod.SampleSet.from_samples({"?": 1}, "BINARY", 0), "lacks the variable 0"),
+    ],
+)
+def test_a_wrong_answer_is_explained(answer, words, options):
+    class Wrong(OneAtATime):
+        def sample(self, bqm, **_):
+            return answer()
+
+    with pytest.raises((TypeError, ValueError), match=words):
+        MultiPenaltySPVARComposite(Wrong()).sample_cqm(qap_cqm(4), seed=0, **options)
+
+
+@pytest.mark.parametrize("place", ["child_sampler", "pool_sampler"])
+def test_leaps_solver_of_nonlinear_models_is_refused(place):
+    kind = getattr(dwave.system, "StrideHybridSolver", None) or dwave.system.LeapHybridNLSampler
+    with pytest.raises(TypeError, match=f"{kind.__name__} can't be a child.*dwave-optimization"):
+        SPVARComposite(**{place: kind.__new__(kind)})  # its constructor would ask the service

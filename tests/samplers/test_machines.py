@@ -2,7 +2,7 @@ from types import SimpleNamespace
 
 import dimod
 import pytest
-from dwave.cloud.exceptions import SolverAuthenticationError, SolverFailureError
+from dwave.cloud.exceptions import SolverAuthenticationError, SolverFailureError, SolverOfflineError
 from dwave.preprocessing import ScaleComposite, SpinReversalTransformComposite
 from dwave.system import EmbeddingComposite
 from dwave.system.testing import MockDWaveSampler
@@ -46,7 +46,9 @@ def test_local_samplers_are_free():
         (RuntimeError("1 of 400 Amplify reads failed: RuntimeError: 503: Unavailable"), True),
         (RuntimeError("400 of 400 Amplify reads failed: RuntimeError: 500: Server Error"), True),
         (RuntimeError("429: Too Many Requests"), True),
-        (SolverFailureError("the solver failed"), True),
+        (SolverOfflineError("the solver is offline"), True),
+        (SolverFailureError("insufficient remaining solver access time"), False),
+        (RuntimeError("1 of 1 Amplify reads failed: SolverFailureError: too large"), False),
         (TimeoutError(), True),
         (RuntimeError("1 of 1 Amplify reads failed: RuntimeError: 413: Too Large"), False),
         (SolverAuthenticationError(), False),

@@ -16,6 +16,13 @@ TIME_LIMIT_NAMES = ("time_limit_ms", "time_limit_sec", "time_limit", "timeout")
 SOLVER = ("solver",)
 # What the Annealing Engine takes for a solve that is given no limit.
 ENGINE_SECONDS = 10.0
+# The shortest time limits that clients take: by the parameter's name, which is Fujitsu's, or by
+# the client's class.
+LEAST_SECONDS = {
+    "time_limit_sec": 1.0,
+    "LeapHybridSamplerClient": 3.0,
+    "LeapHybridCQMSamplerClient": 5.0,
+}
 
 
 class ClientSource:
@@ -23,6 +30,7 @@ class ClientSource:
 
     Attributes:
         seconds: The client's own time limit; where it has none, the Annealing Engine's.
+        least_seconds: The shortest limit that it takes.
     """
 
     def __init__(self, client: Any) -> None:
@@ -33,6 +41,8 @@ class ClientSource:
         self._limit_name = next((n for n in TIME_LIMIT_NAMES if hasattr(parameters, n)), None)
         own = getattr(parameters, self._limit_name or "", None)
         self.seconds = own.total_seconds() if isinstance(own, timedelta) else ENGINE_SECONDS
+        names = self._limit_name or "", base.__name__ if base else ""
+        self.least_seconds = max(LEAST_SECONDS.get(name, 0.0) for name in names)
 
     def check(self, time_limit: float | None) -> None:
         if time_limit is None:
@@ -44,8 +54,14 @@ class ClientSource:
             raise ValueError(f"time_limit must be positive and finite, not {time_limit}")
         if self._limit_name is None:
             raise ValueError(f"time_limit cannot be set: {self.name} has no such parameter")
+        if time_limit < self.least_seconds:
+            raise ValueError(
+                f"time_limit must be at least {self.least_seconds:g} s for {self.name}, "
+                f"not {time_limit}"
+            )
 
     def build(self, time_limit: float | None = None, at_most: float = math.inf) -> Any:
+        at_most = max(at_most, self.least_seconds)
         if at_most < (time_limit or self.seconds):
             time_limit = at_most
         client = self._client.build() if self.from_sdk else self._client

@@ -81,7 +81,7 @@ class AmplifySampler(dimod.Sampler):
 
     @property
     def properties(self) -> dict[str, Any]:
-        """The client's class name, the defaults of a call, and the most seconds of a solve."""
+        """The client's class name, the defaults of a call, and the seconds of a solve."""
         return {
             "category": "amplify",
             "client": self._clients.name,
@@ -89,6 +89,7 @@ class AmplifySampler(dimod.Sampler):
             "time_limit": self._time_limit,
             "concurrency": self._concurrency,
             "seconds_per_solve": self._time_limit or self._clients.seconds,
+            "minimum_time_limit_s": self._clients.least_seconds,
         }
 
     def sample(

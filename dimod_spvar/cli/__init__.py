@@ -4,15 +4,15 @@ So that `--help` is quick, building the parser imports only the standard library
 """
 
 import argparse
-import os
 import sys
 import traceback
 from collections.abc import Sequence
 from functools import partial
 from importlib.metadata import PackageNotFoundError, version
 
-from dimod_spvar.cli import console, generate, solve, study
+from dimod_spvar.cli import console, generate, signals, solve, study
 from dimod_spvar.cli.console import Exit
+from dimod_spvar.runtime.streams import discard_unwritten
 
 __all__ = ["main"]
 
@@ -27,16 +27,24 @@ Each command has its own --help."""
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command with these arguments, or else the process's, and return its exit code."""
-    args = _parser().parse_args(argv)
+    with console.open_streams(), signals.as_interrupts():
+        code = _run(_parser().parse_args(argv))
+        try:
+            sys.stdout.flush()
+        except OSError:
+            discard_unwritten(sys.stdout)
+    return int(code)
+
+
+def _run(args: argparse.Namespace) -> int:
     try:
         with console.for_people():
             code = args.run(args)
         sys.stdout.flush()
     except KeyboardInterrupt:
         console.tell("interrupted")
-        code = Exit.INTERRUPTED
-    except BrokenPipeError:  # As under `| head`. Python would complain again when it exits.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        code = Exit(128 + number) if (number := signals.received()) else Exit.INTERRUPTED
+    except BrokenPipeError:  # As under `| head`.
         code = Exit.CLOSED_PIPE
     except (ValueError, TypeError, OSError, ImportError) as error:
         console.tell(f"error: {console.cause(error)}")

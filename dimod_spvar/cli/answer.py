@@ -55,6 +55,7 @@ class Answer(TypedDict):
     source: str | None
     sources: list[Source]
     conflict: list[Any] | None
+    conflict_is_minimal: bool | None
     stop_reason: str
     num_calls: int
     seconds: float
@@ -91,6 +92,7 @@ def build_answer(
         source=None,
         sources=info.get("sources", []),
         conflict=_conflict(instance, info.get("conflict")),
+        conflict_is_minimal=info.get("conflict_is_minimal"),
         stop_reason=info.get("stop_reason", "error" if error else "interrupted"),
         num_calls=info.get("num_calls", 0),
         seconds=info["timings"]["total"] if info else 0.0,
@@ -103,12 +105,14 @@ def build_answer(
         return answer
 
     row, sample = best_sample(instance.cqm, sampleset)
-    energy, feasible = float(row["energy"]), bool(row["is_feasible"])
+    # dimod's tolerance grows with the right-hand side, so a large one lets a true violation pass.
+    tolerated = list(info.get("tolerated") or ()) if row["is_feasible"] else []
+    energy, feasible = float(row["energy"]), bool(row["is_feasible"]) and not tolerated
     answer["objective"], answer["feasible"] = _plain(sign * energy), feasible
     answer["solution"] = _solution(instance, sample, feasible)
     outcomes = zip(sampleset.info["constraint_labels"], row["is_satisfied"], strict=True)
     violated = [label for label, holds in outcomes if not holds]
-    answer["broken_constraints"] = _broken(instance, sample, violated)
+    answer["broken_constraints"] = _broken(instance, sample, tolerated + violated)
     if answer["sources"]:
         answer["source"] = answer["sources"][row["source"]]["name"]
     if feasible and reference:

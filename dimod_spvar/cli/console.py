@@ -1,24 +1,29 @@
 """Exit codes, and the one-line messages that go to stderr."""
 
 import io
+import os
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout
 from enum import IntEnum
+
+from dimod_spvar.runtime.streams import forgiving, open_null_at
 
 PROGRAM = "dimod-spvar"
 
 
 class Exit(IntEnum):
-    """The last two are what a shell reports for SIGINT and SIGPIPE."""
+    """Those over 128 are what a shell reports for SIGHUP, SIGINT, SIGPIPE and SIGTERM."""
 
     SOLVED = 0
     INFEASIBLE = 1
     BAD_INPUT = 2
     FAILED = 3
+    HUNG_UP = 129
     INTERRUPTED = 130
     CLOSED_PIPE = 141
+    TERMINATED = 143
 
 
 def tell(message: str) -> None:
@@ -49,6 +54,21 @@ def rounded(value: float) -> str:
 def counted(count: int, noun: str) -> str:
     """As in "1 run" and "2 runs"."""
     return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+@contextmanager
+def open_streams() -> Iterator[None]:
+    """A stream that was closed from the start is the null device, and stderr never fails."""
+    for descriptor in range(3):
+        try:
+            os.fstat(descriptor)
+        except OSError:  # Else an output file could get its number, and what a library prints.
+            open_null_at(descriptor)
+    with ExitStack() as stack:
+        if sys.stdout is None or getattr(sys.stdout, "closed", False):
+            stack.enter_context(redirect_stdout(stack.enter_context(open(os.devnull, "w"))))
+        stack.enter_context(redirect_stderr(forgiving(sys.stderr)))
+        yield
 
 
 @contextmanager

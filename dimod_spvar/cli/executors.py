@@ -1,13 +1,16 @@
 """Where the work runs: here, on local processes, or on a Dask cluster."""
 
+import copy
 import multiprocessing
 import os
 import signal
+import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from typing import Any
 
+from dimod_spvar.cli import signals
 from dimod_spvar.cli.console import cause
 from dimod_spvar.cli.extras import require
 
@@ -37,30 +40,36 @@ def _cluster(address: str) -> Iterator[Executor]:
 
 @contextmanager
 def _processes(count: int | None) -> Iterator[Executor]:
-    """A pool whose workers, on Ctrl-C, hand in what they have."""
+    """A pool whose workers, when asked to stop, hand in what they have."""
     others = set(multiprocessing.active_children())
 
     def workers() -> set[multiprocessing.process.BaseProcess]:
         return set(multiprocessing.active_children()) - others
 
-    def interrupt(*_: Any) -> None:
+    def interrupt() -> None:
         # A terminal signals every process, but `kill` and job schedulers may signal only this one.
         for worker in workers() if os.name == "posix" else ():
             with suppress(ProcessLookupError):
                 os.kill(worker.pid, signal.SIGINT)  # type: ignore[arg-type]
-        raise KeyboardInterrupt
 
-    pool = _Pool(count, initializer=_Worker.listen)
-    previous = signal.signal(signal.SIGINT, interrupt)
+    context: Any = copy.copy(multiprocessing.get_context())
+    context.Process = _Process
+    pool = _Pool(count, context, initializer=_Worker.listen)
     try:
-        yield pool
+        with signals.forwarded(interrupt):
+            yield pool
     except BaseException:
         for worker in workers():  # One that is deep in a sampler would keep us from exiting.
-            worker.terminate()
+            worker.kill()
         raise
     finally:
-        signal.signal(signal.SIGINT, previous)
         pool.shutdown(cancel_futures=True)
+
+
+class _Process(multiprocessing.Process):
+    def terminate(self) -> None:
+        """A broken pool ends its workers with this, and they outlast SIGTERM."""
+        self.kill()
 
 
 class _Pool(ProcessPoolExecutor):
@@ -69,7 +78,7 @@ class _Pool(ProcessPoolExecutor):
 
 
 class _Worker:
-    """Ctrl-C may stop a worker's task, once. Anywhere else it would break the whole pool."""
+    """A signal may stop a worker's task, once. Anywhere else it would break the whole pool."""
 
     busy = False
     interrupted = False
@@ -77,6 +86,17 @@ class _Worker:
     @classmethod
     def listen(cls) -> None:
         signal.signal(signal.SIGINT, cls._interrupt)
+        for number in signals.ENDING:
+            if signal.getsignal(number) is not signal.SIG_IGN:
+                signal.signal(number, cls._interrupt)
+        threading.Thread(target=cls._end_with_parent, daemon=True).start()
+
+    @staticmethod
+    def _end_with_parent() -> None:
+        """A parent that is killed outright can tell nobody."""
+        if (parent := multiprocessing.parent_process()) is not None:
+            parent.join()
+            os._exit(1)
 
     @classmethod
     def run(cls, task: Callable[..., Any], /, *args: Any, **keywords: Any) -> Any:

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import dimod_spvar
-from dimod_spvar.cli import console, solve_flags
+from dimod_spvar.cli import console, signals, solve_flags
 from dimod_spvar.cli.console import Exit
 from dimod_spvar.cli.executors import open_executor
 from dimod_spvar.cli.outputs import check_outputs, writing
@@ -33,8 +33,8 @@ examples:
   dimod-spvar solve items.txt --mus 0.1 1 10 100 --num-reads 5 --seed 1 --json
 
 exit codes:
-  0 feasible, 1 nothing feasible was found, 2 bad input, 3 the sampler failed, 130 Ctrl-C.
-  After a failure or Ctrl-C, the best answer so far is still printed and saved."""
+  0 feasible, 1 nothing feasible was found, 2 bad input, 3 the sampler failed, 130 Ctrl-C,
+  143 SIGTERM. After any of the last three, the best answer so far is still printed and saved."""
 _SEEDS = 2**31
 
 
@@ -56,7 +56,6 @@ def add_parser(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> int:
     check_outputs(args.file, {"--out": args.out, "--solution": args.solution, "--plot": args.plot})
 
-    from dimod_spvar.cli.answer import build_answer
     from dimod_spvar.problems import read
 
     options = {"seed": random.randrange(_SEEDS), **solve_flags.keywords(args)}
@@ -65,6 +64,19 @@ def run(args: argparse.Namespace) -> int:
         reference = _reference(instance) if args.reference is None else args.reference
         start = {"initial_states": instance.read_solution(args.start)} if args.start else {}
         sampleset, stop = _search(args, instance, options | start)
+    with signals.held():
+        return _conclude(args, instance, options, reference, sampleset, stop)
+
+
+def _conclude(
+    args: argparse.Namespace,
+    instance: "Instance",
+    options: dict[str, Any],
+    reference: float | None,
+    sampleset: "dimod.SampleSet | None",
+    stop: BaseException | None,
+) -> int:
+    from dimod_spvar.cli.answer import build_answer
 
     failure = console.cause(stop) if isinstance(stop, Exception) else None
     chosen = {"sampler": args.sampler, "pool_sampler": args.pool_sampler, "mu": args.mu}

@@ -54,7 +54,7 @@ def _rows(answer: Answer) -> Iterator[tuple[str, str]]:
         )
         yield from _broken(answer["broken_constraints"])
     if answer["conflict"]:
-        yield from _conflict(answer["conflict"])
+        yield from _conflict(answer["conflict"], answer["conflict_is_minimal"])
     if len(answer["sources"]) > 1:
         yield from _work(answer["sources"])
     if answer["cost"] is not None:
@@ -136,8 +136,11 @@ def _broken(constraints: list[Broken]) -> Iterator[tuple[str, str]]:
         yield "", f"and {len(worst) - _MOST_LISTED} more, which --json lists"
 
 
-def _conflict(labels: list[Any]) -> Iterator[tuple[str, str]]:
+def _conflict(labels: list[Any], is_minimal: bool | None) -> Iterator[tuple[str, str]]:
     few = {1: "this constraint", 2: "both of these constraints"}
     these = few.get(len(labels), f"all of these {len(labels)} constraints")
     yield "Conflict", f"no values within the variables' bounds meet {these}"
     yield "", ", ".join(map(str, labels))
+    if len(labels) > 1:
+        minimal = "it is minimal: without any one of them, the others can be met"
+        yield "", minimal if is_minimal else "it may not be minimal: some may have no part in it"

@@ -8,6 +8,7 @@ import time
 from tqdm import tqdm
 
 from dimod_spvar.runtime.outcome import Round
+from dimod_spvar.runtime.streams import forgiving
 
 logger = logging.getLogger("dimod_spvar")
 
@@ -23,7 +24,12 @@ class Reporter:
             unit = "calls" if time_limit is None else "s"
             total = time_limit or max_calls
             done = "{bar}| {n:.3g}/{total:g} " if total else " {n:g} "
-            self._bar = tqdm(total=total, bar_format="SPVAR |" + done + unit + "{postfix}")
+            self._bar = tqdm(
+                total=total,
+                bar_format="SPVAR |" + done + unit + "{postfix}",
+                file=forgiving(sys.stderr),
+                dynamic_ncols=True,
+            )
 
     def __call__(self, entry: Round) -> None:
         with self._lock:
@@ -64,4 +70,5 @@ def announce_cost(statement: str, show: bool) -> None:
 def _announce(message: str, show: bool, **marks: bool) -> None:
     logger.info("%(notice)s", {"notice": message, **marks})
     if show:
-        tqdm.write(f"SPVAR: {message}", file=sys.stderr)
+        with tqdm.external_write_mode(sys.stderr):
+            print(f"SPVAR: {message}", file=forgiving(sys.stderr), flush=True)

@@ -16,6 +16,7 @@ from tqdm import tqdm
 
 from dimod_spvar import MultiPenaltySPVARComposite, penalized_bqm
 from dimod_spvar.problems import QAP, QKP, Instance
+from dimod_spvar.runtime.streams import forgiving
 from dimod_spvar.study import grid
 from dimod_spvar.study.folder import SUMMARY, Folder
 from dimod_spvar.study.metrics import Row, Target, summarize
@@ -122,9 +123,16 @@ class Study:
         if progress:
             calls = self._max_calls(missing)
             plan = f"{len(missing)} of {total} runs to make, with at most {calls} child calls"
-            print(plan, file=sys.stderr)
+            print(plan, file=forgiving(sys.stderr))
         quiet = not (progress and missing)
-        with tqdm(total=total, initial=total - len(missing), unit="run", disable=quiet) as bar:
+        with tqdm(
+            total=total,
+            initial=total - len(missing),
+            unit="run",
+            disable=quiet,
+            file=forgiving(sys.stderr),
+            dynamic_ncols=True,
+        ) as bar:
             for row, repeat in missing:
                 self._make(row, repeat)
                 bar.update()

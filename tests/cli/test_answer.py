@@ -139,3 +139,29 @@ def test_the_summary_fits_a_narrow_terminal(files, command):
     narrow, wide = summary(answer, columns=60), summary(answer)
     assert max(map(len, narrow.splitlines())) <= 60 < max(map(len, wide.splitlines()))
     assert narrow.split() == wide.split()
+
+
+def test_what_only_dimods_tolerance_allows_is_not_feasible(command, monkeypatch, tmp_path):
+    path = write(tmp_path / "a.lp", "max\n x\nst\n cap: 1000000050 x <= 1e9\nbinary\n x\nend")
+
+    def search(args, instance, options):
+        sampleset = dimod.SampleSet.from_samples_cqm({"x": 1}, instance.cqm)
+        assert sampleset.first.is_feasible
+        sampleset.info["spvar"] = {"tolerated": ["cap"], "timings": {"total": 1, "setup": 0}}
+        return sampleset, None
+
+    monkeypatch.setattr("dimod_spvar.cli.solve._search", search)
+    result = command("solve", path, "--json", "--solution", tmp_path / "a.sol")
+    assert (result.code, result.answer["feasible"]) == (1, False)
+    assert result.answer["broken_constraints"] == [{"label": "cap", "violation": 50, "soft": False}]
+    assert not (tmp_path / "a.sol").exists()
+
+
+@pytest.mark.parametrize(("minimal", "words"), [(True, "it is minimal"), (False, "may not be")])
+def test_a_conflict_is_called_minimal_only_if_it_is(minimal, words, tmp_path):
+    instance = read(write(tmp_path / "a.lp", CLASH))
+    sampleset = dimod.SampleSet.from_samples([], "INTEGER", [])
+    info = {"conflict": ["a", "b"], "conflict_is_minimal": minimal}
+    sampleset.info["spvar"] = info | {"timings": {"total": 1, "setup": 0}}
+    answer = build_answer(instance, sampleset, reference=None, settings={"seed": 7}, error=None)
+    assert answer["conflict_is_minimal"] is minimal and words in summary(answer)

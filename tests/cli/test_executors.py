@@ -1,9 +1,6 @@
-import json
 import multiprocessing
-import os
 import signal
 import socket
-import subprocess
 import sys
 
 import pytest
@@ -59,34 +56,3 @@ def test_a_malformed_address_never_reaches_dask(address, items, command, monkeyp
 def test_a_missing_extra_is_named(items, command, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert "dimod-spvar[dask]" in command("solve", items, "--scheduler", "here").refusal
-
-
-@pytest.mark.skipif(os.name != "posix", reason="needs process groups")
-@pytest.mark.parametrize(
-    ("workers", "send"), [("1", "killpg"), ("2", "killpg"), ("2", "kill")], ids=str
-)
-def test_ctrl_c_prints_the_best_so_far(workers, send, items):
-    # A test runner in the background may have passed on its ignoring of SIGINT.
-    program = (
-        "import signal, sys; from dimod_spvar.cli import main;"
-        "signal.signal(signal.SIGINT, signal.default_int_handler); sys.exit(main())"
-    )
-    endless = ["--num-starts", "1000000", "--time-limit", "600", "--progress", "--workers", workers]
-    with subprocess.Popen(
-        [sys.executable, "-c", program, "solve", items, *SEARCH, *endless],
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        text=True,
-        start_new_session=True,
-    ) as process:
-        try:
-            seen = next(float(line.split()[-1]) for line in process.stderr if "best" in line)
-            getattr(os, send)(process.pid, signal.SIGINT)
-            out, err = process.communicate(timeout=120)  # It waits for the workers' pipes too.
-        finally:
-            if process.poll() is None:
-                os.killpg(process.pid, signal.SIGKILL)
-    answer = json.loads(out)
-    assert (process.returncode, answer["stop_reason"]) == (130, "interrupted")
-    assert answer["feasible"] and answer["objective"] >= seen
-    assert "Traceback" not in err

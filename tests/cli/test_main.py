@@ -1,3 +1,5 @@
+import json
+import os
 import subprocess
 import sys
 
@@ -60,3 +62,23 @@ def test_a_closed_pipe_is_quiet_and_costs_no_file(files, tmp_path):
         assert process.stderr.read() == b""
     assert process.returncode == 141
     assert out.stat().st_size
+
+
+@pytest.mark.skipif(os.name != "posix", reason="uses a shell")
+def test_streams_that_are_closed_from_the_start_cost_no_file(files, tmp_path):
+    out, solution = tmp_path / "result.json", tmp_path / "result.sol"
+    arguments = ["solve", files["qkp"], "--mus", "100", "--out", out, "--solution", solution]
+    shell = ["sh", "-c", '"$@" <&- >&- 2>&-', "sh", sys.executable, "-m", "dimod_spvar"]
+    assert subprocess.run([*shell, *arguments, "--seed", "1", "--workers", "2"]).returncode == 0
+    assert json.loads(out.read_text())["feasible"] and solution.stat().st_size
+
+
+@pytest.mark.parametrize(("name", "code"), [("stderr", 0), ("stdout", 141)])
+def test_a_stream_whose_reader_has_gone_costs_no_file(name, code, files, command, monkeypatch):
+    reader, writer = os.pipe()
+    os.close(reader)
+    out = files["qkp"].with_name("result.json")
+    with os.fdopen(writer, "w", buffering=1) as stream, monkeypatch.context() as patch:
+        patch.setattr(sys, name, stream)
+        assert command("solve", files["qkp"], "--mus", 100, "--seed", 1, "--out", out).code == code
+    assert json.loads(out.read_text())["feasible"]

@@ -7,6 +7,7 @@ import shutil
 import sys
 import warnings
 from contextlib import ExitStack, redirect_stdout
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -56,14 +57,19 @@ def add_parser(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> int:
     check_outputs(args.file, {"--out": args.out, "--solution": args.solution, "--plot": args.plot})
 
-    from dimod_spvar.problems import read
+    from dimod_spvar.cli.caps import read_to_solve, search_with_caps
 
     options = {"seed": random.randrange(_SEEDS), **solve_flags.keywords(args)}
     with redirect_stdout(sys.stderr):  # Whatever a sampler prints is no part of the answer.
-        instance = read(args.file, args.format)
+        instance = read_to_solve(args.file, args.format, args.start)
         reference = _reference(instance) if args.reference is None else args.reference
         start = {"initial_states": instance.read_solution(args.start)} if args.start else {}
-        sampleset, stop = _search(args, instance, options | start)
+        # A paid machine's cost is announced for one search, and fixed penalties suit one cap.
+        is_paid = not {args.sampler, args.pool_sampler}.isdisjoint(("amplify", "dwave", "leap"))
+        once = is_paid or "mus" in options or "mu" in options
+        instance, sampleset, stop = search_with_caps(
+            partial(_search, args), instance, options | start, once
+        )
     with signals.held():
         return _conclude(args, instance, options, reference, sampleset, stop)
 

@@ -1,6 +1,8 @@
 """One loader for every kind of model file."""
 
+import math
 import re
+import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -9,9 +11,11 @@ from pathlib import Path
 import dimod
 
 from dimod_spvar.problems.files.building import build_cqm
+from dimod_spvar.problems.files.caps import Caps
 from dimod_spvar.problems.files.cqm_file import is_saved_model, parse_cqm
 from dimod_spvar.problems.files.curves import Curve
-from dimod_spvar.problems.files.draft import file_name
+from dimod_spvar.problems.files.draft import Draft, file_name
+from dimod_spvar.problems.files.logic import spell_out
 from dimod_spvar.problems.files.lp_file import is_lp, parse_lp
 from dimod_spvar.problems.files.mps_file import is_mps, parse_mps
 from dimod_spvar.problems.files.numbers import Numbers, has_numbers, is_table, parse_numbers
@@ -19,15 +23,18 @@ from dimod_spvar.problems.files.packing import SUFFIXES, read_bytes
 from dimod_spvar.problems.files.qap_file import parse_qap, qap_length, read_qap_solution
 from dimod_spvar.problems.files.qkp_file import parse_qkp, qkp_length
 from dimod_spvar.problems.files.qplib_file import has_kind, is_qplib, parse_qplib
+from dimod_spvar.problems.files.ranges import WIDEST
 from dimod_spvar.problems.files.solution_file import format_solution, parse_solution
 from dimod_spvar.problems.files.switches import with_switches
-from dimod_spvar.problems.files.text import StrPath, decode, naming, read_text
+from dimod_spvar.problems.files.text import StrPath, decode, naming, quoted, read_text
 from dimod_spvar.problems.qap import QAP
 from dimod_spvar.problems.qkp import QKP
 
 _FORMATS = ("qap", "qkp", "lp", "cqm", "mps", "qplib")
 _KINDS = "an LP, MPS, QPLIB, QAPLIB, QKP or saved CQM file"
 _PARSERS = {"lp": parse_lp, "mps": parse_mps, "qplib": parse_qplib}
+# g for text or b for binary, with the options; then the counts of variables, rows and objectives.
+_AMPL = re.compile(r"\s*+[gb]\d++(?:[ \t]++-?\d++)++.*\n\s*+\d++[ \t]++\d++[ \t]++\d++[ \t]++\d")
 
 
 @dataclass(frozen=True)
@@ -62,6 +69,7 @@ class Instance:
     _model: QAP | QKP | dimod.ConstrainedQuadraticModel = field(repr=False)
     _stated_optimum: float | None = field(default=None, repr=False)
     _curves: Sequence[Curve] = field(default=(), repr=False)
+    _caps: Caps | None = field(default=None, repr=False)
 
     @property
     def problem(self) -> QAP | QKP | None:
@@ -78,6 +86,31 @@ class Instance:
     def variables(self) -> list[Hashable]:
         """The file's own variables: those of :attr:`cqm`, without any that we added."""
         return [v for v in self.cqm.variables if self.format not in _PARSERS or isinstance(v, str)]
+
+    @property
+    def capped(self) -> list[Hashable]:
+        """The variables that :attr:`cqm` holds within :attr:`cap` of 0, though the file doesn't."""
+        return list(dict.fromkeys(name for name, _ in self._caps.sides)) if self._caps else []
+
+    @property
+    def cap(self) -> float:
+        """The bound that is assumed for the :attr:`capped` variables; infinite if there is none."""
+        return self._caps.size if self._caps else math.inf
+
+    def with_cap(self, cap: float) -> "Instance":
+        """Return the same file with another :attr:`cap`. Its model has the same variables."""
+        if not 0 <= cap <= WIDEST:
+            raise ValueError(f"cap must be from 0 to {WIDEST:.0e}, not {cap!r}")
+        with naming(self.path):
+            return _built(self.path, self.format, self._caps.draft, cap) if self._caps else self
+
+    def sufficient_cap(self, energy: float) -> float:
+        """Return a cap that cuts off no solution of at most this energy, or else infinity.
+
+        If that is at most :attr:`cap` for a feasible sample's energy, an optimum or a bound that
+        is proven for :attr:`cqm` holds for the file too.
+        """
+        return self._caps.sufficient(energy) if self._caps else 0.0
 
     def constraint_name(self, label: Hashable) -> Hashable:
         """Return the file's name for a constraint of :attr:`cqm`, which may be one of its parts."""
@@ -131,6 +164,9 @@ def read(path: StrPath, format: str | None = None) -> Instance:
         ValueError: The file is cut off, damaged, ambiguous or too large, or has something that
             a CQM cannot hold. The message is one line that names the file and the cause.
         OSError: The file cannot be opened.
+
+    Warns:
+        UserWarning: Some variables had to be :attr:`~Instance.capped`.
     """
     if format is not None and format not in _FORMATS:
         raise ValueError(f"format must be one of {', '.join(_FORMATS)}, not {format!r}")
@@ -139,6 +175,12 @@ def read(path: StrPath, format: str | None = None) -> Instance:
         data = read_bytes(path)
         if format == "cqm" or (format is None and is_saved_model(data)):
             return Instance(path, "cqm", False, parse_cqm(data))
+        if _AMPL.match(data[:1000].decode("latin-1").replace("\0", "").lstrip("ï»¿ÿþ")):
+            raise ValueError(
+                "this is an AMPL .nl file, which is not supported; export LP or MPS instead: "
+                "model.write('model.lp') in Pyomo, 'write mmodel;' in AMPL, or "
+                'write_to_file(model, "model.mps") in JuMP'
+            )
         text = decode(data)
         del data
         plain = _unpacked_name(path)
@@ -146,13 +188,33 @@ def read(path: StrPath, format: str | None = None) -> Instance:
         if format in _PARSERS:
             draft = _PARSERS[format](text)
             del text
-            return Instance(path, format, draft.maximize, build_cqm(draft), _curves=draft.curves)
+            instance = _built(path, format, draft)
+            if instance.capped:
+                _warn_of_caps(instance)
+            return instance
         if format is None and not has_numbers(text):
             raise ValueError(f"this is not {_KINDS}")
         numbers = parse_numbers(text)
         if (format or _recognize(numbers, plain)) == "qkp":
             return Instance(path, "qkp", True, parse_qkp(numbers, plain.stem))
         return Instance(path, "qap", False, *parse_qap(numbers, plain.stem))
+
+
+def _built(path: Path, format: str, draft: Draft, cap: float | None = None) -> Instance:
+    plain, caps = spell_out(draft, cap)
+    cqm = build_cqm(plain)
+    return Instance(path, format, draft.maximize, cqm, _curves=draft.curves, _caps=caps)
+
+
+def _warn_of_caps(instance: Instance) -> None:
+    first, *others = instance.capped
+    warnings.warn(
+        f"a cap of {instance.cap:g} is assumed for {quoted(first)}"
+        f"{f' and {len(others)} more' if others else ''}, which {instance.path} leaves unbounded. "
+        "An optimum, a bound or infeasibility that is proven for the CQM may not hold for the "
+        "file; see Instance.sufficient_cap and Instance.with_cap",
+        stacklevel=3,
+    )
 
 
 def _unpacked_name(path: Path) -> Path:

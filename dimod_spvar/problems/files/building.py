@@ -8,7 +8,6 @@ from typing import Any
 import dimod
 
 from dimod_spvar.problems.files.draft import Column, Draft, Row, check_range
-from dimod_spvar.problems.files.logic import spell_out
 from dimod_spvar.problems.files.text import quoted
 
 # How dimod writes "no bound".
@@ -17,8 +16,7 @@ _OPEN_REAL = 1e30
 
 
 def build_cqm(draft: Draft) -> dimod.ConstrainedQuadraticModel:
-    """Return a CQM that minimises. The draft is used up."""
-    spell_out(draft)
+    """Return a CQM that minimises, from a draft that is plain."""
     cqm = dimod.ConstrainedQuadraticModel()
     for column in draft.columns.values():
         _add_variable(cqm, column)

@@ -6,7 +6,7 @@ that begins with the name of what it serves, so the two can never collide.
 
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from dimod_spvar.problems.files.curves import Curve
 from dimod_spvar.problems.files.text import quoted
@@ -30,6 +30,14 @@ class Column:
     def is_switch(self) -> bool:
         """Whether it can only be 0 or 1, however that was declared."""
         return self.integer and self.lower > -1 and self.upper < 2
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether it has no value between its bounds."""
+        low, high = self.lower, self.upper
+        if low > high or low == math.inf or high == -math.inf:
+            return True
+        return self.integer and math.isfinite(low) and math.ceil(low) > high
 
     def make_binary(self) -> None:
         self.integer = self.binary = True
@@ -62,6 +70,11 @@ class OrderedSet:
     name: str
     width: int
     weights: dict[str, float] = field(default_factory=dict)
+
+    def add(self, member: str, weight: float) -> None:
+        if member in self.weights:
+            raise ValueError(f"{quoted(member)} is in the SOS constraint {quoted(self.name)} twice")
+        self.weights[member] = weight
 
 
 @dataclass
@@ -96,6 +109,23 @@ class Draft:
             column = self.columns[name] = Column(name)
         return column
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether a CQM can hold it as it stands."""
+        if self.sets or self.functions or self.curves:
+            return False
+        return not (any(r.when for r in self.rows) or any(c.semi for c in self.columns.values()))
+
+    def relaxed(self) -> "Draft":
+        """A copy with only what a CQM can hold. It has columns of its own, and shares the rows."""
+        columns = {name: replace(column, semi=False) for name, column in self.columns.items()}
+        for name, column in self.columns.items():
+            if column.semi:
+                low, high = (0.0, 0.0) if column.is_empty else (column.lower, column.upper)
+                columns[name].lower, columns[name].upper = min(low, 0.0), max(high, 0.0)
+        rows = [row for row in self.rows if not row.when]
+        return Draft(columns, self.objective, self.maximize, rows)
+
     def cost_curve(self, name: str) -> Curve:
         """A curve, still without points, that replaces this variable's term in the objective."""
         curve = Curve(f"cost of {name}", name, (name, "cost"))
@@ -116,11 +146,8 @@ def limit(value: float) -> float:
 
 def check_range(column: Column) -> None:
     """Refuse a variable that has no value to take."""
-    low, high = column.lower, column.upper
-    empty = low > high or low == math.inf or high == -math.inf
-    if not empty and column.integer and math.isfinite(low):
-        empty = math.ceil(low) > high
-    if empty:
+    if column.is_empty:
+        low, high = column.lower, column.upper
         hint = "; the lower bound is 0 unless one is given" if low == 0 else ""
         name = quoted(column.name)
         raise ValueError(f"{name} has no value between its bounds, {low:g} and {high:g}{hint}")

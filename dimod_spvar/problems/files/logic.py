@@ -2,14 +2,16 @@
 
 Each is a set of rows that hold unless a binary switch excuses them. An excused row is moved by
 just as much as its variables' bounds allow, so the feasible values stay exactly the file's.
+Where a bound that this needs is missing, the variable is capped.
 """
 
 import math
 from collections.abc import Hashable, Mapping
 from itertools import pairwise
 
+from dimod_spvar.problems.files.caps import Caps, first_cap
 from dimod_spvar.problems.files.curves import Curve
-from dimod_spvar.problems.files.draft import Draft, Function, OrderedSet, Row, check_range
+from dimod_spvar.problems.files.draft import Draft, Function, OrderedSet, Row
 from dimod_spvar.problems.files.ranges import WIDEST, implied_ranges
 from dimod_spvar.problems.files.text import quoted
 
@@ -17,34 +19,29 @@ from dimod_spvar.problems.files.text import quoted
 _Excuse = tuple[float, Mapping[Hashable, float]]
 
 
-def spell_out(draft: Draft) -> None:
-    """Replace everything in the draft that a CQM lacks with rows and binary switches."""
-    indicators = [row for row in draft.rows if row.when]
-    semis = [(c.name, c.lower, c.upper) for c in draft.columns.values() if c.semi]
-    if not (indicators or semis or draft.sets or draft.functions or draft.curves):
-        return
-    draft.rows = [row for row in draft.rows if not row.when]
-    for name, lower, upper in semis:
-        column = draft.columns[name]
-        check_range(column)
-        column.lower, column.upper = min(lower, 0.0), max(upper, 0.0)
-
-    writer = _Writer(draft)
+def spell_out(draft: Draft, cap: float | None = None) -> tuple[Draft, Caps | None]:
+    """Return the draft with rows and binary switches for what a CQM lacks, and any caps it took."""
+    if draft.is_plain:
+        return draft, None
+    writer = _Writer(draft.relaxed(), Caps(draft, first_cap(draft) if cap is None else cap))
     for curve in draft.curves:
         writer.curve(curve)
     for function in draft.functions:
         writer.function(function)
-    for row in indicators:
-        writer.indicator(row)
-    for name, lower, upper in semis:
-        writer.semi(name, lower, upper)
+    for row in draft.rows:
+        if row.when:
+            writer.indicator(row)
+    for name, column in draft.columns.items():
+        if column.semi and not column.is_empty:
+            writer.semi(name, column.lower, column.upper)
     for ordered in draft.sets:
         writer.ordered_set(ordered)
+    return writer.draft, writer.caps if writer.caps.sides else None
 
 
 class _Writer:
-    def __init__(self, draft: Draft) -> None:
-        self.draft = draft
+    def __init__(self, draft: Draft, caps: Caps) -> None:
+        self.draft, self.caps = draft, caps
         self.ranges = implied_ranges(draft)
 
     def indicator(self, row: Row) -> None:
@@ -60,6 +57,8 @@ class _Writer:
         if lower <= 0 <= upper:
             return
         label, feature = f"semi-continuous {name}", f"the semi-continuous variable {quoted(name)}"
+        if max(lower, -upper) > WIDEST and not self.draft.columns[name].integer:
+            raise ValueError(f"a CQM can hold {feature} only if it is within {WIDEST:.0e} of 0")
         [on] = self._switches(label, 1)
         self._unless((0, {on: 1}), Row(label, {name: 1}, 0, 0), feature)
         near = (lower, math.inf) if lower > 0 else (-math.inf, upper)
@@ -89,13 +88,17 @@ class _Writer:
         feature = f"the piecewise-linear (PWL) function {quoted(name)}"
         if not curve.is_valid():
             raise ValueError(f"{feature} needs points from left to right, with no jump at an end")
+        is_integer = all(self.draft.columns[v].integer for v in (x, y))
+        if not is_integer and any(map(math.isinf, curve.reach(*self.ranges[x]))):
+            self._cap({x: 1.0}, feature)
+            self._cap({x: -1.0}, feature)
         least, most = curve.reach(*self.ranges[x])
         if max(-least, most) <= WIDEST:
             self._narrow(name, y, least, most)
-        elif not all(self.draft.columns[v].integer for v in (x, y)):
+        elif not is_integer:
             raise ValueError(
-                f"a CQM can hold {feature} only if {quoted(x)} has finite bounds, "
-                f"which keep the function within {WIDEST:.0e} of 0"
+                f"a CQM can hold {feature} only if {quoted(x)} has bounds "
+                f"that keep the function within {WIDEST:.0e} of 0"
             )
         pieces = curve.pieces()
         switches = self._switches(name, len(pieces))
@@ -142,7 +145,7 @@ class _Writer:
             gap = Row(function.name, {function.result: sign}, lower=0)
             if isinstance(operand, str):
                 gap.add(operand, -factor)
-                highest = max(highest, self._reach({operand: factor})[0])
+                highest = max(highest, self._reach({operand: factor}))
             else:
                 gap.lower = factor * operand
                 highest = max(highest, gap.lower)
@@ -173,38 +176,46 @@ class _Writer:
         if name not in self.draft.columns or not self.draft.columns[name].is_switch:
             raise ValueError(f"{feature} needs {quoted(name)} to be a binary variable")
 
-    def _reach(self, linear: Mapping[Hashable, float]) -> tuple[float, Hashable]:
-        """The most that the terms can add up to, and a variable that leaves it open, if any."""
-        total, culprit = 0.0, None
+    def _reach(self, linear: Mapping[Hashable, float]) -> float:
+        """The most that the terms can add up to."""
+        return sum(bias * self.ranges[name][bias > 0] for name, bias in linear.items() if bias)
+
+    def _cap(self, linear: Mapping[Hashable, float], feature: str) -> None:
+        """Close each bound that leaves the terms' reach open."""
         for name, bias in linear.items():
-            if bias:
-                most = bias * self.ranges[name][bias > 0]
-                total, culprit = total + most, name if math.isinf(most) else culprit
-        return total, culprit
+            (low, high), column = self.ranges[name], self.draft.columns[name]
+            if not bias or math.isfinite(high if bias > 0 else low):
+                continue
+            if low > WIDEST or high < -WIDEST:
+                raise ValueError(
+                    f"a CQM can hold {feature} only if {quoted(name)} is within {WIDEST:.0e} of 0"
+                )
+            if bias > 0:
+                high = column.upper = float(math.ceil(max(self.caps.size, low)))
+            else:
+                low = column.lower = float(math.floor(min(-self.caps.size, high)))
+            self.ranges[name] = low, high
+            self.caps.sides.append((name, bias > 0))
 
     def _unless(self, excuse: _Excuse, row: Row, feature: str) -> None:
         """Add rows that enforce this one while the excuse is 0."""
         constant, switches = excuse
         for sign, rhs in (1.0, row.upper - row.constant), (-1.0, row.constant - row.lower):
             linear = {name: sign * bias for name, bias in row.linear.items()}
-            reach, culprit = self._reach(linear)
+            if rhs < math.inf and not all(self.draft.columns[name].integer for name in linear):
+                self._cap(linear, feature)
+            reach = self._reach(linear)
             if reach <= rhs:
                 continue
             # The right-hand side stays the file's, because dimod's tolerance grows with it.
             side = Row(row.name, upper=rhs)
-            if culprit is None:  # terms − (reach − rhs) · excuse ≤ rhs
+            if reach < math.inf:  # terms − (reach − rhs) · excuse ≤ rhs
                 side.linear, shift = linear, rhs - reach
-            elif all(self.draft.columns[name].integer for name in linear):
-                # terms − (terms − rhs) · excuse ≤ rhs, which needs no bounds.
+            else:  # terms − (terms − rhs) · excuse ≤ rhs, which needs no bounds.
                 side.linear, shift = {} if constant else dict(linear), rhs
                 for switch, coefficient in switches.items():
                     for name, bias in linear.items():
                         side.add_product(switch, name, -coefficient * bias)
-            else:
-                raise ValueError(
-                    f"a CQM can hold {feature} only if {quoted(culprit)} has finite bounds, "
-                    f"within {WIDEST:.0e} of 0"
-                )
             side.constant = shift * constant
             for switch, coefficient in switches.items():
                 side.add(switch, shift * coefficient)

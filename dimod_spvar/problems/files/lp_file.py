@@ -15,7 +15,9 @@ from dimod_spvar.problems.files.draft import Column, Draft
 from dimod_spvar.problems.files.lp_scanner import Scanner, error_at
 from dimod_spvar.problems.files.text import quoted, written_by
 
-_COMMENT = re.compile(r"\\\*[^\\]*\*\\|/\*(?s:.*?)(?:\*/|\Z)|\\.*|;[ \t]*$", re.M)
+_COMMENT = re.compile(r"\\\*[^\\]*\*\\|/\*(?s:.*?)(?:\*/|\Z)|\\.*")
+_LAST_SEMICOLON = re.compile(r"(?<!\S)(\S*);[ \t]*$", re.M)
+_NAME_WITH_SEMICOLON = re.compile(r"(?<!\S)(\S+);[ \t]++[-+<>=]")
 # SCIP turns a constraint that the format lacks into a comment: \   [xor] <name>: xor(...)
 _LEFT_OUT = re.compile(r"^\\ +\[(\w+)\] <", re.M)
 _NUMBERS_ONLY = re.compile(r"^[ \t,;]*+[0-9][0-9 \t,;.]*+$", re.M)
@@ -25,17 +27,33 @@ _HEADING = re.compile(
       | (?P<minimize>min(?:imi[sz]e|imum)?) | (?P<maximize>max(?:imi[sz]e|imum)?)
       | (?P<constraints>subject[ \t]+to|such[ \t]+that|s\.t\.|st\.?|user[ \t]+cuts)
       | (?P<lazy>lazy[ \t]+constraints) | (?P<functions>general[ \t]+constr(?:aint)?s?|gencons)
-      | (?P<bounds>bounds?) | (?P<binary>bin(?:ary|aries)?) | (?P<general>gen(?:erals?)?|integers?)
-      | (?P<semi>semi(?:s|-continuous)?) | (?P<sos>sos) | (?P<end>end)
+      | (?P<bounds>bounds?) | (?P<binary>bin(?:s|ary|aries)?)
+      | (?P<general>gen(?:eral)?s?|int(?:eger)?s?)
+      | (?P<semiint>semi[- ]?integers?|s\.i\.) | (?P<partial>partial[ \t]+integers?|p\.i\.)
+      | (?P<semi>semi(?:s|[- ]?continuous)?|s\.c\.) | (?P<sos>sos) | (?P<end>end)
       | (?P<pwl>pwlobj) | (?P<scenario>(?<![ \t])(?-i:Scenario)(?=[ \t]+\w).*)
     )(?=\s|\Z)(?![ \t]*+[:<>=])""",
     re.I | re.M | re.X,
 )
+_INDENT = re.compile(r"\s*\n([ \t]*)")
 _OBJECTIVES = ("minimize", "maximize", "multiple")
 _UNSUPPORTED = {
     "multiple": "a model with multiple objectives (multi-objective)",
     "scenario": "a model with several scenarios (multi-scenario)",
+    "partial": "a partial integer variable",
 }
+_LISTS = ("binary", "general", "semi", "semiint")
+_PULP = re.compile(r"\\\* .* \*\\\nM(?:in|ax)imize\n\S")
+_PULP_HEADINGS = (
+    "Minimize",
+    "Maximize",
+    "Subject To",
+    "Bounds",
+    "Generals",
+    "Binaries",
+    "SOS",
+    "End",
+)
 _READERS: dict[str, Callable[[Scanner], None]] = {
     "minimize": lp_sections.read_objective,
     "maximize": lp_sections.read_objective,
@@ -62,16 +80,18 @@ def is_lp(text: str) -> bool:
 def parse_lp(text: str) -> Draft:
     spaced = any(written_by(tool, text) for tool in ("Gurobi", "HiGHS", "SCIP"))
     open_below = written_by("OR-Tools", text)
+    by_pulp = bool(_PULP.match(text))
     by_scip, header = written_by("SCIP", text), text[:1000]
     if by_scip:
         _refuse_left_out(text)
     text = _strip_comments(text)
-    sections = list(_sections(text))
+    sections = list(_sections(text, by_pulp))
     draft = Draft(maximize=any(kind == "maximize" for kind, _, _ in sections))
-    declared: dict[str, list[Column]] = {"binary": [], "general": [], "semi": []}
+    declared: dict[str, list[Column]] = {kind: [] for kind in _LISTS}
     lists = [(start, stop) for kind, start, stop in sections if kind in ("bounds", *declared)]
     odd_names = lp_names.declared_names(text, lists)
-    odd_names |= lp_names.digit_names(text) if spaced else set()
+    odd_names |= lp_names.digit_names(text) if spaced or by_pulp else set()
+    odd_names |= lp_names.pulp_names(text) if by_pulp else set()
     odd_names |= lp_names.scip_names(header, text) if by_scip else set()
     scanner = Scanner(text, draft, odd_names, spaced, free_labels=by_scip)
     for kind, start, stop in sections:
@@ -84,9 +104,10 @@ def parse_lp(text: str) -> Draft:
             _READERS[kind](scanner)
         if kind in _OBJECTIVES and any(kind == "pwl" for kind, _, _ in sections):
             _drop_placeholders(draft)
-    for column in declared["general"]:
+    scanner.check_labels()
+    for column in declared["general"] + declared["semiint"]:
         column.integer = True
-    for column in declared["semi"]:
+    for column in declared["semi"] + declared["semiint"]:
         column.semi = True
     for column in declared["binary"]:
         column.make_binary()
@@ -111,7 +132,13 @@ def _refuse_left_out(text: str) -> None:
 
 
 def _strip_comments(text: str) -> str:
-    return _COMMENT.sub(lambda comment: " " + "\n" * comment[0].count("\n"), text)
+    """A semicolon that ends a line goes too, unless a term shows it to be the end of a name."""
+    if "\\" in text or "/*" in text:
+        text = _COMMENT.sub(lambda comment: " " + "\n" * comment[0].count("\n"), text)
+    if ";" not in text:
+        return text
+    names = set(_NAME_WITH_SEMICOLON.findall(text))
+    return _LAST_SEMICOLON.sub(lambda word: word[0] if word[1] in names else word[1], text)
 
 
 def _headings(text: str) -> list[re.Match[str]]:
@@ -127,7 +154,9 @@ def _headings(text: str) -> list[re.Match[str]]:
     return headings
 
 
-def _without_variables(text: str, headings: list[re.Match[str]]) -> list[re.Match[str]]:
+def _without_variables(
+    text: str, headings: list[re.Match[str]], by_pulp: bool
+) -> list[re.Match[str]]:
     """Drop a word such as ``end`` that stands in a term, and is set unlike the first heading."""
 
     def style(heading: re.Match[str]) -> tuple[bool, bool]:
@@ -137,12 +166,25 @@ def _without_variables(text: str, headings: list[re.Match[str]]) -> list[re.Matc
     def in_term(word: str) -> bool:
         return bool(re.search(rf"[-+*:0-9][ \t]++{re.escape(word)}(?!\S)", text))
 
-    return [h for h in headings if style(h) == style(headings[0]) or not in_term(h[0].strip())]
+    kept: list[re.Match[str]] = []
+    for heading in headings:
+        word = heading[0].strip()
+        is_unlike = style(heading) != style(headings[0]) or (by_pulp and word not in _PULP_HEADINGS)
+        if is_unlike and in_term(word):
+            continue
+        if kept and kept[-1].lastgroup in _LISTS and heading.lastgroup != "end":
+            # Where names are set as the headings are, nothing tells the two apart.
+            names = _INDENT.match(text, kept[-1].end())
+            if names and bool(names[1]) == style(heading)[0] and in_term(word):
+                cause = "this may be a heading or a variable; rename the variable"
+                raise error_at(text, heading.start(), cause)
+        kept.append(heading)
+    return kept
 
 
-def _sections(text: str) -> Iterator[_Section]:
+def _sections(text: str, by_pulp: bool) -> Iterator[_Section]:
     """Yield the kind of each section before End, and where its body starts and stops."""
-    headings = _without_variables(text, _headings(text))
+    headings = _without_variables(text, _headings(text), by_pulp)
     kinds = [str(heading.lastgroup) for heading in headings]
     if not headings:
         raise ValueError("there is no Minimize, Maximize or Subject To, as an LP file has")

@@ -15,6 +15,7 @@ _SCIP_NAME = re.compile(
     rf"({_SCIP_WORD}(?: (?!free$){_SCIP_WORD}){{0,20}}+)",
     re.M,
 )
+_PULP_NAME = re.compile(r"(\w[^<=*^:+\-\[\]>/]*+)[<=*^][^+\-\[\]>/]*+")
 _FIRST_TERM = re.compile(rf"({NAME})[+\-*<>=]")
 
 
@@ -39,6 +40,20 @@ def digit_names(text: str) -> set[str]:
     found = set(_DIGIT_NAME.findall(text))
     words = {word[0] for word in re.finditer(r"\S+", text)} if found else set()
     return {word for coefficient, word, tail in found if coefficient or tail not in words}
+
+
+def pulp_names(text: str) -> set[str]:
+    """PuLP spaces every term, and keeps ``<``, ``=``, ``*`` and ``^`` in a name.
+
+    Someone may have added ``x<=3`` by hand, so a word that begins with another name and an
+    operator stays a formula.
+    """
+    words = set(text.split())
+    return {
+        word
+        for word in words
+        if (head := _PULP_NAME.fullmatch(word)) and head[1] not in words and word[-1] != ":"
+    }
 
 
 def scip_names(header: str, text: str) -> set[str]:

@@ -12,7 +12,7 @@ SENSE = r"(?><=|>=|=<|=>|==|<|>|=)"
 _OPERATORS = r"\s\\:+\-<>=^/*\[\]"
 # Between brackets an operator is part of the name, as in x[Los-Angeles] and x(-1, 2).
 _INDEX = r"\[(?!\s)(?:[^\[\]\n*^]|\[[^\[\]\n]*+\])*+\]|\((?:, |[^\s()])*+\)"
-NAME = rf"[^{_OPERATORS}0-9.,;](?:[^{_OPERATORS}(]++|{_INDEX}|\(|/(?=[^\W\d]))*+"
+NAME = rf"[^{_OPERATORS}0-9.,;](?:[^{_OPERATORS}(]++|{_INDEX}|\(|/(?=[^\W\d])|:++(?=\w))*+"
 INFINITY = rf"(?i:inf(?:inity)?)(?![^{_OPERATORS}])"
 LIMIT = rf"(?:[+-]\s*+){{0,2}}(?:{NUMBER}|{INFINITY})"
 LABEL = rf"(?:{_INDEX}|[^\s:<>=])++(?=\s*+:)"
@@ -29,6 +29,8 @@ _NUMBER = token(NUMBER)
 _LIMIT = token(LIMIT)
 _SENSE = token(SENSE)
 _LABEL = re.compile(rf"({LABEL})\s*+:\s*+")
+# A word that ends in a colon is a label, whatever else is in it: keepers_==_1, shift_08:00.
+_WORD_LABEL = re.compile(r"(?!\S*::\s)(\S+)[ \t]*+:\s++")
 # SCIP writes a label as it is, with any spaces and colons.
 _FREE_LABEL = re.compile(r"((?:(?! [<>=]).){1,255}?) ?:\s++")
 _SIGNS = token(r"(?:[+-](?!>)\s*+){1,2}")
@@ -51,6 +53,7 @@ class Scanner:
         self._beginnings = {name[:i] for name in odd_names for i in _spaces(name)}
         self._free_labels = free_labels
         self._name = _SPACED_NAME if spaced else _NAME
+        self._split_words: dict[str, int] = {}
         self.position = self.stop = 0
 
     def enter(self, start: int, stop: int) -> None:
@@ -77,7 +80,25 @@ class Scanner:
         return ValueError(f"line {line}, at its end: expected {what}")
 
     def label(self) -> str | None:
-        return (self._free_labels and self.take(_FREE_LABEL)) or self.take(_LABEL)
+        start = self.position
+        label = (self._free_labels and self.take(_FREE_LABEL)) or self.take(_WORD_LABEL)
+        if label:
+            return label
+        whole = self.name() or ""
+        self.position = start
+        if ":" in whole and (whole in self.draft.columns or whole in self._odd_names):
+            return None
+        label = self.take(_LABEL)
+        if label and whole.startswith(f"{label}:"):
+            self._split_words.setdefault(whole, start)
+        return label
+
+    def check_labels(self) -> None:
+        """Refuse ``a:b`` if it was read as a label and a term, and is a variable further down."""
+        for word, start in self._split_words.items():
+            if word in self.draft.columns:
+                cause = f"this may be a label or the variable {quoted(word)}; give the row a label"
+                raise error_at(self.text, start, cause)
 
     def name(self) -> str | None:
         return self._odd_name() or self.take(self._name)

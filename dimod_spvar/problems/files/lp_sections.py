@@ -26,12 +26,14 @@ _LEADING_LIMIT = re.compile(rf"{LIMIT}\s*+{SENSE}")
 _ARROW, _FREE, _COLONS = token("->"), token(r"(?i:free)(?!\S)"), token("::")
 _LONE_FREE = re.compile(r"(?i:free)(?![ \t]++(?:[<>=]|free\b))(?!\S)")
 _SET_KIND = token(r"[sS][12](?=\s*+::)")
-_SET_START = re.compile(rf"(?:{LABEL}\s*+:\s*+)?[sS][12]\s*+::")
+_SET_START = re.compile(rf"(?:(?:{LABEL}\s*+:|\S+:(?=\s))\s*+)?[sS][12]\s*+::")
+_MEMBER = re.compile(rf"(\S+)[ \t]*+:\s*+(?={LIMIT}(?!\S))")
 _CALL = token(r"[A-Za-z_0-9]++(?=\s*+\()")
 _LEFT, _COMMA, _RIGHT = token(r"\("), token(","), token(r"\)")
 _COLON, _POINT = token(":"), token(rf"\(\s*+[+-]?{NUMBER}\s*+,\s*+[+-]?{NUMBER}\s*+\)")
 _LAZINESS = token(r"-?[0-3](?=[ \t]*\n)")
 _DECLARATIONS = ("binary", "binaries", "general", "generals", "integer", "integers")
+_REST_OF_HEADING = re.compile(r"(?P<words>[ \t]++[A-Za-z]++)?[ \t\n]*\n(?P<indent>[ \t]*)")
 _FLIPPED = {"<": ">", ">": "<", "=": "="}
 
 
@@ -106,12 +108,16 @@ def read_sets(scanner: Scanner) -> None:
         sets.append(OrderedSet(name or f"SOS {len(sets) + 1}", int(kind[1])))
         scanner.take(_COLONS)
         while scanner.more() and not scanner.peek(_SET_START):
-            start, member, weight = scanner.position, scanner.label(), scanner.limit()
+            start, member = scanner.position, scanner.take(_MEMBER) or scanner.label()
+            weight = scanner.limit()
             if member is None or weight is None:
                 scanner.position = start
                 raise scanner.expected("a variable and its weight, such as 'x:1'")
             scanner.draft.column(member)
-            sets[-1].weights[member] = weight
+            try:
+                sets[-1].add(member, weight)
+            except ValueError as error:
+                raise error_at(scanner.text, start, str(error)) from None
 
 
 def read_functions(scanner: Scanner) -> None:
@@ -208,11 +214,18 @@ def _restrict(target: Row | Column, sense: str, value: float) -> None:
 
 def _refuse_misspelt_heading(text: str, start: int, name: str) -> None:
     """Among names it would pass for one more, and those below it would get the wrong type."""
-    if not name.isalpha():
+    if not re.fullmatch(r"[A-Za-z][A-Za-z.-]+[12]?", name):
         return
-    around = text[max(start - 80, 0) : start + len(name) + 80]
-    alone = re.search(rf"\n[ \t]*{name}[ \t]*\n", around)
-    meant = alone and get_close_matches(name.lower(), _DECLARATIONS, n=1, cutoff=0.8)
-    if meant:
+    begin = text.rfind("\n", max(start - 80, 0), start) + 1
+    if not begin or text[begin:start].strip():
+        return
+    rest = _REST_OF_HEADING.match(text, start + len(name))
+    if rest is None:
+        return
+    meant = get_close_matches(name.lower(), _DECLARATIONS, n=1, cutoff=0.8)
+    if meant and not rest["words"]:
         cause = f"no term has this variable; is it the heading {meant[0].title()}?"
         raise error_at(text, start, cause)
+    above = text[max(begin - 1000, 0) : begin].rstrip().rpartition("\n")[2]
+    if begin == start and rest["indent"] and above[:1] in (" ", "\t"):
+        raise error_at(text, start, "no term has this variable, and it is no heading that we know")

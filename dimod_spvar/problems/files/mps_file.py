@@ -77,7 +77,7 @@ def _parse(text: str, split: Callable[[str], list[str]]) -> Draft:
     try:
         for number, line in enumerate(lines(text), 1):
             words = line.split()
-            if not words or (words[0][0] == "*" and words[0] not in sections.draft.columns):
+            if not words or (words[0][0] == "*" and _is_comment(line, split(line), sections)):
                 continue
             heading = words[0].upper()
             if not _is_heading(line, heading, words, sections, started=read is not None):
@@ -118,6 +118,13 @@ def _warn_of_left_out(text: str, draft: Draft) -> None:
             "leaves out the kinds that MPS lacks, such as OR, XOR and semi-continuous ones",
             stacklevel=1,
         )
+
+
+def _is_comment(line: str, words: list[str], sections: Sections) -> bool:
+    """Of a line that begins with a star. Xpress has names such as ``*RHS*``, and indents them."""
+    if line[0] == "*" and words[0] not in sections.draft.columns:
+        return True
+    return not sections.could_be_data(words)
 
 
 def _is_heading(

@@ -1,6 +1,7 @@
 """What the lines in each section of an MPS file mean."""
 
 import math
+import re
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -27,6 +28,12 @@ _SENSES = {
 }
 _BOUNDS_WITH_VALUE = ("UP", "LO", "FX", "LI", "UI")
 _OTHER_BOUNDS = ("FR", "MI", "PL", "BV", "SC", "SI")
+# The sections in which a line begins with a name, and not with a keyword.
+_NAME_FIRST = {
+    *("COLUMNS", "RHS", "RANGES", "QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX", "SOS", "GENCONS"),
+    "PWLOBJ",
+}
+_NUMERIC = re.compile(r"[+-]?(?:\.?\d|inf)", re.I)
 
 
 class Sections:
@@ -49,9 +56,27 @@ class Sections:
         self._curve: Curve | None = None
         self._unbounded_marked: set[str] = set()
         self._has_lower: set[str] = set()
+        self._bounds: dict[tuple[str, str], float] = {}
+        self._heading = ""
+
+    def could_be_data(self, words: list[str]) -> bool:
+        """Whether the words are shaped as this section's data. If so, a fault in them is named."""
+        if self._heading == "OBJNAME":
+            return len(words) == 1 and self._objective is None and bool(words[0].strip("*"))
+        if self._heading not in _NAME_FIRST:
+            return False
+        first, second, third = [*words, "", ""][:3]
+        known = (self.rows, self.draft.columns, self._vectors.values())
+        if any(first in names or first.rpartition(":")[0] in names for names in known):
+            return True
+        if not _NUMERIC.match(third):
+            return second.upper() == "'MARKER'"
+        is_named = bool(first.strip("*")) and len(words) in (3, 5)
+        return is_named or any(second in names for names in known)
 
     def begin(self, heading: str, rest: str) -> Callable[[list[str]], None]:
         """Return what reads the lines below this heading; ``rest`` is the rest of its line."""
+        self._heading = heading
         if heading in ("QCMATRIX", "QSECTION"):
             shares = (1.0, 1.0) if heading == "QCMATRIX" else (0.5, 1.0)
             return partial(self._product, self._row(rest) if rest else self.draft.objective, shares)
@@ -144,9 +169,11 @@ class Sections:
         if self._marked and not column.integer:
             column.integer = True
             self._unbounded_marked.add(words[0])
-        self._row(words[1]).add(column.name, finite(words[2]))
-        if len(words) == 5:
-            self._row(words[3]).add(column.name, finite(words[4]))
+        for name, value in _pairs(words[1:]):
+            linear = self._row(name).linear
+            if column.name in linear:
+                raise _given_twice(f"the entry of {quoted(words[0])} in the row {quoted(name)}")
+            linear[column.name] = finite(value)
 
     def _row_values(self, section: str, values: dict[str, float], words: list[str]) -> None:
         if len(words) not in (2, 3, 4, 5):
@@ -179,19 +206,28 @@ class Sections:
         if len(rest) != 2 and (len(rest) != 1 or kind in _BOUNDS_WITH_VALUE):
             raise _expected("a type of bound, a name, a column and a value", words)
         value = limit(number(rest[1])) if len(rest) == 2 else math.inf
-        self._set_bound(self._column(rest[0]), kind, value)
+        column = self._column(rest[0])
+        if kind in ("SC", "SI") and len(rest) == 1:
+            value = column.upper
+        if kind in _BOUNDS_WITH_VALUE and self._bounds.setdefault((kind, rest[0]), value) != value:
+            raise _given_twice(f"the bound {kind} of {quoted(rest[0])}")
+        self._set_bound(column, kind, value)
 
     def _set_bound(self, column: Column, kind: str, value: float) -> None:
         name = str(column.name)
         self._unbounded_marked.discard(name)
         column.integer |= kind in ("LI", "UI", "SI", "BV")
         column.semi |= kind in ("SC", "SI")
-        if kind in ("LO", "LI", "FX", "FR", "MI", "BV"):
-            column.lower = {"FR": -math.inf, "MI": -math.inf, "BV": 0.0}.get(kind, value)
+        if kind == "BV":  # It keeps an earlier bound that is tighter.
+            column.lower, column.upper = max(column.lower, 0.0), min(column.upper, 1.0)
+            self._has_lower.add(name)
+            return
+        if kind in ("LO", "LI", "FX", "FR", "MI"):
+            column.lower = -math.inf if kind in ("FR", "MI") else value
             self._has_lower.add(name)
         if kind not in ("LO", "LI", "MI"):
-            column.upper = {"FR": math.inf, "PL": math.inf, "BV": 1.0}.get(kind, value)
-            if column.upper < 0 and name not in self._has_lower:
+            column.upper = math.inf if kind in ("FR", "PL") else value
+            if column.upper < 0 and name not in self._has_lower and not column.semi:
                 column.lower = -math.inf
 
     def _product(self, row: Row, shares: tuple[float, float], words: list[str]) -> None:
@@ -217,7 +253,7 @@ class Sections:
         weights = sets[-1].weights
         name, weight = (words[0], str(len(weights))) if len(words) == 1 else words[-2:]
         self._column(name)
-        weights[name] = finite(weight)
+        sets[-1].add(name, finite(weight))
 
     def _indicator(self, words: list[str]) -> None:
         if len(words) != 4 or words[0].upper() != "IF" or number(words[3]) not in (0, 1):
@@ -289,6 +325,10 @@ def _is_number(word: str) -> bool:
     except ValueError:
         return False
     return True
+
+
+def _given_twice(what: str) -> ValueError:
+    return ValueError(f"{what} is given twice, and solvers differ on what that means; keep one")
 
 
 def _expected(what: str, words: list[str]) -> ValueError:

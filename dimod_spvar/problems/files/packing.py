@@ -14,6 +14,9 @@ StrPath = str | os.PathLike[str]
 
 LARGEST_FILE = 4 * 2**30
 LARGEST_UNPACKED = 2**30
+# Text that shrinks more than this is all repetition, and no model; small files are let through.
+LARGEST_RATIO = 300
+SMALL = 8 * 2**20
 SUFFIXES = (".gz", ".bz2", ".xz")
 
 _CHUNK = 2**20
@@ -57,6 +60,11 @@ def _read_stream(file: io.BufferedReader) -> bytes:
     return kept.getvalue()
 
 
+def _is_saved_model(start: io.BytesIO) -> bool:
+    """dimod's files are quick to load, and those of a regular model can shrink a great deal."""
+    return start.getbuffer()[:5] == b"DIMOD"
+
+
 def _unpack(data: bytes, opener: Callable[[io.BytesIO], Any]) -> bytes:
     kept, size = io.BytesIO(), 0
     with opener(io.BytesIO(data)) as stream:
@@ -67,6 +75,11 @@ def _unpack(data: bytes, opener: Callable[[io.BytesIO], Any]) -> bytes:
             if size > LARGEST_UNPACKED:
                 limit = gibibytes(LARGEST_UNPACKED)
                 raise ValueError(f"the file unpacks to more than the limit of {limit}")
+            if size > max(SMALL, LARGEST_RATIO * len(data)) and not _is_saved_model(kept):
+                raise ValueError(
+                    f"the file unpacks to more than the limit of {LARGEST_RATIO} times its size; "
+                    "if it is a model, unpack it first"
+                )
         stream.seek(kept.tell())
         while chunk := stream.read(_CHUNK):
             kept.write(chunk)

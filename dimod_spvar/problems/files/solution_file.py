@@ -13,8 +13,8 @@ from dimod_spvar.problems.files.text import finite, lines, quoted
 _HEADER = re.compile(r"=obj=|solution status:|objective value:|#|objective\s|obj\s", re.I)
 _NO_SOLUTION = re.compile(r"=infeas=|no solution available", re.I)
 _SCIP_COST = re.compile(r"\(obj:[^()]*\)$")
-# SCIP adds a variable for each indicator, which is in its solutions but not in its models.
-_SCIP_SLACK = "indslack_"
+# SCIP adds a variable for each indicator, and one for a quadratic objective, to its solutions.
+_SCIP_OWN = re.compile(r"indslack_|(?:quadobjvar|qmatrixvar|nlobjvar|nonlinobjvar)\s")
 _HIGHS_COLUMNS = re.compile(r"^# Columns \d+\n((?:(?!# ).*+\n)*+)# Rows", re.M)
 # The loosest of the solvers' default tolerances, which is Gurobi's on integers.
 _TOLERANCE = 1e-5
@@ -45,7 +45,7 @@ def parse_solution(
                     raise ValueError(f"{quoted(name[0])} is given a second value")
             elif _NO_SOLUTION.match(line):
                 raise ValueError("the file says that it holds no solution")
-            elif not (_HEADER.match(line) or line.startswith(_SCIP_SLACK)):
+            elif not (_HEADER.match(line) or _SCIP_OWN.match(line)):
                 if not name or not re.match(r"[+-]?\.?\d", word):
                     raise ValueError(f"expected a name and a value, not {quoted(line)}")
                 raise ValueError(f"the model has no variable {quoted(name[0])}")

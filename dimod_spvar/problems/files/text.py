@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from dimod_spvar.problems.files.packing import StrPath, read_bytes
+from dimod_spvar.problems.files.packing import SMALL, StrPath, read_bytes
 
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 _MARKS = {
@@ -49,6 +49,8 @@ def decode(data: bytes) -> str:
     """Return the text in UTF-8, UTF-16, UTF-32 or Latin-1 data, with plain line ends."""
     if data.startswith(_PACKED):
         raise ValueError("this is an archive or a workbook, or is compressed twice; unpack it")
+    if len(data) > SMALL and _is_nearly_blank(data):
+        raise ValueError("the file is almost all blank space or empty lines; remove them")
     encoding = _wide_encoding(data)
     try:
         text = data.decode(encoding or "utf-8")
@@ -103,6 +105,12 @@ def quoted(name: object) -> str:
     """A word from a file as a message shows it: in quotes, printable and short."""
     shown = repr(name)
     return shown if len(shown) <= _LONGEST_QUOTE else f"{shown[: _LONGEST_QUOTE - 4]}...{shown[-1]}"
+
+
+def _is_nearly_blank(data: bytes) -> bool:
+    """Judged on a sample. Even MPS in wide columns, saved as UTF-16, is less than 95% blank."""
+    sample = data[::101].replace(b"\0", b"")
+    return 20 * len(b"".join(sample.split())) < len(sample)
 
 
 def _wide_encoding(data: bytes) -> str | None:

@@ -9,6 +9,9 @@ from dimod_spvar.problems import QAP, read, read_qap_solution
 from tests.problems import samples
 from tests.problems.samples import TEXTS, assert_is_the_sample, cause, refusal, write
 
+# Damage can take a variable's bounds away.
+pytestmark = pytest.mark.filterwarnings("ignore:a cap of")
+
 FILES = {format: text.encode() for format, text in TEXTS.items()}
 FILES["cqm"] = samples.saved(samples.lp_model())
 FILES["lp with logic"] = samples.LOGIC_LP.encode()

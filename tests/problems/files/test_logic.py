@@ -80,11 +80,48 @@ def test_a_feature_is_exact(feature, kind, tmp_path):
     assert_allows(instance, grid | BITS, FEATURES[feature])
 
 
-@pytest.mark.parametrize(("low", "high"), [(1.5, 3), (-3, -1), (-1, 2), (2, 2)])
+@pytest.mark.parametrize(
+    ("low", "high"), [(1.5, 3), (-3, -1), (-1, 2), (2, 2), (3, 2), (0, -1), (1, -1)]
+)
 def test_a_semi_continuous_variable_is_zero_or_within_its_bounds(low, high, tmp_path):
     instance = read(lp(tmp_path, "", f"{low} <= a <= {high}", "Semi\n a"))
     grid = {"a": np.arange(-4, 4.5, 0.5).tolist()}
     assert_allows(instance, grid | BITS, lambda a, **_: a == 0 or low <= a <= high)
+
+
+def test_a_semi_integer_variable_with_no_integer_between_its_bounds_is_zero(tmp_path):
+    instance = read(lp(tmp_path, "", "2.2 <= a <= 2.8", "Semi-Integer\n a"))
+    assert_allows(instance, {"a": range(4)} | BITS, lambda a, **_: a == 0)
+
+
+@pytest.mark.parametrize("feature", [f for f in FEATURES if " b" in f])
+def test_with_open_reals_a_feature_is_exact_within_the_cap(feature, tmp_path):
+    with pytest.warns(UserWarning, match="a cap of 10000 is assumed for '[ab]'.*may not hold"):
+        instance = read(lp(tmp_path, feature, " a free\n b free")).with_cap(3)
+    assert instance.cap == 3 and set(instance.capped) <= {"a", "b"}
+    grid = dict.fromkeys("ab", np.arange(-3, 3.5, 0.5).tolist())
+    assert_allows(instance, grid | BITS, FEATURES[feature])
+
+
+def test_a_cap_is_sufficient_when_the_objective_rules_out_all_beyond_it(tmp_path):
+    text = "{}\nst\n a + b >= 12\nbounds\n a >= 40\n b >= 5\nsemi\n a b\nend"
+    with pytest.warns(UserWarning, match="'a' and 1 more"):
+        cheap, gainful, flat = (
+            read(write(tmp_path / "a.lp", text.format(objective)))
+            for objective in ("max\n 9 - 3 a - 5 b", "max\n a - b", "min\n a")
+        )
+    assert cheap.capped == ["a", "b"]
+    assert cheap.sufficient_cap(51) == pytest.approx(20, rel=1e-5) and cheap.sufficient_cap(51) > 20
+    assert cheap.sufficient_cap(np.inf) == gainful.sufficient_cap(0) == np.inf
+    assert flat.sufficient_cap(0) == np.inf
+    with pytest.raises(ValueError, match="cap must be from 0 to 1e"):
+        cheap.with_cap(1e11)
+
+
+def test_a_bound_that_rows_imply_needs_no_cap(tmp_path, recwarn):
+    instance = read(lp(tmp_path, "a + b <= 9", "a >= 2", "Semi\n a"))
+    assert (instance.capped, instance.cap, instance.sufficient_cap(0)) == ([], np.inf, 0)
+    assert instance.with_cap(5) is instance and not recwarn
 
 
 @pytest.mark.parametrize("text", [samples.LOGIC_LP, samples.LOGIC_MPS], ids=["lp", "mps"])
@@ -110,14 +147,13 @@ def test_a_wide_bound_does_not_widen_the_tolerance(tmp_path):
 @pytest.mark.parametrize(
     ("feature", "bounds", "cause"),
     [
-        ("i: u = 1 -> a <= 2", "", "the indicator constraint 'i' only if 'a' has finite bounds"),
-        ("i: u = 1 -> a <= 2", "a <= 1e15", "only if 'a' has finite bounds"),
+        ("i: u = 1 -> a <= 2", "a >= 1e15", "constraint 'i' only if 'a' is within 1e+10 of 0"),
         ("i: a = 1 -> u <= 0", "", "needs 'a' to be a binary variable"),
         ("i: u = 1 -> [ v * w ] <= 0", "", "must be linear"),
-        ("SOS\n s: S1:: a:1 u:2", "", "the SOS constraint 's' only if 'a'"),
+        ("SOS\n s: S1:: a:1 u:2 a:3", "", "line 5, at 'a:3': 'a' is in the SOS constraint 's' tw"),
         ("SOS\n s: S2:: u:1 v:1 w:2", "", "two equal weights"),
-        ("General Constraints\n g: a = PWL ( b ) : (0, 0) (1, 2)", "", "'g' only if 'b' has"),
-        ("Semi\n a", "a >= 2", "the semi-continuous variable 'a' only if"),
+        ("General Constraints\n g: a = PWL ( b ) : (0, 0) (1, 1e9)", "", "'g' only if 'b' has"),
+        ("Semi\n a", "a >= 2e12", "the semi-continuous variable 'a' only if"),
     ],
 )
 def test_what_cannot_be_exact_is_refused_by_name(feature, bounds, cause, tmp_path):

@@ -51,7 +51,8 @@ def test_what_dimod_writes_is_read_back(seed, tmp_path):
         ("+ [ 4 x * y - 2 z ^ 2 ]", "-[20e-1 z^2-0.4E+1 x*y]"),
         ("+ [ 4 x * y - 2 z ^ 2 ]", "- [ z ^ 2 + - 4 x * y - - z ^ 2 ]"),
         ("+ [ x * z ]", "- [-x*z]"),
-        ("General", "Integers"),
+        *[("General", heading) for heading in ("Integers", "Int", "INT", "ints", "Gens")],
+        ("Binary", "Bins"),
         ("End", "SOS\nEnd\nWritten by hand."),
     ],
 )
@@ -83,6 +84,8 @@ def test_a_bound_on_a_binary_variable_becomes_a_constraint(tmp_path):
         ("Maximize", "Maximze", "line 1, at 'Maximze': expected Minimize or Maximize"),
         ("Subject To", "Subjet To", "line 3"),
         ("General", "Generl", "line 10, at 'Generl': no term has this variable"),
+        ("General", "Whole numbers", "line 10, at 'Whole numbers': no term has this variable"),
+        ("General", "Partial Integers", "a partial integer variable is not supported"),
         ("Subject To", "Minimize\n x\nSubject To", "a second objective"),
         ("2.5 y", "2,5 y", "line 2, at ',5 y"),
         ("] / 2", "]", "line 2"),
@@ -95,7 +98,7 @@ def test_a_bound_on_a_binary_variable_becomes_a_constraint(tmp_path):
         ("c2: x - y", "end - y", "line 5, at 'end - y"),
         ("End", "SOS\n s1: S3:: x:1 y:2\nEnd", "line 13, at 's1: S3:: x:1 y:2': expected an SOS"),
         ("End", "PWLObj\n x: (1, 0) (0, 2)\nEnd", "(PWL) function 'cost of x' needs points from"),
-        ("End", "PWLObj\n t: (0, 0) (1, 2)\nEnd", "only if 't' has finite bounds"),
+        ("End", "PWLObj\n t: (0, 0) (1, 1e9)\nEnd", "only if 't' has bounds that keep"),
         ("End", "PWLObj\n x: (0, 0) (1 2)\nEnd", "line 13, at '(1 2)': expected a point"),
         ("End", "Scenario high\nBounds\n z <= 2\nEnd", "several scenarios"),
         ("End", "General Constraints\n g: z = EXP ( x )\nEnd", "general constraint 'EXP'"),
@@ -128,6 +131,10 @@ def model(tmp_path, rows="", rest="", objective="x", first=""):
         "f(a-b)",
         "x('a', 2)",
         "in/out",
+        "at_08:00",
+        "a::b",
+        "x;",
+        "int",
         "a-b",
         "1st",
         "end",
@@ -140,6 +147,42 @@ def test_a_declared_name_may_look_like_something_else(name, tmp_path):
     assert dict(cqm.constraints[name].lhs.linear) == {"y": 1, name: -1}
     assert (cqm.objective.get_quadratic(name, "y"), cqm.upper_bound(name)) == (0.5, 4)
     assert len(cqm.variables) == 2
+
+
+@pytest.mark.parametrize("label", ["keepers_==_1", "wings_<=_1", "a>b", "a:b", "08:00", "2*x<3"])
+def test_a_word_that_ends_in_a_colon_is_a_label(label, tmp_path):
+    cqm = model(tmp_path, f"{label}: x + 2 y <= 1\n last:x >= 0", objective=f"{label}: x").cqm
+    assert list(cqm.constraints) == [label, "last"] and list(cqm.variables) == ["x", "y"]
+
+
+def test_a_semicolon_that_ends_a_name_is_kept_at_the_end_of_a_line(tmp_path):
+    cqm = model(tmp_path, "r: x; + y >= 1;", "General\n y;", objective="y + 2 x;").cqm
+    assert dict(cqm.objective.linear) == {"y": 1, "x;": 2} and cqm.vartype("y") is dimod.INTEGER
+
+
+def test_a_name_with_a_colon_needs_no_declaration(tmp_path):
+    rest = "Bounds\n t:1 <= 4\n t:2 <= 4\nSOS\n at:8: S1:: t:1:1 t:2: 2"
+    instance = model(tmp_path, "r: x + 3 in:out <= 1\n in:out - x >= -2", rest)
+    assert instance.variables == ["x", "in:out", "t:1", "t:2"]
+    assert dict(instance.cqm.constraints["row 2"].lhs.linear) == {"in:out": 1, "x": -1}
+    assert "at:8" in instance.cqm.constraints
+    with pytest.raises(ValueError, match=r"line 3, .*may be a label or the variable 'in:out'"):
+        model(tmp_path, "r: x + 3 in:out <= 1", objective="in:out + x")
+
+
+@pytest.mark.parametrize("name", ["x_<=_1", "a*b", "x^2", "k=1", "1st", "Int", "Gen", "Max"])
+def test_pulps_names_are_read_as_they_stand(name, tmp_path):
+    text = f"\\* m *\\\nMinimize\nOBJ: y + {name}\nSubject To\nr: {name} + y<=3\n{{}}End\n"
+    for rest, kind in ("", "REAL"), (f"Binaries\n{name}\ny\n", "BINARY"):
+        cqm = read(write(tmp_path / "a.lp", text.format(rest))).cqm
+        assert dict(cqm.constraints["r"].lhs.linear) == {name: 1, "y": 1}
+        assert [cqm.vartype(v).name for v in cqm.variables] == [kind, kind]
+
+
+@pytest.mark.parametrize("name", ["Int", "Bounds"])
+def test_a_variable_that_is_set_as_a_heading_is_not_taken_for_one(name, tmp_path):
+    with pytest.raises(ValueError, match=r"line 8, .*may be a heading or a variable"):
+        model(tmp_path, rest=f"Binary\nx\n{name}", objective=f"x + {name}")
 
 
 def test_an_undeclared_name_is_whole_only_from_a_tool_that_spaces_its_terms(tmp_path):

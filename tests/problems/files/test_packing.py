@@ -45,6 +45,7 @@ def test_damage_is_blamed_on_the_compression(packer, tmp_path):
 def test_the_limit_is_met_without_holding_what_is_unpacked(packer, monkeypatch, tmp_path):
     monkeypatch.setattr(packing, "_KEPT", 2**20)
     monkeypatch.setattr(packing, "LARGEST_UNPACKED", 2**25)
+    monkeypatch.setattr(packing, "SMALL", 2**26)
     piece = PACKERS[packer](b" " * 2**20)
     assert packing.read_bytes(write(tmp_path / "a", piece * 3)) == b" " * (3 * 2**20)
     path = write(tmp_path / "a", piece * 1000)
@@ -54,6 +55,23 @@ def test_the_limit_is_met_without_holding_what_is_unpacked(packer, monkeypatch, 
         assert tracemalloc.get_traced_memory()[1] < 2**24
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.parametrize("filler", [b"\n", b"* \n", b"1\n"])
+def test_endless_repetition_is_refused_before_it_is_unpacked(filler, tmp_path):
+    data = gzip.compress(b"NAME\nROWS\n") + gzip.compress(filler * 2**20) * 200
+    # The damage at the end is never reached.
+    assert "300 times its size" in refusal(write(tmp_path / "a", data[:-9]))
+
+
+def test_a_saved_model_may_shrink_more_than_text(tmp_path):
+    data = b"DIMODCQM" + bytes(2 * packing.SMALL)
+    assert packing.read_bytes(write(tmp_path / "a", gzip.compress(data))) == data
+
+
+def test_a_large_file_of_blank_lines_is_refused(tmp_path):
+    text = samples.MPS_TEXT.replace("RHS", " \n" * packing.SMALL + "RHS")
+    assert "almost all blank" in refusal(write(tmp_path / "a", text))
 
 
 def test_the_limits_hold_for_a_plain_file_and_inside_a_saved_model(monkeypatch, tmp_path):

@@ -26,7 +26,8 @@ def test_what_is_written_is_exact(instance, tmp_path):
         "=obj= 2.5\nn 3\nt -1.5\n",
         "# Solution for model m\n# Objective value = 2.5\nb -0\nn 2.9999999\nt -1.5e+00\n",
         "solution status: optimal solution found\nobjective value:  2.5\n"
-        "n    3 \t(obj:1)\nt    -1.5 \t(obj:1)\nindslack_c1   2 \t(obj:0)\n",
+        "n    3 \t(obj:1)\nt    -1.5 \t(obj:1)\nindslack_c1   2 \t(obj:0)\n"
+        "quadobjvar   4 \t(obj:1)\nqmatrixvar   4 \t(obj:1)\n",
         "Model status\nOptimal\n\n# Primal solution values\nFeasible\nObjective 2.5\n"
         "# Columns 3\nb 0\nn 3\nt -1.5\n# Rows 0\n\n# Dual solution values\nNone\n",
         "n\t3\r\n\r\nt\t-1.5".encode("utf-16"),

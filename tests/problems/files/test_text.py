@@ -54,6 +54,9 @@ def test_a_solution_reads_the_same(saving, tmp_path):
         (gzip.compress(gzip.compress(b"3", mtime=0), mtime=0), "compressed"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a text file"),
         (samples.QAP_TEXT.encode("utf-16")[:-1], "cut off or is not valid UTF-16"),
+        (b"g3 1 1 0\t# problem m\n 2 1 1 0 0\t# vars\n 0 0\nC0\nn0\n", "AMPL .nl file"),
+        (b"g3 1 1 0\r\n 2 1 1 0 0\r\n 0 0\r\n", "export LP or MPS instead"),
+        (b"b3 1 1 0\t# problem m\n 2 1 1 0 0\n 0 0\nC\0\0\0\0n\x01", "AMPL .nl file"),
         (b"<html>Not found</html>", "this is not an LP, MPS, QPLIB"),
     ],
 )

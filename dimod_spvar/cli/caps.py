@@ -1,0 +1,180 @@
+"""Searching a file whose reader had to cap some variables: the cap grows until it is proven."""
+
+import math
+import warnings
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import dimod
+
+from dimod_spvar.cli import console
+from dimod_spvar.cli.answer import best_sample
+from dimod_spvar.problems import Instance, read
+from dimod_spvar.problems.files.ranges import WIDEST
+from dimod_spvar.problems.files.text import quoted
+
+_GROWTH = 1000
+_PROOFS = ("optimal", "infeasible")
+# A value counts as at the cap from this share of it on.
+_AT_CAP = 1 - 1e-6
+_TIE = 1e-9
+
+Search = Callable[[Instance, dict[str, Any]], tuple[dimod.SampleSet | None, BaseException | None]]
+
+
+@dataclass
+class _Found:
+    """A search's best sample, whose energy is infinite if it is not feasible."""
+
+    instance: Instance
+    sampleset: dimod.SampleSet
+    sample: dict[Hashable, float]
+    energy: float
+
+    @property
+    def info(self) -> dict[str, Any]:
+        return self.sampleset.info["spvar"]
+
+    @cached_property
+    def needed(self) -> float:
+        return self.instance.sufficient_cap(self.energy)
+
+    @property
+    def is_proven(self) -> bool:
+        """Whether what the search proved holds without the cap too."""
+        return self.needed <= self.instance.cap or _conflict_stands(self)
+
+    def at_cap(self) -> list[Hashable]:
+        least = _AT_CAP * self.instance.cap
+        return [v for v in self.instance.capped if abs(self.sample.get(v, 0)) >= least]
+
+
+def read_to_solve(path: Path, format: str | None, start: Path | None) -> Instance:
+    """Read a file with a cap that has room for the start, and without the library's warning."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "a cap of .* is assumed")
+        instance = read(path, format)
+    if start is None or not instance.capped:
+        return instance
+    widest = _widened(instance, WIDEST)
+    values = widest.read_solution(start)
+    needed = min(10 * max(abs(values[v]) for v in instance.capped), widest.cap)
+    return _widened(instance, needed)
+
+
+def search_with_caps(
+    search: Search, instance: Instance, options: dict[str, Any], once: bool
+) -> tuple[Instance, dimod.SampleSet | None, BaseException | None]:
+    """Return the instance that the best samples belong to, them, and what cut the search short.
+
+    The searches share the limits in ``options``. With ``once`` there is only one.
+    """
+    if not instance.capped:
+        return instance, *search(instance, options)
+    results: list[_Found] = []
+    try:
+        stop = _search_and_widen(search, instance, dict(options), once, results)
+    except KeyboardInterrupt as interrupt:  # Between two searches.
+        stop = interrupt
+    if not results:
+        return instance, None, stop
+    best = _best(results)
+    return best.instance, _concluded(best, results), stop
+
+
+def _search_and_widen(
+    search: Search, instance: Instance, options: dict[str, Any], once: bool, results: list[_Found]
+) -> BaseException | None:
+    is_last = once
+    while True:
+        # Half of the time is kept back, in case the cap turns out too low.
+        share = {} if is_last or "time_limit" not in options else _half(options)
+        sampleset, stop = search(instance, options | share)
+        if sampleset is None:
+            return stop
+        results.append(found := _found(instance, sampleset))
+        reason = found.info["stop_reason"]
+        is_settled = found.is_proven and reason in _PROOFS
+        if stop or is_last or is_settled or not _charge(options, found.info):
+            return stop
+        is_cramped = reason in _PROOFS or found.energy == math.inf or found.at_cap()
+        if is_cramped and not found.is_proven:
+            wanted = found.needed if found.needed <= WIDEST else _GROWTH * instance.cap
+            instance = _widened(instance, wanted)
+        is_last = instance is found.instance
+        if is_last and reason != "time_limit":
+            return None
+        if (best := _best(results)).energy < math.inf:
+            options["initial_states"] = best.sample
+
+
+def _half(options: dict[str, Any]) -> dict[str, float]:
+    """A bad limit is passed on as it is, so that its error shows what was typed."""
+    return {"time_limit": options["time_limit"] / 2} if options["time_limit"] > 0 else {}
+
+
+def _found(instance: Instance, sampleset: dimod.SampleSet) -> _Found:
+    if not len(sampleset):
+        return _Found(instance, sampleset, {}, math.inf)
+    row, sample = best_sample(instance.cqm, sampleset)
+    return _Found(instance, sampleset, sample, row["energy"] if row["is_feasible"] else math.inf)
+
+
+def _best(results: list[_Found]) -> _Found:
+    """The last that is as good as any, but for rounding: it knows the most."""
+    least = min(found.energy for found in results)
+    return [found for found in results if found.energy <= least + _TIE * abs(least)][-1]
+
+
+def _conflict_stands(found: _Found) -> bool:
+    """A conflict among rows that a cap has no part in is one in the file too."""
+    instance, conflict = found.instance, found.info.get("conflict")
+    if found.info["stop_reason"] != "infeasible" or not conflict or instance._caps is None:
+        return False
+    draft, capped = instance._caps.draft, set(instance.capped)
+    if draft.functions or draft.curves:  # They pass a cap on to their results.
+        return False
+    return all(capped.isdisjoint(instance.cqm.constraints[c].lhs.variables) for c in conflict)
+
+
+def _charge(options: dict[str, Any], info: dict[str, Any]) -> bool:
+    """Take a search's time and calls off the limits, and say whether both have some left."""
+    used = {"time_limit": info["timings"]["total"] - info["timings"]["setup"]}
+    used["max_calls"] = info["num_calls"]
+    for name in used.keys() & options.keys():
+        options[name] -= used[name]
+    return all(options[name] > 0 for name in used.keys() & options.keys())
+
+
+def _widened(instance: Instance, cap: float) -> Instance:
+    """A steep curve can't take the widest cap, so settle for less; at worst for the same one."""
+    cap = min(cap, WIDEST)
+    while cap > instance.cap:
+        try:
+            return instance.with_cap(cap)
+        except ValueError:
+            cap /= 10
+    return instance
+
+
+def _concluded(best: _Found, results: list[_Found]) -> dimod.SampleSet:
+    """The samples, with the cost of all the searches and without a proof that rests on a cap."""
+    spent, widest, is_proven = [f.info for f in results], results[-1].instance.cap, best.is_proven
+    info, last = best.info, spent[-1]["stop_reason"]
+    info["num_calls"] = sum(search["num_calls"] for search in spent)
+    info["timings"] = {key: sum(s["timings"][key] for s in spent) for key in info["timings"]}
+    if not (is_proven and info["stop_reason"] in _PROOFS):
+        info["stop_reason"] = "stalled" if last in _PROOFS else last
+    if is_proven:
+        return best.sampleset
+    info["bound"] = info["conflict"] = None
+    first, *others = best.instance.capped
+    names = quoted(first) + (f" and {len(others)} more" if others else "")
+    message = f"the search capped {names} at {widest:g}, so nothing is proven; give finite bounds"
+    if at_cap := best.at_cap():
+        message += f". {quoted(at_cap[0])} is at its cap, so the objective may be unbounded"
+    console.tell(f"warning: {message}")
+    return best.sampleset

@@ -1,0 +1,67 @@
+"""`solve` on files whose semi-continuous variables, indicators and sets have no bounds."""
+
+import pytest
+
+from tests.cli.running import run
+
+ORDERS = "min\n 3 a + 5 b\nst\n a + b >= 12\nbounds\n a >= 40\n b >= 5\nsemi\n a b\nend"
+# No number in these files is near what the best x comes to.
+CHAIN = "st\n y - 900 z = 0\n x - 900 y = 0\n i: u = 1 -> x <= 2\n"
+FORCED = f"min\n x\n{CHAIN} z >= 3\nbinary\n u\nend"
+# Within the first cap it is best to leave x at 0, so nothing is at the cap.
+TEMPTED = (
+    "min\n 500 w - z\nst\n x - 900 z = 0\n i: u = 0 -> x <= 0\n j: u = 1 -> z <= 900\n w - u >= 0\n"
+    "binary\n u w\nend"
+)
+
+
+def solve(capsys, tmp_path, text, *flags):
+    (tmp_path / "a.lp").write_text(text)
+    return run(capsys, "solve", tmp_path / "a.lp", "--json", "--seed", 1, *flags)
+
+
+@pytest.mark.parametrize(("text", "best"), [(ORDERS, 60), (FORCED, 3 * 900**2)], ids=["low", "far"])
+def test_a_cap_that_the_objective_proves_keeps_the_proof(text, best, capsys, tmp_path):
+    result = solve(capsys, tmp_path, text, "--time-limit", 60)
+    assert result.answer["stop_reason"] == "optimal" and "cap" not in result.err
+    assert [result.answer["objective"], result.answer["bound"]] == pytest.approx([best, best])
+
+
+def test_the_cap_grows_though_nothing_is_at_it_and_then_proves_nothing(capsys, tmp_path):
+    result = solve(capsys, tmp_path, TEMPTED)
+    assert result.answer["objective"] == pytest.approx(-400)
+    assert (result.answer["stop_reason"], result.answer["bound"]) == ("stalled", None)
+    assert "nothing is proven" in result.err
+
+
+def test_an_answer_at_the_widest_cap_may_be_unbounded(capsys, tmp_path):
+    result = solve(capsys, tmp_path, "max\n a + b\nst\n b <= 1\nsos\n S1:: a:1 b:2\nend")
+    assert (result.answer["objective"], result.answer["bound"]) == (1e10, None)
+    assert result.answer["stop_reason"] != "optimal" and "may be unbounded" in result.err
+
+
+def test_what_only_a_cap_rules_out_is_not_called_infeasible(capsys, tmp_path):
+    text = FORCED.replace("z >= 3", "z - 900 t = 0\n t >= 900")
+    result = solve(capsys, tmp_path, text)
+    assert result.code == 1 and result.answer["stop_reason"] != "infeasible"
+    assert result.answer["conflict"] is result.answer["bound"] is None
+
+
+def test_a_conflict_that_no_cap_is_in_stands(capsys, tmp_path):
+    answer = solve(capsys, tmp_path, ORDERS.replace("bounds", " c: t <= -1\nbounds")).answer
+    assert (answer["stop_reason"], answer["conflict"]) == ("infeasible", ["c"])
+
+
+def test_a_start_may_lie_beyond_the_first_cap(capsys, tmp_path):
+    (tmp_path / "a.sol").write_text("a 5e6\n")
+    result = solve(capsys, tmp_path, ORDERS, "--start", tmp_path / "a.sol")
+    assert result.answer["objective"] == pytest.approx(60)
+
+
+def test_an_interrupt_between_two_searches_keeps_the_first_answer(capsys, monkeypatch, tmp_path):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("dimod_spvar.problems.Instance.with_cap", interrupt)
+    result = solve(capsys, tmp_path, TEMPTED)
+    assert (result.code, result.answer["feasible"], result.answer["bound"]) == (130, True, None)

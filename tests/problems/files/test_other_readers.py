@@ -1,0 +1,66 @@
+"""Generated files are read as they were meant, and as HiGHS and SCIP read them, entry by entry."""
+
+import os
+import random
+
+import pytest
+
+from dimod_spvar.problems import read
+from tests.problems import dialects, samples
+from tests.problems.samples import write
+
+SEEDS = range(int(os.environ.get("NUM_RANDOM_FILES", "40")))
+WRITERS = {"lp": dialects.lp_text, "mps": dialects.mps_text}
+PEERS = {"highspy": dialects.as_highs_reads, "pyscipopt": dialects.as_scip_reads}
+
+
+def generated(format, seed, folder):
+    rng = random.Random(seed)
+    model = dialects.random_model(rng, ranged=format == "mps")
+    return dialects.normal(model), write(folder / f"a.{format}", WRITERS[format](model, rng))
+
+
+@pytest.mark.parametrize("format", WRITERS)
+def test_any_spelling_gives_the_model_that_was_meant(format, tmp_path):
+    for seed in SEEDS:
+        model, path = generated(format, seed, tmp_path)
+        assert dialects.as_we_read(path) == model, seed
+
+
+@pytest.mark.parametrize("peer", PEERS)
+@pytest.mark.parametrize("format", WRITERS)
+def test_a_peer_reads_the_same(format, peer, tmp_path):
+    pytest.importorskip(peer)
+    compared = 0
+    for seed in SEEDS:
+        _, path = generated(format, seed, tmp_path)
+        if (theirs := PEERS[peer](path)) is not None:
+            assert dialects.as_we_read(path) == theirs, seed
+            compared += 1
+    assert compared > len(SEEDS) / 2
+
+
+@pytest.mark.parametrize("peer", PEERS)
+@pytest.mark.parametrize("format", WRITERS)
+def test_what_a_peer_writes_is_read_as_it_reads_it(format, peer, tmp_path):
+    pytest.importorskip(peer)
+    copy = tmp_path / f"copy.{format}"
+    for seed in SEEDS:
+        _, path = generated("mps", seed, tmp_path)
+        if peer == "highspy":
+            dialects.highs_with(path).writeModel(str(copy))
+        else:
+            dialects.scip_with(path).writeProblem(str(copy), verbose=False)
+        assert dialects.as_we_read(copy) == PEERS[peer](copy), seed
+
+
+@pytest.mark.parametrize("format", WRITERS)
+def test_scips_solution_of_a_quadratic_model_is_read(format, tmp_path):
+    pytest.importorskip("pyscipopt")
+    text = samples.TEXTS[format].replace(" + 7", "").replace("^ 2", "^2").replace("/ 2", "/2")
+    path = write(tmp_path / f"a.{format}", text)
+    scip, instance = dialects.scip_with(path), read(path)
+    scip.optimize()
+    scip.writeBestSol(str(tmp_path / "a.sol"), write_zeros=True)
+    sample = instance.read_solution(tmp_path / "a.sol")
+    assert -instance.cqm.objective.energy(sample) == pytest.approx(scip.getObjVal())

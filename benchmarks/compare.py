@@ -16,6 +16,8 @@ from pathlib import Path
 
 from benchmarks.instances import (
     GENERATED,
+    QUICK,
+    QUICK_MODELS,
     SETS,
     Case,
     folders,
@@ -52,6 +54,7 @@ class Comparison:
             for group in models
             for name in models[group]
             for solver in args.solvers
+            if solver not in PEERS or seed < args.peer_seeds
         ]
         self._began, self._cores = time.monotonic(), os.sched_getaffinity(0)
 
@@ -79,6 +82,7 @@ class Comparison:
             reason = str(error).replace(f"{self._args.data}{os.sep}", "")
             self._keep(key, None, _no_answer(UNREADABLE, reason))
             return False
+        _ = case.columns
         if key.solver in PEERS.keys() - {"scipy"} and not is_too_large(case):
             _ = case.terms
         return True
@@ -93,7 +97,7 @@ class Comparison:
         while waiting or running:
             while waiting and places:
                 key, cores, (inbox, outbox) = waiting.pop(), places.pop(), FORK.Pipe(duplex=False)
-                given = self._load(key.set, key.instance), key, cores, self._args.memory, outbox
+                given = self._load(key.set, key.instance), key, cores, self._args, outbox
                 process = FORK.Process(target=_supervise, args=given)
                 process.start()
                 outbox.close()
@@ -133,10 +137,14 @@ def _outcome(record: Record) -> str:
     return f"{answer}, {status} in {record['seconds']:.1f} s{reason}"
 
 
-def _supervise(case: Case, key: Key, cores: set[int], gigabytes: float, outbox: Connection) -> None:
+def _supervise(
+    case: Case, key: Key, cores: set[int], args: argparse.Namespace, outbox: Connection
+) -> None:
     os.sched_setaffinity(0, cores)
     with suppress(KeyboardInterrupt):
-        outbox.send(measure(case, key.solver, key.time_limit, key.seed, gigabytes))
+        outbox.send(
+            measure(case, key.solver, key.time_limit, key.seed, args.memory, args.stop_at_best)
+        )
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -144,10 +152,13 @@ def _parser() -> argparse.ArgumentParser:
     add, usual = parser.add_argument, [OURS, *PEERS]
     add("data", type=Path, help="holds a folder for each set, with its best_known.csv")
     add("--out", type=Path, required=True, metavar="FOLDER", help="where the runs are recorded")
-    add("--sets", nargs="+", default=SETS, metavar="SET", help=f"default: {' '.join(SETS)}")
+    sets = f"{QUICK} is a few models of several sets; default: {' '.join(SETS)}"
+    add("--sets", nargs="+", default=SETS, metavar="SET", help=sets)
     add("--instances", nargs="+", metavar="NAME", help="default: all")
     add("--solvers", nargs="+", choices=SOLVERS, default=usual, help=f"default: {' '.join(usual)}")
     add("--seeds", type=int, default=3, metavar="N", help="run the seeds 0 to N − 1; default: 3")
+    add("--peer-seeds", type=int, default=1, metavar="N", help="the most for a peer; default: 1")
+    add("--stop-at-best", action="store_true", help="end a run at the best known value")
     add("--time-limit", type=float, default=10.0, metavar="SECONDS", help="default: 10")
     add("--side-by-side", action="store_true", help="run one single-threaded peer on each core")
     add(
@@ -164,8 +175,9 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _check(args: argparse.Namespace) -> None:
-    if not all(0 < number < math.inf for number in (args.seeds, args.time_limit, args.memory)):
-        raise ValueError("--seeds, --time-limit and --memory must be positive")
+    numbers = args.seeds, args.peer_seeds, args.time_limit, args.memory
+    if not all(0 < number < math.inf for number in numbers):
+        raise ValueError("--seeds, --peer-seeds, --time-limit and --memory must be positive")
     if min(args.model_seeds) < 0:
         raise ValueError("--model-seeds must not be negative")
     for name in args.solvers:
@@ -176,9 +188,14 @@ def _check(args: argparse.Namespace) -> None:
 def _models(args: argparse.Namespace) -> dict[str, list[str]]:
     """The chosen instances of each set, once it is sure that each has its file."""
     models, wanted = {}, args.instances
-    for group in args.sets:
+    quick = QUICK_MODELS if QUICK in args.sets else {}
+    for group in dict.fromkeys([*(name for name in args.sets if name != QUICK), *quick]):
         homes = {} if group == GENERATED else folders(args.data, group)
-        names = homes or dict.fromkeys(generated_names(args.model_seeds))
+        names = list(homes or dict.fromkeys(generated_names(args.model_seeds)))
+        if group not in args.sets:
+            names = quick[group].split()
+            if missing := [name for name in names if name not in homes]:
+                raise ValueError(f"the set {group} has no {', '.join(missing)}")
         models[group] = [name for name in names if not wanted or name in wanted]
         for name in homes.keys() & models[group]:
             path_of(homes[name], name)

@@ -16,8 +16,20 @@ from dimod_spvar.problems import QAP, read
 from dimod_spvar.problems.files.text import naming, read_text
 
 GENERATED = "generated"
-TUNED_ON = ["users", "miplib", "hard", "qaplib", "qkp", "qplib"]
+TUNED_ON = ["users", "miplib", "hard", "qaplib", "qkp", "qplib", "textbook", "large"]
 SETS = [GENERATED, *TUNED_ON]
+# The name of a few models from several sets, by which a change can be judged in minutes.
+QUICK = "quick"
+QUICK_MODELS = {
+    "users": "binpack3d_sample1 flowshop_tai20x5 immunization_internet1000",
+    "miplib": "10teams air05 graphdraw-domain neos17",
+    "hard": "QPLIB_2087 g55 gap_d10100 network08 routing_1",
+    "qaplib": "tai60b",
+    "qkp": "jeu_300_50_1",
+    "textbook": "colouring_products_le450_15c cvrp_flow_A-n45-k7 facilities_80x400 jobshop_abz7 "
+    "production_40x18 roster_slack_10",
+    "large": "atlanta-ip fast0507 leo1 mushroom-best piperout-27",
+}
 # A set is the folder of its name, unless it is listed here. The first file of a name is taken.
 FOLDERS = {"qplib": ("models", "qplib")}
 # Best known values are printed to about ten digits, and a sum that should be 0 may not quite be.
@@ -44,6 +56,14 @@ class Case:
     @cached_property
     def terms(self) -> Terms:
         return Terms.of(self.cqm)
+
+    @cached_property
+    def columns(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Whether each variable is integral, and its two bounds."""
+        cqm, labels = self.cqm, list(self.cqm.variables)
+        integral = np.array([cqm.vartype(v) is not dimod.REAL for v in labels], bool)
+        low, high = (np.array([*map(end, labels)]) for end in (cqm.lower_bound, cqm.upper_bound))
+        return integral, low, high
 
 
 def best_known(folder: Path) -> dict[str, float]:

@@ -1,5 +1,7 @@
 """What a solver's incumbents are worth. dimod decides, on the original CQM."""
 
+import time
+
 import dimod
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
@@ -9,9 +11,11 @@ from benchmarks.solvers.program import Program
 from benchmarks.solvers.run import CannotTake
 
 # Of many incumbents, those that stood at these shares of the time limit are judged, and the last.
-MARKS = np.geomspace(0.01, 1, 21)
+MARKS = np.r_[np.geomspace(0.01, 1, 21), np.linspace(0.2, 1, 17)]
 LAST = 3
+# The seconds for solving one incumbent's reals again. No earlier one is begun after the second.
 LP_SECONDS = 2
+ALL_LP_SECONDS = 4
 
 Trace = list[tuple[float, float]]
 
@@ -30,9 +34,9 @@ def judged(
     standing = np.searchsorted(times, MARKS * limit, side="right") - 1
     places = np.r_[0, standing, len(times) - 1 - np.arange(LAST)]
     places = np.unique(places[places >= 0])
-    states = _tidied(case.cqm, np.array([incumbents[place][1] for place in places]))
+    states = _tidied(case, np.array([incumbents[place][1] for place in places]))
     energies = _energies(case.cqm, states)
-    if any(case.cqm.vartype(v) is dimod.REAL for v in case.cqm.variables):
+    if not case.columns[0].all():
         again = np.isinf(energies)
         again[-1] |= on_grid
         if again.any():
@@ -50,17 +54,16 @@ def improving(trace: Trace) -> Trace:
     return kept
 
 
-def _tidied(cqm: dimod.CQM, states: np.ndarray) -> np.ndarray:
+def _tidied(case: Case, states: np.ndarray) -> np.ndarray:
     """With integers rounded, and everything within its bounds, which dimod does not check."""
-    integral = np.array([cqm.vartype(v) is not dimod.REAL for v in cqm.variables])
-    low = np.array([cqm.lower_bound(v) for v in cqm.variables])
-    high = np.array([cqm.upper_bound(v) for v in cqm.variables])
+    integral, low, high = case.columns
     whole = np.rint(states).clip(np.ceil(low), np.floor(high))
     return np.where(integral, whole, states.clip(low, high))
 
 
 def _energies(cqm: dimod.CQM, states: np.ndarray) -> np.ndarray:
-    record = dimod.SampleSet.from_samples_cqm((states, cqm.variables), cqm).record
+    samples = states, cqm.variables
+    record = dimod.SampleSet.from_samples_cqm(samples, cqm, sort_labels=False).record
     return np.where(record.is_feasible, record.energy, np.inf)
 
 
@@ -72,9 +75,12 @@ def _with_exact_reals(case: Case, states: np.ndarray) -> np.ndarray:
         return states
     low, high = np.array(program.low, float), np.array(program.high, float)
     rows, options = LinearConstraint(*program.matrix()), {"time_limit": LP_SECONDS}
-    for state in states:
+    deadline = time.monotonic() + ALL_LP_SECONDS
+    for state in states[::-1]:
+        if time.monotonic() > deadline:
+            break
         low[fixed] = high[fixed] = state[fixed]
         found = milp(program.cost, bounds=Bounds(low, high), constraints=rows, options=options).x
         if found is not None:
             state[:] = found[: len(state)]
-    return _tidied(case.cqm, states)
+    return _tidied(case, states)

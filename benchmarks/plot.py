@@ -11,8 +11,8 @@ from benchmarks.scores import Block
 from benchmarks.solvers import OURS, PEERS
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
-COLOURS = ["#000000", "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7"]
-DASHES = ["-", "--", "-.", (0, (5, 1)), (0, (3, 1, 1, 1, 1, 1)), ":"]
+COLOURS = ["#000000", "#0072b2", "#e69f00", "#009e73", "#56b4e9", "#d55e00", "#cc79a7"]
+DASHES = ["-", "--", "-.", (0, (5, 1)), (0, (1, 1)), (0, (3, 1, 1, 1, 1, 1)), ":"]
 STYLES = dict(zip([OURS, *PEERS], zip(COLOURS, DASHES, strict=True), strict=True))
 # The gap's axis is linear up to this, so that it can show zero, and logarithmic above.
 LINEAR = 0.01

@@ -18,13 +18,16 @@ Section = tuple[str, str, tables.Rows]
 def _comparison(sets: list[Block]) -> Iterator[Section]:
     rows = with_totals(sets)
     yield (
-        "Mean primal gap",
-        "In percent. No answer counts as 100, and so does a model that the solver cannot take. "
+        "Mean primal gap / primal integral",
+        "In percent. The integral is the mean gap during a run. "
+        "No answer counts as 100, and so does a model that the solver cannot take. "
         "The best peer is chosen for each model.",
         tables.summary(rows),
     )
     yield "Models with a feasible answer", "A mean over the seeds.", tables.feasible(rows)
-    yield "Models proven optimal", "By each solver's own word.", tables.proved(rows)
+    cut = any(r.get("stop_at_best") for b in sets for s in b.runs for r in b.records(s))
+    note = " Runs ended at the best known value, which leaves no time for most proofs." * cut
+    yield "Models proven optimal", f"By each solver's own word.{note}", tables.proved(rows)
     yield (
         "Without the models that a peer cannot take",
         "The peer's mean gap against ours on the same models, with their number in brackets.",
@@ -43,7 +46,12 @@ def _comparison(sets: list[Block]) -> Iterator[Section]:
 
 def _ablation(sets: list[Block]) -> Iterator[Section]:
     rows = with_totals(sets)
-    yield "Ablation", "The mean primal gap, in percent.", tables.mean_gaps(rows)
+    yield "Ablation", "The mean primal gap / primal integral, in percent.", tables.mean_gaps(rows)
+    yield (
+        "Ablation: the mean gap less ours",
+        "With its standard error, from the spread of the seeds on each model.",
+        tables.differences(rows),
+    )
     yield "Ablation: models with a feasible answer", "", tables.feasible(rows)
     yield "Ablation: seeds", "", tables.seeds(sets)
 
@@ -73,13 +81,21 @@ def _surprises(runs: dict[Key, Record]) -> Iterator[Section]:
 
 def report(runs: dict[Key, Record], compared: list[Block], ablated: list[Block]) -> str:
     sections = [*_comparison(compared), *_ablation(ablated), *_surprises(runs)]
-    key = f"† is proven optimal, none is no answer, and {tables.ABSENT} is a model not taken."
+    key = "Gap / integral. † is proven optimal, none is no answer, and "
+    key += f"{tables.ABSENT} is a model not taken."
     for kind, sets in ("Gaps", compared), ("Ablation", ablated):
         sections += [(f"{kind} on {block.title}", key, tables.instances(block)) for block in sets]
     parts = [
         (f"## {head}", text, tables.markdown(rows)) for head, text, rows in sections if rows[1:]
     ]
     return "\n\n".join(text for part in parts for text in part if text)
+
+
+def _earlier(folder: Path) -> dict[Key, Record]:
+    ours = {key: record for key, record in read_runs(folder).items() if key.solver == OURS}
+    if not ours:
+        raise ValueError(f"there are no runs of {OURS} in {folder / FILE}")
+    return {key._replace(solver=tables.BEFORE): record for key, record in ours.items()}
 
 
 def _draw(sets: list[Block], folder: Path) -> None:
@@ -98,15 +114,19 @@ def main(argv: Sequence[str] | None = None) -> None:
     add("folder", type=Path, help="the --out of benchmarks.compare")
     add("--plots", type=Path, metavar="FOLDER", help="where to draw; default: draw nothing")
     add("--solvers", nargs="+", choices=SOLVERS, default=list(SOLVERS), help="default: all")
+    add("--against", type=Path, metavar="FOLDER", help="earlier runs of ours, shown as an ablation")
     args = parser.parse_args(argv)
     if args.plots and not importlib.util.find_spec("matplotlib"):
         parser.error("--plots needs matplotlib; install the extra `benchmark`")
     try:
         if not (runs := read_runs(args.folder)):
             raise ValueError(f"there are no runs in {args.folder / FILE}")
+        if args.against:
+            runs |= _earlier(args.against)
+        chosen = [*args.solvers, tables.BEFORE]
         compared, ablated = (
-            blocks(runs, [solver for solver in (OURS, *others) if solver in args.solvers])
-            for others in (PEERS, ABLATIONS)
+            blocks(runs, [solver for solver in (OURS, *others) if solver in chosen])
+            for others in (PEERS, [*ABLATIONS, tables.BEFORE])
         )
         print(report(runs, compared, [b for b in ablated if b.runs.keys() - {OURS}]))
         if args.plots:

@@ -1,9 +1,11 @@
 """From records to gaps: which runs count, and what they are measured against."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from statistics import fmean
+from itertools import pairwise
+from statistics import fmean, variance
 
 from benchmarks.instances import SETS, primal_gap
 from benchmarks.records import CANNOT_TAKE, UNREADABLE, Key, Record, stands_for_all_seeds
@@ -41,11 +43,29 @@ class Block:
         )
         return fmean(primal_gap(energy, self.best[model]) for energy in energies)
 
+    def integral(self, solver: str, model: Model) -> float:
+        """The mean over the seeds."""
+        records, best = self.runs[solver][model], self.best[model]
+        return fmean(primal_integral(record["trace"], best, self.limit) for record in records)
+
+    def mean_integral(self, solver: str) -> float:
+        return fmean(self.integral(solver, model) for model in self.best)
+
+    def noise(self, solver: str) -> float | None:
+        """The standard error that seeds give the mean gap. None if there is only one."""
+        gaps = [
+            [primal_gap(record["energy"], self.best[model]) for record in records]
+            for model, records in self.runs[solver].items()
+        ]
+        if min(map(len, gaps)) < 2:
+            return None
+        return math.sqrt(sum(variance(each) / len(each) for each in gaps)) / len(gaps)
+
     def mean_gap(self, solver: str, models: Iterable[Model] | None = None) -> float:
         return fmean(self.gap(solver, model) for model in models or self.best)
 
     def best_peer(self, model: Model) -> str:
-        return min(self.peers, key=lambda peer: self.gap(peer, model))
+        return min(self.peers, key=lambda peer: (self.gap(peer, model), self.integral(peer, model)))
 
     def refusal(self, solver: str, model: Model) -> str | None:
         first = self.runs[solver][model][0]
@@ -53,6 +73,13 @@ class Block:
 
     def taken(self, solver: str) -> list[Model]:
         return [model for model in self.best if self.refusal(solver, model) is None]
+
+
+def primal_integral(trace: Iterable[Sequence[float]], best: float | None, limit: float) -> float:
+    """Berthold's integral of the gap over time, divided by the limit: the mean gap during a run."""
+    steps = [(0.0, None), *((min(at, limit), energy) for at, energy in trace), (limit, None)]
+    areas = ((end - at) * primal_gap(energy, best) for (at, energy), (end, _) in pairwise(steps))
+    return sum(areas) / limit
 
 
 def least_energies(runs: dict[Key, Record]) -> dict[Model, float | None]:

@@ -1,5 +1,6 @@
 """The report's tables, in Markdown. Each function gives the rows of one, with the header first."""
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Callable
 from statistics import fmean
@@ -12,6 +13,8 @@ from benchmarks.solvers import OURS, SOLVERS
 # Gaps that differ by less than this many percentage points are a tie.
 TIE = 0.01
 ABSENT = "–"
+# Our runs in an earlier folder, when a change is judged.
+BEFORE = "before"
 Rows = list[list[str]]
 
 
@@ -29,7 +32,9 @@ def number(gap: float) -> str:
 
 
 def _solvers(blocks: list[Block]) -> list[str]:
-    return [solver for solver in SOLVERS if any(solver in block.runs for block in blocks)]
+    return [
+        solver for solver in (*SOLVERS, BEFORE) if any(solver in block.runs for block in blocks)
+    ]
 
 
 def _grid(blocks: list[Block], cell: Callable[[Block, str], str]) -> Rows:
@@ -40,8 +45,25 @@ def _grid(blocks: list[Block], cell: Callable[[Block, str], str]) -> Rows:
     ]
 
 
+def _pair(gap: float, integral: float) -> str:
+    return f"{number(gap)} / {number(integral)}"
+
+
 def mean_gaps(blocks: list[Block]) -> Rows:
-    return _grid(blocks, lambda block, solver: number(block.mean_gap(solver)))
+    return _grid(blocks, lambda block, s: _pair(block.mean_gap(s), block.mean_integral(s)))
+
+
+def differences(blocks: list[Block]) -> Rows:
+    def cell(block: Block, solver: str) -> str:
+        text = f"{block.mean_gap(solver) - block.mean_gap(OURS):+.2f}"
+        errors = block.noise(solver), block.noise(OURS)
+        return text if None in errors else f"{text} ± {math.hypot(*errors):.2f}"
+
+    return _without_ours(_grid([block for block in blocks if OURS in block.runs], cell))
+
+
+def _without_ours(rows: Rows) -> Rows:
+    return [[text for text, head in zip(row, rows[0], strict=True) if head != OURS] for row in rows]
 
 
 def summary(blocks: list[Block]) -> Rows:
@@ -50,7 +72,8 @@ def summary(blocks: list[Block]) -> Rows:
     for row, block in zip(rows[1:], blocks, strict=True):
         best = score = ABSENT
         if block.peers:
-            best = number(fmean(block.gap(block.best_peer(m), m) for m in block.best))
+            chosen = [(block.best_peer(model), model) for model in block.best]
+            best = _pair(*(fmean(f(*c) for c in chosen) for f in (block.gap, block.integral)))
         if block.peers and OURS in block.runs:
             leads = [_lead(block, model) for model in block.best]
             wins, losses = sum(lead > TIE for lead in leads), sum(lead < -TIE for lead in leads)
@@ -89,8 +112,7 @@ def on_models_taken(blocks: list[Block]) -> Rows:
         ours = f" against {number(block.mean_gap(OURS, taken))}" if OURS in block.runs else ""
         return f"{number(block.mean_gap(solver, taken))}{ours} ({len(taken)})"
 
-    rows = _grid(blocks, cell)
-    return [[text for text, head in zip(row, rows[0], strict=True) if head != OURS] for row in rows]
+    return _without_ours(_grid(blocks, cell))
 
 
 def refusals(blocks: list[Block]) -> Rows:
@@ -167,7 +189,8 @@ def instances(block: Block) -> Rows:
         records = block.runs[solver][model]
         if all(record["energy"] is None for record in records):
             return "none"
-        return number(block.gap(solver, model)) + "†" * all(r.get("proved", False) for r in records)
+        mark = "†" * all(record.get("proved", False) for record in records)
+        return f"{number(block.gap(solver, model))}{mark} / {number(block.integral(solver, model))}"
 
     return [["Model", "Least energy", *block.runs]] + [
         [

@@ -14,6 +14,8 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from benchmarks.instances import Case
 from benchmarks.judge import improving, judged
 from benchmarks.records import CANNOT_TAKE
@@ -28,15 +30,20 @@ PATIENCE = 60.0
 BUILD_SECONDS = 120.0
 
 
-def measure(case: Case, solver: str, limit: float, seed: int, gigabytes: float) -> dict[str, Any]:
+def measure(
+    case: Case, solver: str, limit: float, seed: int, gigabytes: float, stop_at_best: bool = False
+) -> dict[str, Any]:
     """`status` is finished, killed, failed or cannot take; `energy` is None with no answer."""
     inbox, outbox = FORK.Pipe(duplex=False)
-    run, cutoff = Run(case, limit, seed, outbox.send), GRACE[0] * limit + GRACE[1]
+    run = Run(case, limit, seed, outbox.send, target=case.best if stop_at_best else None)
+    cutoff = GRACE[0] * limit + GRACE[1]
     process, forked = FORK.Process(target=_solve, args=(solver, run, gigabytes)), time.monotonic()
     process.start()
     outbox.close()
     try:
-        heard, status = _listen(inbox, cutoff + PATIENCE * (solver not in PEERS))
+        heard, status = _listen(
+            inbox, cutoff + PATIENCE * (solver not in PEERS), run if solver in PEERS else None
+        )
         ended = time.monotonic()
     finally:
         process.kill()
@@ -58,11 +65,15 @@ def measure(case: Case, solver: str, limit: float, seed: int, gigabytes: float) 
         "judging": round(time.monotonic() - ended, 3),
         "cores": len(os.sched_getaffinity(0)),
         "trace": trace,
+        "stop_at_best": stop_at_best,
         **notes,
     }
 
 
-def _listen(inbox: Connection, seconds: float) -> tuple[dict[str, list[Any]], str]:
+def _listen(
+    inbox: Connection, seconds: float, watched: Run | None
+) -> tuple[dict[str, list[Any]], str]:
+    """Until the run ends, its seconds are up, or a sample of a `watched` run is at its target."""
     heard, deadline = defaultdict(list), time.monotonic() + BUILD_SECONDS
     while (left := deadline - time.monotonic()) > 0 and inbox.poll(left):
         try:
@@ -75,7 +86,20 @@ def _listen(inbox: Connection, seconds: float) -> tuple[dict[str, list[Any]], st
         heard[kind].append(content)
         if kind == "began":
             deadline = content + seconds
+        elif kind == "state" and watched and not inbox.poll() and _may_reach(watched, content[1]):
+            trace = judged(watched.case, [content], watched.seconds)
+            if trace and watched.reaches_target(trace[0][1]):
+                return heard, "finished"
+            watched = None  # to judge again and again would take the solver's core
     return heard, "killed"
+
+
+def _may_reach(run: Run, state: np.ndarray) -> bool:
+    """By the objective alone, which is quick."""
+    cqm = run.case.cqm
+    return run.target is not None and run.reaches_target(
+        cqm.objective.energies((state[None], cqm.variables))[0]
+    )
 
 
 def _solve(solver: str, run: Run, gigabytes: float) -> None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import neal
 
-from benchmarks.solvers import cp_sat, highs, ocean, ours, qap, scip
+from benchmarks.solvers import cp_sat, highs, local_mip, ocean, ours, qap, scip
 from benchmarks.solvers.run import Run
 from dimod_spvar import CompoundAnnealingSampler
 
@@ -24,6 +24,7 @@ PEERS = {
     "highs": Solver(highs.solve, one_core=True),
     "scip": Solver(scip.solve, one_core=True, needs="pyscipopt"),
     "cp-sat": Solver(cp_sat.solve, needs="ortools"),
+    "local-mip": Solver(local_mip.solve, needs="localmip_py"),
     "scipy": Solver(qap.solve),
     "ocean": Solver(ocean.solve, one_core=True),
 }

@@ -32,6 +32,10 @@ class RandomSampler(dimod.Sampler):
         return dimod.SampleSet.from_samples((bits, bqm.variables), "BINARY", 0, sort_labels=False)
 
 
+class _Reached(Exception):
+    """Ends a search from its log, so that its samples come with the exception."""
+
+
 class _Incumbents(logging.Handler):
     def __init__(self, run: Run) -> None:
         super().__init__()
@@ -42,6 +46,8 @@ class _Incumbents(logging.Handler):
         if best is not None and best < self._best:
             self._best = best
             self._run.logged(float(best))
+            if self._run.reaches_target(best):
+                raise _Reached
 
 
 def load_kernels() -> None:
@@ -58,7 +64,13 @@ def solve(run: Run, child: Callable[[], dimod.Sampler] | None = None, **options:
     logger.propagate, logger.handlers = False, [_Incumbents(run)]
     sampler = MultiPenaltySPVARComposite(child() if child else None)
     run.begin()
-    result = sampler.sample_cqm(cqm, time_limit=run.seconds, seed=run.seed, **options)
+    try:
+        result = sampler.sample_cqm(cqm, time_limit=run.seconds, seed=run.seed, **options)
+    except _Reached as reached:
+        result = reached.partial_sampleset
+        if not any(map(run.reaches_target, result.record.energy[result.record.is_feasible])):
+            raise RuntimeError("the result lacks the sample that was logged") from None
+        result.info["spvar"]["stop_reason"] = "target"
     run.note(seconds=round(run.elapsed(), 3))
     info, feasible = result.info["spvar"], result.record[result.record.is_feasible]
     if len(feasible):

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.instances import Case
+from benchmarks.instances import Case, primal_gap
 
 # No peer is tried on more products. Setting up such a model alone outlasts a short limit.
 MAX_PRODUCTS = 2_000_000
@@ -19,13 +19,18 @@ class CannotTake(Exception):
 
 @dataclass
 class Run:
-    """A solver builds its model, calls `begin`, and then reports each incumbent as it comes."""
+    """A solver builds its model, calls `begin`, and then reports each incumbent as it comes.
+
+    With a `target`, the run may end at that energy. A solver that reports its samples as they come
+    is stopped from outside, and one that only logs must stop itself.
+    """
 
     case: Case
     seconds: float
     seed: int
     send: Callable[[tuple[str, Any]], None]
     began: float = 0.0
+    target: float | None = None
 
     def begin(self) -> None:
         self.began = time.monotonic()
@@ -36,6 +41,9 @@ class Run:
 
     def left(self) -> float:
         return self.seconds - self.elapsed()
+
+    def reaches_target(self, energy: float) -> bool:
+        return primal_gap(energy, self.target) == 0
 
     def found(self, values: Any) -> None:
         """In the order of the CQM's variables. A solver's own further columns may follow."""

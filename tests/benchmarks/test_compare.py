@@ -25,7 +25,13 @@ def hang(run):
     run.begin()
     time.sleep(600)
 
+def arrive(run):
+    run.begin()
+    run.found([1, 1, 0])
+    time.sleep(600)
+
 stand_ins = dict(
+    arrives=arrive,
     hangs=hang,
     dies=lambda run: os._exit(1),
     hoards=lambda run: bytearray(2**33),
@@ -84,6 +90,25 @@ def test_a_peer_that_misbehaves_has_no_answer(data):
         "hoards": ("failed", None),
         "lies": ("finished", None),
     }
+
+
+def test_a_run_can_end_at_the_best_known_value_and_a_peer_has_one_seed(data):
+    peers = ["arrives"] + ["local-mip"] * bool(importlib.util.find_spec("localmip_py"))
+    flags = f"--time-limit 600 --stop-at-best --solvers {' '.join(peers)}"
+    runs, _ = run(data, flags, ("-c", MISBEHAVING))
+    outcomes = {(k.solver, k.seed): (r["status"], r["energy"]) for k, r in runs.items()}
+    assert outcomes == {(peer, 0): ("finished", -7) for peer in peers}
+
+
+def test_the_quick_set_is_a_part_of_other_sets(data, monkeypatch, capsys):
+    (data / "own/best_known.csv").write_text("instance,best_known\nknapsack,7\nother,0\n")
+    arguments = [str(data), "--out", str(data), "--sets", "quick", "--solvers", "highs"]
+    monkeypatch.setattr(compare, "QUICK_MODELS", {"own": "knapsack"})
+    assert compare._models(compare._parser().parse_args(arguments)) == {"own": ["knapsack"]}
+    monkeypatch.setattr(compare, "QUICK_MODELS", {"own": "knapsack absent"})
+    with pytest.raises(SystemExit):
+        compare.main(arguments)
+    assert "own has no absent" in capsys.readouterr().err
 
 
 def test_each_exact_peer_that_is_installed_finds_the_optimum(data):

@@ -3,7 +3,7 @@ import pytest
 from benchmarks import report
 from benchmarks.instances import primal_gap
 from benchmarks.records import append_run, read_runs
-from benchmarks.scores import blocks
+from benchmarks.scores import blocks, primal_integral
 
 
 def add(folder, solver, instance, energy, seed=0, group="users", **more):
@@ -42,19 +42,43 @@ def test_the_tables_match_a_count_by_hand(folder, capsys):
     report.main([str(folder)])
     lines = capsys.readouterr().out.splitlines()
     for line in (
-        "| generated, 2 s | 1 | 0 | 20 | 20 | 1 / 0 / 0 | no |",
-        "| users, 2 s | 2 | 5 | 50 | 50 | 1 / 0 / 1 | yes |",
-        "| all, 2 s | 3 | 3.33 | 40 | 40 | 2 / 0 / 1 | partly |",
+        "| generated, 2 s | 1 | 0 / 50 | 20 / 60 | 20 / 60 | 1 / 0 / 0 | no |",
+        "| users, 2 s | 2 | 5 / 52.5 | 50 / 75 | 50 / 75 | 1 / 0 / 1 | yes |",
+        "| all, 2 s | 3 | 3.33 / 51.7 | 40 / 70 | 40 / 70 | 2 / 0 / 1 | partly |",
         "| users, 2 s | 2 | 2 | 1 |",
         "| users, 2 s | 2 | 0 against 10 (1) |",
         "| highs | products | a |",
         "| users, 2 s | b | 10 | highs | 0 |",
         "| users, 2 s | 50% / 25% / 0% | 50% / 75% / 100% |",
         "| ours |  | 3 | 0 | 0 | 0.25 s on a |",
-        "| users, 2 s | 1 | 10 | 25 |",
-        "| b | 90 | 10 | 0† |",
+        "| users, 2 s | 1 | 10 / 55 | 25 / 62.5 |",
+        "| users, 2 s | 1 | +15.00 |",
+        "| b | 90 | 10 / 55 | 0† / 50 |",
     ):
         assert line in lines
+
+
+@pytest.mark.parametrize(
+    ("trace", "integral"),
+    [
+        ([], 100),
+        ([(0, 90)], 0),
+        ([(1, 180), (3, 100)], (100 + 2 * 50 + 10) / 4),
+        ([(4.2, 90)], 100),
+    ],
+)
+def test_primal_integral(trace, integral):
+    assert primal_integral(trace, 90, 4) == integral
+
+
+def test_a_change_is_judged_against_earlier_runs_and_the_noise(tmp_path, capsys):
+    """The gaps were 10 and 40, with a standard error of 15, and now are 0 twice."""
+    for name, energies in ("old", [100, 150]), ("new", [90, 90]):
+        (tmp_path / name).mkdir()
+        for seed, energy in enumerate(energies):
+            add(tmp_path / name, "ours", "a", energy, seed)
+    report.main([str(tmp_path / "new"), "--against", str(tmp_path / "old")])
+    assert "| users, 2 s | 1 | +25.00 ± 15.00 |" in capsys.readouterr().out.splitlines()
 
 
 def test_a_seed_counts_once_it_is_whole(folder):

@@ -1,4 +1,5 @@
 import logging
+from functools import partial
 from itertools import count
 
 import pytest
@@ -33,6 +34,11 @@ def test_our_record_says_who_did_what():
     assert energy == notes["bound"] == optimum(qkp_cqm(10))
     assert notes["stop_reason"] == "optimal"
     assert notes["finder"] in [source["name"] for source in notes["sources"] if source["gains"]]
+
+
+def test_our_run_ends_at_its_target_with_the_sample():
+    energy, notes = heard_from("ours", partial(Run, target=-1), assist=False)
+    assert energy <= -1 and notes["stop_reason"] == "target"
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 """What both composites do: check, convert, search, and build the result."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -16,7 +16,7 @@ from dimod_spvar.model.discrete import discrete
 from dimod_spvar.published.job import Appearance, PublishedJob
 from dimod_spvar.runtime.options import OPTIONS, Options, checked
 from dimod_spvar.runtime.reporting import Reporter, announce_compiling, announce_cost
-from dimod_spvar.runtime.schedule import Limits
+from dimod_spvar.runtime.schedule import Limits, Schedule
 from dimod_spvar.samplers import meter, spending
 from dimod_spvar.samplers.capabilities import declared, kernels
 from dimod_spvar.samplers.child import Child
@@ -113,7 +113,7 @@ class Engine(dimod.ComposedSampler):
             plan.job.deadline = max(end, time.time() + LEAST_SEARCH * limit)
 
         reporter = Reporter(options["progress"], options["time_limit"], plan.limits.max_calls)
-        schedule = plan.schedule(reporter)
+        schedule = Schedule(plan.job, plan.limits, reporter)
         with_penalty, times = mus is not None and not plain, (began, time.time())
         result = partial(build_result, source, model, schedule, with_penalty, times)
         try:
@@ -158,24 +158,25 @@ class Engine(dimod.ComposedSampler):
         appearance = Appearance(model.labels, source.vartype.name) if is_bqm else Appearance()
         model, finish = discrete(model), None
         states = None if initial is None else model.states(initial, "initial_states")
+        loaders: list[Callable[[], None]] = []
         if options["repair"] or options["polish"]:
-            from dimod_spvar.sources.walk.descent import improve_outcome
+            from dimod_spvar.sources.walk.descent import Descent, improve_outcome
 
-            finish = improve_outcome
+            finish, loaders = improve_outcome, [Descent.load_kernels]
         job = PublishedJob(model, *children, options, mus, appearance, states, finish)
         requests, num_bits = job.num_rounds * len(job.settings), job.encoded.layout.size
         job.purse = spending.published_purse(children, options, requests, num_bits)
         limits = Limits(options["num_starts"], options["max_calls"])
-        return Plan(model, job, limits, ["descent"] if finish else [])
+        return Plan(model, job, limits, loaders)
 
 
-def _load_kernels(parts: list[str], show: bool) -> float:
+def _load_kernels(loaders: list[Callable[[], None]], show: bool) -> float:
     """Returns the seconds spent compiling them, which don't count against the time limit."""
-    if not parts:
+    if not loaders:
         return 0.0
     from dimod_spvar.search.warm_up import warm_up
 
-    return warm_up(*parts, announce=partial(announce_compiling, show))
+    return warm_up(loaders, partial(announce_compiling, show))
 
 
 def _attach(error: Any, partial_result: dimod.SampleSet | None) -> None:

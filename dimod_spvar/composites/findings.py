@@ -1,6 +1,6 @@
 """What the engine needs of either mode: a job to run, and what the run found."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from dimod_spvar.model.convert import Converted
 from dimod_spvar.runtime.outcome import Samples
 from dimod_spvar.runtime.schedule import Limits, Schedule
-from dimod_spvar.runtime.start import Job, Report
+from dimod_spvar.runtime.start import Job
 
 
 @dataclass(frozen=True)
@@ -24,15 +24,12 @@ class Findings:
 
 @dataclass
 class Plan:
-    """`model` leads back from the job's variables, and `kernels` names those that it will use."""
+    """`model` leads back from the job's variables, and `kernels` load those that it will use."""
 
     model: Converted
     job: Job
     limits: Limits
-    kernels: list[str]
-
-    def schedule(self, report: Report) -> Schedule:
-        return Schedule(self.job, self.limits, report)
+    kernels: list[Callable[[], None]]
 
     def findings(self, schedule: Schedule) -> Findings:
         """So far. This is quick, and works after an error too."""

@@ -12,16 +12,16 @@ from dimod_spvar.model.presolve import presolve, unreduced
 from dimod_spvar.penalties.hamiltonian import check_slack
 from dimod_spvar.runtime.options import Options
 from dimod_spvar.runtime.outcome import POOL, Samples
-from dimod_spvar.runtime.race import Race
 from dimod_spvar.runtime.schedule import Schedule
-from dimod_spvar.runtime.start import Report
 from dimod_spvar.samplers.capabilities import is_local
 from dimod_spvar.samplers.child import Child
 from dimod_spvar.search import budgets
-from dimod_spvar.search.job import TunedJob
+from dimod_spvar.search.job import TunedJob, loaders
 from dimod_spvar.sources.exact.conflict import Doctor
 from dimod_spvar.sources.exact.rays import falling_variable, runaway
+from dimod_spvar.sources.prepared import Prepared
 from dimod_spvar.sources.walk.annealing import runners_up
+from dimod_spvar.sources.walk.tables import Tables
 
 # Runners-up are sought in a problem with up to this many variables.
 MAX_RUNNER_UP_SIZE = 2000
@@ -49,18 +49,16 @@ class TunedPlan(Plan):
         if initial_states is not None:
             states = self.model.states(initial_states, "initial_states")
 
-        self.job = job = TunedJob(self.model, children, options, multiples, states)
+        scale = options["objective_scale"] or self.model.scale
+        prepared = Prepared(self.model.problem, options, children, multiples, scale)
+        self.job = job = TunedJob(prepared, states)
         local = all(is_local(child.sampler) for child in children)
         self.limits = budgets.of_search(options, job.problem, local, bool(children[0].machine))
         if self._falling is not None:
-            job.children.wanted = False
+            job.strategies = [each for each in job.strategies if each.source.name != "child"]
         if reduced is None:
             job.bound = np.inf
-        self.kernels = ["descent", "shaping", *(job.walk.kernels if job.walk else ())]
-
-    def schedule(self, report: Report) -> Schedule:
-        racing = self.job.options["assist"] and self.job.deadline is not None
-        return (Race if racing else Schedule)(self.job, self.limits, report)
+        self.kernels = loaders(job.strategies)
 
     def conclude(self, schedule: Schedule) -> Findings:
         findings = self.findings(schedule)
@@ -87,12 +85,13 @@ class TunedPlan(Plan):
 
     def _runners_up(self, best: Samples) -> Samples:
         job, problem = cast(TunedJob, self.job), self.job.problem
-        if job.walk is None or not problem.domain.integral.all():
+        if not job.options["assist"] or not problem.domain.integral.all():
             return self.nothing()
         if not 0 < problem.size <= MAX_RUNNER_UP_SIZE:
             return self.nothing()
         rng = np.random.default_rng(job.entropy)
-        states = problem.domain.nearest(runners_up(job.tables, best.states[0], job.num_kept, rng))
+        tables = job.prepared.built(Tables.build)
+        states = problem.domain.nearest(runners_up(tables, best.states[0], job.num_kept, rng))
         found = Samples.of(states, problem.evaluate(states), POOL, 0.0, source="walk", found=np.inf)
         return found[found.violation == 0]
 

@@ -1,20 +1,23 @@
 """Which starts run, with what share of the calls, and when to stop.
 
-A start's inputs depend only on the starts before it. On an executor it is submitted as soon as
-those inputs are certain, so that any number of workers gives the result of a serial run.
+A start's inputs depend only on the starts before it. It is submitted as soon as those inputs are
+certain, so that any number of workers gives the result of a serial run. Only a job that `is_shared`
+waits for nothing: it runs against the clock, and can't repeat anyway.
 """
 
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+import sys
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from dataclasses import dataclass, field
-from itertools import count
 from typing import NamedTuple
 
 from dimod_spvar.runtime.outcome import Outcome, Samples, improves, verdict
-from dimod_spvar.runtime.start import Job, Report, Start
-from dimod_spvar.runtime.workers import Workers
+from dimod_spvar.runtime.start import UNBOUNDED, Job, Report
+from dimod_spvar.runtime.workers import Task, Workers
 
 # After an interrupt, running starts have this many seconds to hand in their samples.
 GRACE = 3.0
+# Each start of a shared job takes this many of the best samples so far to its worker's pool.
+NUM_EXCHANGED = 5
 
 
 class Limits(NamedTuple):
@@ -45,20 +48,28 @@ class Schedule:
     stop_reason: str = "error"
 
     def __post_init__(self) -> None:
-        self._allowances: dict[int, int] = {}
+        self._claimed: set[int] = set()
         self._winners: dict[int, Samples] = {}
         self._best_rank, self.bound = self.best.rank(), self.job.bound
-        self._settled = 0  # every start before this one has finished, and is merged
+        self._settled = 0  # how many starts are merged; unless shared, the first ones
         self._settled_calls = 0
         self._last_gain = -1
+        self._has_run_away = False
 
     def run(self, executor: Executor | None) -> None:
+        limits = self.limits
+        is_single = limits.num_starts == 1
+        workers = Workers(
+            self.job, executor, self.report, limits.num_threads, is_single, limits.local
+        )
         try:
-            self._run(executor)
+            self._run(workers)
         except BaseException as error:
             self.stop_reason = "error" if isinstance(error, Exception) else "interrupted"
             raise
         finally:
+            workers.close()
+            self.job.close()
             self._merge_rest()
         self.stop_reason = self.verdict() or self._stop_reason()
 
@@ -66,18 +77,43 @@ class Schedule:
         """What has been proven, once a start has ended."""
         return verdict(self._best_rank, self.bound) if self._settled else None
 
-    def _run(self, executor: Executor | None) -> None:
-        threads = self.limits.num_threads if self.limits.local else 1
-        if self.limits.num_starts == 1 or (executor is None and threads == 1):
-            self._run_here(executor)
-        elif executor is not None:
-            self._run_on(Workers(executor, self.job))
-        else:
-            with ThreadPoolExecutor(threads) as own:
-                self._run_on(Workers(own, self.job))
+    def _run(self, workers: Workers) -> None:
+        running: dict[Future[Outcome | None], Task] = {}
+        try:
+            while not (self.verdict() and (self.limits.local or self.job.is_shared)):
+                idle = set(range(workers.count)) - {task.worker for task in running.values()}
+                tasks = [self._next_task(worker, workers) for worker in sorted(idle)]
+                for task in filter(None, tasks if workers.is_remote else tasks[::-1]):
+                    running[workers.submit(task)] = task
+                if not running:
+                    return
+                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    task = running.pop(future)
+                    if (outcome := future.result()) is None:
+                        running[workers.submit(task, resend=True)] = task
+                    elif (error := self._collect(task, outcome, workers)) is not None:
+                        raise error
+        finally:
+            self._call_off(running, workers)
+
+    def _call_off(self, running: dict[Future[Outcome | None], Task], workers: Workers) -> None:
+        """Take in what is still running, unless it is free of charge and no longer needed."""
+        self.job.cancelled |= bool(running)  # threads see this; other workers finish their start
+        error, seconds = sys.exception(), GRACE
+        if workers.is_remote and self.limits.local and error is None:
+            seconds = 0
+        # A call that is under way may have been paid for. Only the user can give it up.
+        patient = not self.limits.local and isinstance(error, Exception | None)
+        for future in wait(running, None if patient else seconds).done:
+            if not future.cancelled() and not future.exception() and (late := future.result()):
+                self._collect(running[future], late, workers)
+        for future in running:
+            future.cancel()
 
     def _merge_rest(self) -> None:
         """A serial run would not have made the starts after a proof, so free ones are dropped."""
+        if self.job.is_shared:
+            return
         for index in sorted(i for i in self.outcomes if i >= self._settled):
             if self.limits.local and self.verdict():
                 del self.outcomes[index]
@@ -85,47 +121,14 @@ class Schedule:
                 self._merge(index)
 
     def _stop_reason(self) -> str:
+        if self.job.is_shared:
+            cut = any(outcome.cut_short_by == "time_limit" for outcome in self.outcomes.values())
+            is_done = self._settled == self.limits.num_starts and not cut
+            return "completed" if is_done else "time_limit"
         last = self.outcomes[self._settled - 1] if self._settled else Outcome()
         reason = self._limit_reached(self._settled) or "time_limit"
         spent = self._settled_calls == self.limits.max_calls or last.cut_short_by == "time_limit"
         return (spent and last.cut_short_by) or reason
-
-    def _run_here(self, executor: Executor | None) -> None:
-        for index in count():
-            inputs = self._claim(index)
-            if inputs is None:
-                return
-            outcome = Start(self.job, index, *inputs, self.report, executor).run()
-            self._finish(index, outcome)
-            if outcome.error is not None:
-                raise outcome.error
-
-    def _run_on(self, workers: Workers) -> None:
-        running: dict[Future[Outcome | None], tuple[int, int, Samples | None]] = {}
-        try:
-            while True:
-                for index in range(self._settled, self._settled + 4 * workers.count):
-                    if len(running) < workers.count and (inputs := self._claim(index)):
-                        running[workers.submit(index, *inputs)] = (index, *inputs)
-                if not running or (self.limits.local and self.verdict()):
-                    return
-                for future in wait(running, return_when=FIRST_COMPLETED).done:
-                    task = running.pop(future)
-                    if (outcome := future.result()) is None:
-                        running[workers.submit(*task, resend=True)] = task
-                    elif (error := self._collect(task[0], outcome)) is not None:
-                        raise error
-        except BaseException as error:
-            self.job.cancelled = True  # threads see this; other workers finish their start
-            for future in wait(running, None if isinstance(error, Exception) else GRACE).done:
-                if not future.cancelled() and not future.exception() and (late := future.result()):
-                    self._collect(running[future][0], late)
-            raise
-        finally:
-            self.job.cancelled |= bool(running)
-            for future in running:
-                future.cancel()
-            workers.close()
 
     def _limit_reached(self, index: int) -> str | None:
         """Why this start can't be made, going by the starts that are settled."""
@@ -134,17 +137,42 @@ class Schedule:
             return proven
         if num_starts is not None and index >= num_starts:
             return "completed"
+        if self._has_run_away:
+            return "stalled"
+        if self.job.is_shared:
+            max_calls = patience = None
         if max_calls is not None and self._settled_calls >= max_calls:
             return "max_calls"
         if patience is not None and index > self._last_gain + patience and not self._best_rank[0]:
             return "stalled"
         return "time_limit" if index and self.job.expired() else None
 
-    def _claim(self, index: int) -> tuple[int, Samples | None] | None:
+    def _next_task(self, worker: int, workers: Workers) -> Task | None:
+        first = len(self._claimed) if self.job.is_shared else self._settled
+        for index in range(first, first + 4 * workers.count):
+            if index in self._claimed or self._limit_reached(index):
+                continue
+            inputs = (
+                self._shared_inputs(worker, workers) if self.job.is_shared else self._inputs(index)
+            )
+            if inputs is not None:
+                self._claimed.add(index)
+                return Task(index, *inputs, worker)
+        return None
+
+    def _shared_inputs(self, worker: int, workers: Workers) -> tuple[int, Samples | None]:
+        """Only the first worker calls the child, if calls are capped or it may not be safe."""
+        winners = None
+        if workers.is_remote and self.samples:
+            winners = Samples.joined(self.samples).best(NUM_EXCHANGED)
+        if self.limits.max_calls is not None:
+            return 0 if worker else self.limits.max_calls - self._settled_calls, winners
+        is_safe = self.limits.local or workers.is_remote or not worker
+        return sys.maxsize if is_safe else 0, winners
+
+    def _inputs(self, index: int) -> tuple[int, Samples | None] | None:
         """A new start's allowance of calls and its first pool; None unless both are certain."""
         parents = self.job.parents(index)
-        if index in self._allowances or self._limit_reached(index):
-            return None
         if any(parent not in self.outcomes for parent in parents):
             return None
         if index and not self._settled and self.job.options["assist"] and not self.limits.local:
@@ -159,23 +187,22 @@ class Schedule:
             if earlier and left < allowance:
                 return None
             allowance = min(allowance, left)
-        self._allowances[index] = allowance
         winners = [self._winners[parent] for parent in parents if parent in self._winners]
         return allowance, Samples.joined(winners) if winners else None
 
-    def _collect(self, index: int, outcome: Outcome) -> BaseException | None:
-        self._finish(index, outcome)
-        for entry in outcome.rounds:
-            self.report(entry)
-        return outcome.error
-
-    def _finish(self, index: int, outcome: Outcome) -> None:
-        self.outcomes[index] = outcome
-        if outcome.samples:
-            self._winners[index] = Samples.joined(outcome.samples).best(1)
-        while self._settled in self.outcomes and not self.verdict():
+    def _collect(self, task: Task, outcome: Outcome, workers: Workers) -> BaseException | None:
+        self.outcomes[task.start] = outcome
+        if self.job.is_shared:
+            self._settled += 1
+            self._merge(task.start)
+        elif outcome.samples:
+            self._winners[task.start] = Samples.joined(outcome.samples).best(1)
+        while not self.job.is_shared and self._settled in self.outcomes and not self.verdict():
             self._settled += 1
             self._merge(self._settled - 1)
+        for entry in () if workers.reports else outcome.rounds:
+            self.report(entry)
+        return outcome.error
 
     def _merge(self, index: int) -> None:
         outcome = self.outcomes[index]
@@ -183,6 +210,7 @@ class Schedule:
         if self._last_gain < 0 or improves(rank, self._best_rank):
             self.best, self._best_rank, self._last_gain = outcome, rank, index
         self._settled_calls += outcome.num_calls
+        self._has_run_away |= outcome.cut_short_by == UNBOUNDED
         self.bound = max(self.bound, outcome.bound)
         self.samples = self.job.condense(self.samples + outcome.samples)
         outcome.samples = []

@@ -16,6 +16,8 @@ from dimod_spvar.runtime.purse import Purse
 Report = Callable[[Round], None]
 # A start holds this many batches of samples before it drops all but the best.
 CONDENSE_AT = 20
+# What cuts a start short, and ends the run, when its energy is seen to fall without end.
+UNBOUNDED = "unbounded"
 
 
 class Job(ABC):
@@ -47,8 +49,13 @@ class Job(ABC):
         """The earlier starts whose winners this one begins from."""
         return range(0)
 
-    def share(self, num_threads: int) -> None:
-        """Its starts are about to run side by side in this process, and may work together."""
+    @property
+    def is_shared(self) -> bool:
+        """Whether its starts work together, each process's on one pool."""
+        return False
+
+    def close(self) -> None:
+        """The run is over."""
         return
 
     def condense(self, samples: list[Samples]) -> list[Samples]:
@@ -75,11 +82,12 @@ class Start:
         winners: Samples | None,
         report: Report | None = None,
         executor: Executor | None = None,
+        is_remote: bool = False,
     ) -> None:
         self.job, self.index, self.allowance, self.winners = job, index, allowance, winners
         self.rng = np.random.default_rng(np.random.SeedSequence(job.entropy, spawn_key=(index,)))
         self.outcome = Outcome()
-        self._report, self.executor = report, executor
+        self._report, self.executor, self.is_remote = report, executor, is_remote
         self._recorded_calls = 0
 
     def run(self) -> Outcome:
@@ -87,6 +95,7 @@ class Start:
             self.job.run(self)
         except BaseException as error:  # raised again by the caller, with the samples attached
             self.outcome.error = error
+            self.job.cancelled |= self.job.is_shared
         self.outcome.samples = self.job.condense(self.outcome.samples)
         return self.outcome
 

@@ -2,7 +2,7 @@
 
 import inspect
 import re
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from importlib import metadata
 from typing import Any
 
@@ -68,10 +68,10 @@ def is_local(sampler: Any) -> bool:
     return type(sampler).__name__ in LOCAL and type(sampler).__module__.startswith(TRUSTED)
 
 
-def kernels(samplers: list[Any]) -> list[str]:
-    """The names of our kernels that these samplers run."""
-    names = {type(each).__name__ for sampler in samplers for each in stack(sampler)}
-    return ["compound"] if "CompoundAnnealingSampler" in names else []
+def kernels(samplers: list[Any]) -> list[Callable[[], None]]:
+    """Functions that load those of our kernels that these samplers run."""
+    kinds = dict.fromkeys(type(each) for sampler in samplers for each in stack(sampler))
+    return [kind._load_kernels for kind in kinds if hasattr(kind, "_load_kernels")]
 
 
 def is_ours(sampler: Any) -> bool:

@@ -1,44 +1,71 @@
 """The starts of a tuning-free search: what each begins from, and how long it may go on."""
 
 import math
-from typing import NamedTuple
+import threading
+import time
+from typing import Any
 
 import numpy as np
 
+from dimod_spvar.model.arrays import States
+from dimod_spvar.model.problem import Problem
+from dimod_spvar.neighbourhoods.graph import Graph
+from dimod_spvar.runtime.failures import this_process
 from dimod_spvar.runtime.outcome import Samples
-from dimod_spvar.runtime.start import Start
+from dimod_spvar.runtime.start import Job, Start
 from dimod_spvar.search import budgets
 from dimod_spvar.search.loop import Loop
-from dimod_spvar.search.pool import Pool
-from dimod_spvar.search.prepared import Prepared
-from dimod_spvar.search.turns import Turns
+from dimod_spvar.search.strategies import BACKGROUND, STRATEGIES, Strategy
+from dimod_spvar.search.team import Team
+from dimod_spvar.search.warm_up import Loader
+from dimod_spvar.sources.child.sizes import Sizes
+from dimod_spvar.sources.prepared import Prepared
+from dimod_spvar.sources.walk.descent import Descent
 
-# From start MERGE_FIRST on, one in MERGE_EVERY begins from the winners of the last MERGE_BACK.
-MERGE_FIRST = 4
+# Without `assist`, one start in this many begins from the winners of the two such runs before it.
 MERGE_EVERY = 4
-MERGE_BACK = 9
+# The result keeps this many samples of each stage; fewer if dimod would have to sum more terms.
+MAX_KEPT = 50
+KEPT_TERMS = 5_000_000
+# On an executor, the workers exchange their pools at least this often in a timed run.
+EXCHANGES = 10
+_lock = threading.Lock()
 
 
-class Shared(NamedTuple):
-    pool: Pool
-    turns: Turns
+class TunedJob(Job):
+    def __init__(self, prepared: Prepared, initial_states: States | None) -> None:
+        super().__init__(problem := prepared.problem, options := prepared.options)
+        self.prepared, self.initial_states = prepared, initial_states
+        prepared.options = self.options  # without the executor, which can't be sent
+        self.strategies: list[Strategy] = [
+            each for each in STRATEGIES if options["assist"] or each.source.name == "child"
+        ]
+        if options["assist"]:
+            self.bound = _plain_bound(problem)
+        sizes = Sizes(prepared)
+        self.num_rounds, self.calls_per_start = budgets.of_start(
+            options, max(1, sizes.model // sizes.limit), len(prepared.multiples)
+        )
+        # A variable costs dimod about as much as twenty terms.
+        self.num_kept = min(MAX_KEPT, 1 + KEPT_TERMS // (1 + problem.num_terms + 20 * problem.size))
+        self._home, self._team = this_process(), None
 
+    _team: Team | None
 
-class TunedJob(Prepared):
-    _shared: Shared | None = None
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_team": None}
 
-    def share(self, num_threads: int) -> None:
-        self._shared = Shared(Pool(self.problem, self.bound), Turns())
-        if self.exact is not None and num_threads > 1:
-            self.exact.prover, self.exact.share, self.exact.shared = num_threads - 1, 0.98, True
+    @property
+    def is_shared(self) -> bool:
+        return self.options["assist"] and self.deadline is not None
 
     def parents(self, index: int) -> range:
         """The start just before is left out, so that a second worker need not wait for it."""
         if self.options["assist"]:
             return range(index - 1 if index > 1 and index % 2 else 0)
-        if index < MERGE_FIRST or (index - MERGE_FIRST) % MERGE_EVERY:
+        if not index or index % MERGE_EVERY:
             return range(0)
-        return range(max(0, index - MERGE_BACK), index - 1)
+        return range(max(0, index - 1 - 2 * MERGE_EVERY), index - 1)
 
     def condense(self, samples: list[Samples]) -> list[Samples]:
         if not samples:
@@ -49,8 +76,56 @@ class TunedJob(Prepared):
         return [joined[kinds == kind][: self.num_kept] for kind in np.unique(kinds)]
 
     def run(self, start: Start) -> None:
-        pool, turns = self._shared or (Pool(self.problem, self.bound), Turns())
-        open_ended = self.deadline is not None and self.options["num_starts"] is None
-        endless = open_ended and (self._shared is not None or not start.index)
-        longest = math.inf if endless else budgets.LONGEST_START
-        Loop(self, start, pool, turns, longest).run()
+        team, first = self._team_of(start), None
+        if start.winners is not None:
+            team.pool.admit(start.winners)
+        elif not start.index:
+            first = self.initial_states if self.problem.size else np.zeros((1, 0))
+        try:
+            Loop(team, start, self._lifetime(start)).run(first)
+        finally:
+            start.outcome.bound = team.pool.bound
+            if not self.is_shared or self.expired() or team.pool.is_settled:
+                team.close()
+
+    def close(self) -> None:
+        if self._team is not None:
+            self._team.close()
+
+    def _team_of(self, start: Start) -> Team:
+        """Only the team of the first start has the whole problem solved."""
+        is_home = self._home == this_process()
+        with _lock:
+            team = self._team or Team(self.prepared, self.strategies, self.bound)
+            self._team = team if self.is_shared else None
+        if self.options["assist"] and (not start.index or (self.is_shared and is_home)):
+            team.strategies = {**team.strategies, BACKGROUND.label: BACKGROUND}
+            if self.deadline is not None and not is_home:  # no later start need come here
+                timer = threading.Timer(self.deadline - time.time(), team.close)
+                timer.daemon = True
+                timer.start()
+        return team
+
+    def _lifetime(self, start: Start) -> budgets.Lifetime:
+        seconds, patience = budgets.LONGEST_START, budgets.stall_seconds(self.problem)
+        if self.is_shared and self.options["num_starts"] is None:
+            # Only the first start may spend a paid machine's jobs, so it is never cut short.
+            is_cut = start.is_remote and (start.index or self.purse is None)
+            limit = self.options["time_limit"] or math.inf
+            seconds, patience = min(seconds, limit / EXCHANGES) if is_cut else math.inf, math.inf
+        return budgets.Lifetime(self.num_rounds, seconds, patience)
+
+
+def loaders(strategies: list[Strategy]) -> list[Loader]:
+    """For the kernels that a search with these strategies may use."""
+    own = [strategy.source.load_kernels for strategy in strategies]
+    return list(
+        dict.fromkeys([Descent.load_kernels, Descent.load_tracing, Graph.load_kernels, *own])
+    )
+
+
+def _plain_bound(problem: Problem) -> float:
+    """From the variables' bounds alone. With no variable left, it is the one state's energy."""
+    if problem.size:
+        return problem.objective.least(problem.domain)
+    return float(problem.evaluate(np.zeros((1, 0)))[0][0])

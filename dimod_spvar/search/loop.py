@@ -1,159 +1,150 @@
-"""One start of the tuning-free search: choose a source, fix, re-solve, and admit to the pool."""
+"""One start of the tuning-free search: select a strategy, free a box, solve it, admit the result."""
 
 import math
 import time
 
 import numpy as np
 
-from dimod_spvar.model.domain import Domain
+from dimod_spvar.model.arrays import States
+from dimod_spvar.neighbourhoods.request import Request
 from dimod_spvar.runtime.outcome import Samples, improves
-from dimod_spvar.runtime.start import Start
-from dimod_spvar.search import budgets
-from dimod_spvar.search.pool import Pool
-from dimod_spvar.search.prepared import Prepared
-from dimod_spvar.search.short_run import ShortRun
-from dimod_spvar.search.turns import Turns
+from dimod_spvar.runtime.start import UNBOUNDED, Start
+from dimod_spvar.search.budgets import Lifetime
+from dimod_spvar.search.pacing import pacing
+from dimod_spvar.search.strategies import BACKGROUND
+from dimod_spvar.search.team import Team
 from dimod_spvar.sources.exact.rays import runaway
-from dimod_spvar.sources.source import Rule, Source, Turn
+from dimod_spvar.sources.source import Source, Turn
 from dimod_spvar.sources.walk.descent import Descent
+from dimod_spvar.sources.walk.tables import Tables
 
-# The chance that a new short run begins from the best sample and the last runs' winners.
-REJOIN = 0.35
-# A turn is given at most this share of the time that is left, or at least these seconds.
-MOST_LEFT = 0.98
+# A turn is charged at least these seconds. A worker with nothing to do waits for ten times that.
 LEAST_TURN = 1e-3
 
 
 class Loop:
-    def __init__(
-        self, job: Prepared, start: Start, pool: Pool, turns: Turns, longest: float
-    ) -> None:
-        self.job, self.start, self.pool, self.turns = job, start, pool, turns
-        self._longest, self._assisted = longest, job.options["assist"]
-        self._descent = Descent(job.tables, start)
-        self._nothing = Samples.none(job.problem.size, job.problem.domain.dtype)
-        self._run = ShortRun(self._nothing)
-        self._sources = job.sources(start) if job.problem.size else []
-        self._had: dict[str, float] = {}
-        self._rounds = 0
+    def __init__(self, team: Team, start: Start, lifetime: Lifetime) -> None:
+        self._team, self._start, self._lifetime = team, start, lifetime
+        self._pool, self._selector, self._prepared = team.pool, team.selector, team.prepared
+        self._descent = Descent(team.prepared.built(Tables.build), start)
+        self._pacing = pacing(team.prepared, start)
+        self._childs = [label for label, s in team.strategies.items() if s.source.name == "child"]
 
-    def run(self) -> None:
-        try:
-            self._begin()
-            while source := self._next_source():
-                turn = self._turn(source, *self._fix(source))
-                source.solve(turn)
-                worth = self.pool.admit(turn, source.rule not in (Rule.FRESH, Rule.BEST))
-                self._close(source, turn, worth)
-        finally:
-            self.start.outcome.bound = self.pool.bound
-            for source in self._sources:
-                source.close()
-
-    def _begin(self) -> None:
-        """Take the first pool that is given, if one is."""
-        job, start, first = self.job, self.start, self.start.winners
-        if first is None and not start.index:
-            states = job.initial_states if job.problem.size else np.zeros((1, 0))
-            if states is not None:
-                turn = self._turn(None, job.problem.domain, self._nothing)
-                first = turn.offer(states)
-                start.record([], job.children.num_bits, turn.name, turn.seconds())
-                start.outcome.summary["fixed_ratio"] = float(not job.problem.size)
+    def run(self, first: States | None) -> None:
+        """`first` are states to begin from."""
+        start, problem = self._start, self._prepared.problem
         if first is not None:
-            self._run = ShortRun(first)
-            self.pool.add(self._run.samples)
+            self._offer_unsought(first)
+        while problem.size and self._goes_on():
+            if not any(map(self._try, self._candidates())):
+                if not start.job.is_shared or self._has_ended():
+                    break
+                time.sleep(10 * LEAST_TURN)
+                self._lifetime.note(10 * LEAST_TURN, False, 0.0, False)
+        if not start.index and not len(self._pool.samples):  # a result is never empty
+            self._offer_unsought(np.zeros((1, problem.size)))
 
-    def _next_source(self) -> Source | None:
-        start, pool = self.start, self.pool
-        source = self.turns.choose(self._sources, pool, self._had)
-        if source is None or self._rounds >= self.job.num_rounds:
-            return None
-        if not self._assisted:
-            return None if self._run.has_stalled or not start.may_call() else source
-        if source.reserve(pool) == math.inf and start.may_call():
-            return source
-        if start.job.expired() and (start.index or start.outcome.rounds):
+    def _offer_unsought(self, states: States) -> None:
+        turn = self._turn("initial", self._pool.samples[:0])
+        turn.offer(states)
+        self._start.record([], turn.num_free, turn.name, turn.seconds())
+        self._start.outcome.summary["fixed_ratio"] = float(not turn.problem.size)
+
+    def _goes_on(self) -> bool:
+        start, options, lifetime = self._start, self._prepared.options, self._lifetime
+        if not lifetime.has_rounds() or start.outcome.cut_short_by == UNBOUNDED:
+            return False
+        if self._pacing.is_first and self._childs and start.may_call():
+            return True
+        if not options["assist"]:
+            return start.may_call() and not lifetime.has_idled()
+        if start.job.expired():
             start.outcome.cut_short_by = "time_limit"
-            return None
-        return None if self._has_ended() or self._has_stalled() else source
+        counted = options["max_calls"] and not options["time_limit"]
+        if self._has_ended() or (counted and not start.may_call()):
+            return False
+        may_prove = (
+            self._team.is_at_work(BACKGROUND.label) and self._team.priors()[BACKGROUND.label] > 1
+        )
+        return not lifetime.is_over(may_prove or self._pacing.has_paid_calls())
 
     def _has_ended(self) -> bool:
-        return self.job.expired() or self.pool.is_settled
+        return self._start.job.expired() or self._pool.is_settled
 
-    def _has_stalled(self) -> bool:
-        start, options, pool = self.start, self.job.options, self.pool
-        if not pool.rank()[0] and runaway(self.job.problem, pool.samples.states[0], pool.rank()[1]):
-            return True
-        if options["max_calls"] and not options["time_limit"] and not start.may_call():
-            return True
-        if math.isinf(self._longest):
+    def _candidates(self) -> list[str]:
+        """The labels of the strategies that may have the next turn, the most deserving first."""
+        pool, childs = self._pool, self._childs
+        ranked = self._selector.ranked(self._team.priors())
+        if not self._pacing.allows(pool):
+            return [label for label in ranked if label not in childs]
+        if self._pacing.is_first:
+            return childs + ranked
+        if self._pacing.is_due(pool):
+            return [label for label in ranked if label in childs] + ranked
+        return ranked
+
+    def _try(self, label: str) -> bool:
+        """Give a strategy a turn, if it has anything to do."""
+        began = time.perf_counter()
+        if (source := self._team.take(label)) is None:
             return False
-        age = sum(self._had.values())
-        idle = min(age, self.turns.clock - self.turns.last_gain)
-        hopeful = any(source.insists(pool) for source in self._sources)
-        patience = max(budgets.stall_seconds(self.job.problem), age / 2)
-        return age >= self._longest * (1 + hopeful) or (idle > patience and not hopeful)
+        try:
+            if not source.applies(self._pool):
+                return False
+            turn = self._turn(source.name, self._anchor(source))
+            request = self._request(label, source, turn)
+            if (box := self._team.strategies[label].neighbourhood(request)) is None:
+                return False
+            turn.box = box
+            self._solve(label, source, turn, time.perf_counter() - began - turn.seconds())
+            return True
+        finally:
+            self._team.put_back(label, source)
 
-    def _fix(self, source: Source) -> tuple[Domain, Samples]:
-        """The box that a source is to search, and the sample that the rest is fixed at."""
-        job, rng, samples = self.job, self.start.rng, self.pool.samples
-        if source.rule is Rule.BITS:
-            if source.frugal:
-                self._run = ShortRun(Samples.joined([self._run.samples, samples]))
-            elif self._run.has_stalled:
-                self._run = self._next_run()
-            if not len(samples := self._run.samples):
-                return job.problem.working_box, samples
-        if source.rule in (Rule.FRESH, Rule.BEST):
-            place = int(len(samples) * rng.random() ** 3) if source.rule is Rule.FRESH else 0
-            return job.problem.domain, samples[place : place + 1]
-        voters, size = (
-            samples[: math.ceil(job.options["elite_threshold"] * len(samples))],
-            source.size,
+    def _turn(self, name: str, anchor: Samples) -> Turn:
+        if self._prepared.options["assist"]:
+            self._descent.allow(self._selector.clock)
+        return Turn(self._start, self._pool, self._descent, self._has_ended, name, anchor)
+
+    def _anchor(self, source: Source) -> Samples:
+        samples = self._pool.samples
+        place = int(len(samples) * self._start.rng.random() ** 3) if source.explores else 0
+        return samples[place : place + 1]
+
+    def _request(self, label: str, source: Source, turn: Turn) -> Request:
+        """The elite are the best feasible samples, then the fractional voter, then the infeasible."""
+        pool, prepared = self._pool, self._prepared
+        states, infeasible = list(pool.samples.states), list(pool.infeasible.copy())
+        relaxations = [] if pool.relaxation is None else [pool.relaxation]
+        everyone = len(states) + len(relaxations) + len(infeasible)
+        places = math.ceil(prepared.options["elite_threshold"] * everyone) - len(states)
+        voters = states[: len(states) + places] + infeasible[: max(0, places - len(relaxations))]
+        relaxation = next(iter(relaxations[: max(0, places)]), None)
+        size = self._selector.size(label, source, prepared.problem.size)
+        return Request(prepared, turn, math.ceil(size), voters, relaxation, source.has_followers)
+
+    def _solve(self, label: str, source: Source, turn: Turn, set_up: float) -> None:
+        """`set_up` is the time before the turn, which making the source took."""
+        job, before = self._start.job, self._pool.rank()
+        if turn.box.free is not None:
+            turn.num_free = len(turn.box.free)
+            turn.spend(LEAST_TURN + 1e-8 * turn.problem.size)
+        left = math.inf if job.deadline is None else job.deadline - time.time()
+        budget = self._selector.begin(label, source, max(left, LEAST_TURN))
+        turn.budget = turn.spent() + budget
+        source.solve(turn)
+
+        seconds = max(turn.spent() + set_up * turn.timed, LEAST_TURN)
+        self._selector.end(label, budget, seconds, turn.worth)
+        if turn.is_solved is None:
+            turn.is_solved = any(not improves(turn.anchor.rank(), f.rank()) for f in turn.found)
+        self._selector.resize(label, turn.is_solved)
+        self._start.record(turn.mus, turn.num_free, turn.name, turn.seconds())
+        self._pacing.note(turn, before)
+        has_gained = improves(self._pool.rank(), before)
+        self._lifetime.note(
+            seconds, source.name != "child" or bool(turn.mus), turn.worth, has_gained
         )
-        if source.rule is Rule.BITS:
-            box = job.neighbourhoods.choose(voters, int(size), self._descent, rng, source.frugal)
-            return box, samples[:1]
-        return job.fixing.box(source.rule, int(size), voters, self.pool.relaxation, rng), samples[
-            :1
-        ]
-
-    def _next_run(self) -> ShortRun:
-        self.pool.winners.append(self._run.samples[:1])
-        if self.start.rng.random() >= REJOIN:
-            return ShortRun(self._nothing)
-        return ShortRun(Samples.joined([self.pool.samples[:1], *self.pool.winners.copy()]))
-
-    def _turn(self, source: Source | None, box: Domain, anchor: Samples) -> Turn:
-        deadline, budget = self.job.deadline, 0.0
-        if source is not None:
-            left = self._longest if deadline is None else MOST_LEFT * (deadline - time.time())
-            budget = self.turns.begin(source, max(left, LEAST_TURN))
-        if self._assisted:
-            self._descent.allow(sum(self._had.values()))
-        name = "initial" if source is None else source.name
-        return Turn(
-            self.start, self.pool, box, anchor, budget, self._descent.improve, self._has_ended, name
-        )
-
-    def _close(self, source: Source, turn: Turn, worth: float) -> None:
-        seconds = max(turn.spent(), LEAST_TURN)
-        self._had[source.label] = self._had.get(source.label, 0.0) + seconds
-        self.turns.end(source, turn.budget, seconds, worth)
-        self.start.record(turn.mus, turn.num_free, turn.name, turn.seconds())
-        self._rounds += source.rule is not Rule.BITS or bool(turn.mus)
-        if source.rule is Rule.BITS:
-            self._run.advance(turn.found)
-            if turn.mus and turn.state is not None:
-                self._summarise(turn)
-
-    def _summarise(self, turn: Turn) -> None:
-        """Note the child's last re-solve that gained, or else its first."""
-        summary, best = self.start.outcome.summary, self._run.samples
-        gained = improves(best.rank(), turn.anchor.rank())
-        if gained or summary["resolve_mu"] is None:
-            mu = float(best.mu[0]) if gained else turn.mus[len(turn.mus) // 2]
-            summary.update(
-                fixed_ratio=1 - turn.num_free / self.job.children.num_bits, resolve_mu=mu or None
-            )
+        if has_gained and not (best := self._pool.samples[:1]).violation[0]:
+            if runaway(turn.problem, best.states[0], best.energy[0]):
+                self._start.outcome.cut_short_by, job.cancelled = UNBOUNDED, job.is_shared

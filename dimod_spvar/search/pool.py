@@ -1,37 +1,50 @@
-"""The best samples that the sources have found, and what has been proven."""
+"""The voters on what to fix, and what has been proven."""
 
+import bisect
 import threading
 from collections import deque
+from collections.abc import Callable
 
 import numpy as np
 
+from dimod_spvar.model.arrays import States
 from dimod_spvar.model.problem import Problem
 from dimod_spvar.runtime.outcome import Samples, improves, verdict
-from dimod_spvar.sources.source import Relaxation, Turn
+from dimod_spvar.sources.source import Relaxation
 
-POOL_SIZE = 10
-NUM_WINNERS = 8
-# What a turn is worth if it betters the best sample; if that is still infeasible; if it only enters
-# the pool, at its head; and the share of that which is left for each place further down.
-GAIN = 1.0
-NEARER = 0.15
+NUM_SAMPLES = 10
+NUM_INFEASIBLE = 3
+# Two samples are one voter if they are closer than this share of the pool's median distance.
+LEAST_DISTANCE = 0.1
+# A gain is worth its share of all that was gained since the search was half as old. Less violation
+# and a higher bound count for this much of that.
+SIDE_WORTH = 0.3
+# A sample that only enters the pool is worth this at its head, and half for each place down.
 ENTRY = 0.1
-PLACE = 0.6
 
 
 class Pool:
-    """`samples` are in order, best first: only feasible ones, if any is. Threads may share it.
+    """Three kinds of voter. Threads may share it.
 
-    A turn adds only its best sample, so that one source can't fill the pool with near copies.
-    Its samples still grow alike, so the `winners` of the child's last short runs are kept apart.
+    Args:
+        clock: Gives the work that the search has done.
+
+    Attributes:
+        samples: In order, best first, and kept apart: only feasible ones, if any is.
+        infeasible: The latest states that broke a constraint to beat the best feasible energy.
+        relaxation: The fractional voter.
     """
 
-    def __init__(self, problem: Problem, bound: float) -> None:
+    def __init__(self, problem: Problem, bound: float, clock: Callable[[], float]) -> None:
         self.samples = Samples.none(problem.size, problem.domain.dtype)
-        self.winners: deque[Samples] = deque(maxlen=NUM_WINNERS)
-        self.bound = bound
+        self.infeasible: deque[States] = deque(maxlen=NUM_INFEASIBLE)
         self.relaxation: Relaxation | None = None
+        self.bound, self._clock = bound, clock
         self._rank = self.samples.rank()
+        self._history: list[tuple[float, float]] = []
+        # Times and flows seldom agree, so they would make every two samples look far apart.
+        wide = problem.domain.wide
+        self._compared = np.flatnonzero(~wide) if wide.any() and not wide.all() else slice(None)
         self._lock = threading.Lock()
 
     def rank(self) -> tuple[float, float]:
@@ -41,37 +54,64 @@ class Pool:
     def is_settled(self) -> bool:
         return verdict(self._rank, self.bound) is not None
 
-    def admit(self, turn: Turn, replaces_anchor: bool) -> float:
-        """Take what a turn found and proved. Returns what the turn was worth."""
+    def admit(self, found: Samples, rival: Samples | None = None) -> float:
+        """Returns what they were worth. With a `rival`, the best takes its place, or is dropped."""
+        found = found.best(NUM_SAMPLES if rival is None else 1) if len(found) > 1 else found
         with self._lock:
-            self.bound = max(self.bound, turn.bound)
-            self.relaxation = turn.relaxation or self.relaxation
-            if not turn.found:
-                return 0.0
-            new, old = Samples.joined(turn.found).best(1), self.samples
-            rank, before = new.rank(), self._rank
-            if (old.states == new.states).all(axis=1).any():
-                return 0.0
-            if replaces_anchor and turn.state is not None:
-                if improves(turn.anchor.rank(), rank):
-                    return 0.0
-                old = old[(old.states != turn.state).any(axis=1)]
-            place = self._insert(new, old)
-            if improves(rank, before):
-                return NEARER if rank[0] else GAIN
-            earned = not replaces_anchor or improves(rank, turn.anchor.rank())
-            return ENTRY * PLACE**place if earned and place < POOL_SIZE and not rank[0] else 0.0
+            before, worth = self._rank, 0.0
+            for k in range(len(found)):
+                worth = max(worth, self._insert(found[k : k + 1], rival))
+            self._rank = self.samples.rank()
+            return max(worth, self._progress(before)) if improves(self._rank, before) else worth
 
-    def add(self, samples: Samples) -> None:
+    def admit_infeasible(self, state: States) -> None:
+        self.infeasible.append(state)
+
+    def admit_bound(self, bound: float) -> float:
+        """Returns what it was worth, by the share of the gap that it closed."""
         with self._lock:
-            self._insert(samples, self.samples)
+            before, self.bound = self.bound, max(self.bound, bound)
+            rise, (violation, energy) = self.bound - before, self._rank
+        if violation or not 0 < rise < np.inf:
+            return 0.0
+        return SIDE_WORTH * rise / max(energy - before, rise)
 
-    def _insert(self, new: Samples, old: Samples) -> int:
+    def _insert(self, new: Samples, rival: Samples | None) -> float:
         """A new sample goes before its equals, so that the search drifts along a plateau."""
-        both = Samples.joined([new, old])
-        order = np.lexsort((both.energy, both.violation))
-        kept = both[order[:POOL_SIZE]]
+        old, rank = self.samples, new.rank()
+        ranks = list(zip(old.violation.tolist(), old.energy.tolist(), strict=True))
+        ahead = np.array([improves(other, rank) for other in ranks], dtype=bool)
+        if ahead.sum() == NUM_SAMPLES or (rank[0] and not self._rank[0]):
+            return 0.0
+        compared = old.states[:, self._compared]
+        distances = np.count_nonzero(compared != new.states[0, self._compared], axis=1)
+        same = distances <= LEAST_DISTANCE * self._spread(compared)
+        if rival is not None:
+            if improves(rival.rank(), rank):
+                return 0.0
+            same |= (old.states == rival.states).all(axis=1)
+        if (same & ahead).any():
+            return 0.0
+        both = Samples.joined([new, old[~same]])
+        kept = both[np.lexsort((both.energy, both.violation))[:NUM_SAMPLES]]
         self.samples = kept if kept.violation[0] else kept[kept.violation == 0]
-        self._rank = self.samples.rank()
-        place = int(np.argmin(order))
-        return place if place < len(self.samples) else POOL_SIZE
+        beaten = np.array([improves(rank, other) for other in ranks], dtype=bool)
+        return 0.0 if rank[0] or (same & ~beaten).any() else ENTRY / 2 ** int((~beaten).sum())
+
+    @staticmethod
+    def _spread(states: States) -> float:
+        """The median distance from the best sample to another."""
+        distances = np.sort(np.count_nonzero(states[1:] != states[:1], axis=1))
+        return float(distances[len(distances) // 2]) if len(distances) else 0.0
+
+    def _progress(self, before: tuple[float, float]) -> float:
+        """Differences only, so that no constant or scale in the objective matters."""
+        violation, energy = self._rank
+        if violation:
+            return SIDE_WORTH * (1 - violation / before[0])
+        now = self._clock()
+        self._history.append((now, energy))
+        if before[0]:
+            return 1.0
+        earlier = self._history[max(0, bisect.bisect(self._history, (now / 2,)) - 1)][1]
+        return (before[1] - energy) / (earlier - energy)

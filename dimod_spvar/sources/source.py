@@ -4,74 +4,89 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from enum import Enum, auto
-from typing import NamedTuple, Protocol
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
-from dimod_spvar.model.arrays import Floats, States
+from dimod_spvar.model.arrays import Floats, Ints, States
 from dimod_spvar.model.domain import Domain
 from dimod_spvar.runtime.outcome import POOL, RESOLVE, Samples
 from dimod_spvar.runtime.start import Start
+from dimod_spvar.sources.prepared import Prepared
 
-
-class Rule(Enum):
-    """What is left free for a turn, and which sample, the *anchor*, the rest is fixed at."""
-
-    FRESH = auto()  # everything, from any good sample; what is found competes with the anchor
-    BEST = auto()  # everything, from the best sample
-    BITS = auto()  # what the source's own short run disagrees on, in few enough bits
-    DISPUTED = auto()  # what the pool disagrees on
-    RELAXED = auto()  # what the best sample and the relaxation disagree on
-    NEAR = auto()  # variables that share constraints
-    RELEASED = auto()  # some variables that are set, and all that could take their place
+if TYPE_CHECKING:
+    from dimod_spvar.sources.walk.descent import Descent
 
 
 class Relaxation(NamedTuple):
-    """The optimum with integers taken as reals, and the cost of moving each variable from it."""
+    """Values with integers taken as reals, and the cost of moving each variable from there.
+
+    Unless it `is_optimal`, the values hold the constraints only roughly.
+    """
 
     values: Floats
     reduced_costs: Floats
-    energy: float
+    is_optimal: bool
+
+
+class Box(NamedTuple):
+    """The variables that are `free`, the most doubtful first; the rest are as in `base`.
+
+    With neither, it is the whole problem.
+    """
+
+    free: Ints | None = None
+    base: States | None = None
 
 
 class Standing(Protocol):
-    """How far the search has come."""
+    """The pool, as a source sees it. `samples` are in order, best first."""
 
+    samples: Samples
     bound: float
     relaxation: Relaxation | None
 
     def rank(self) -> tuple[float, float]: ...
 
+    def admit(self, found: Samples, rival: Samples | None) -> float: ...
+
+    def admit_infeasible(self, state: States) -> None: ...
+
+    def admit_bound(self, bound: float) -> float: ...
+
 
 class Source(ABC):
-    """One way to re-solve. Several may go by one `name`; each has a `label` of its own.
+    """One way to solve a box of the problem. A worker makes its own, when it first wants it.
 
     Attributes:
-        size: How many variables it would like free, where its rule leaves a choice.
+        name: Who has the credit for its samples: `child`, `walk` or `exact`.
         shortest, growth: A turn's seconds: the least, and as a share of all that it has had.
-        frugal: Whether its turns are few and dear, so that each must be large and near the best.
+        sizes: How many variables it would like free: the least, at first, and the most.
+        has_followers: Whether reals and wide integers are freed for it beside those.
+        explores: Whether it gains by starting from any good sample, and not only the best.
+        is_single: Whether one serves all the workers that share a pool, one at a time.
     """
 
     name: str
-    label: str
-    rule: Rule
-    size = 0.0
     shortest = 0.01
     growth = 0.3
-    frugal = False
+    sizes = (2.0, 300.0, np.inf)
+    has_followers = True
+    explores = False
+    is_single = False
 
-    @abstractmethod
-    def claim(self, standing: Standing) -> float:
-        """Its weight against the others while none is gaining; zero if it can do nothing now."""
+    def __init__(self, prepared: Prepared) -> None:
+        self.prepared, self.problem = prepared, prepared.problem
 
-    def reserve(self, standing: Standing) -> float:
-        """The share of its start's time that it must have; infinite if it must go next."""
-        return 0.0
+    @staticmethod
+    def load_kernels() -> None:
+        """Call each kernel that it uses, so that no turn waits for the compiler."""
+        return
 
-    def insists(self, standing: Standing) -> bool:
-        """Whether its start should go on for its sake, though nobody is gaining."""
-        return False
+    def applies(self, standing: Standing) -> bool:
+        """Whether it has anything to do on this problem, as the search now stands."""
+        return True
 
     @abstractmethod
     def solve(self, turn: "Turn") -> None:
@@ -85,34 +100,35 @@ class Source(ABC):
 class Turn:
     """A box of the problem and a budget go in; samples, and perhaps a bound, come out.
 
-    With a time limit the budget is in seconds. Without, it is in the seconds that sources reckon
-    their counted work at, so that a run repeats exactly.
+    With a time limit the budget is in seconds. Without, it is in deterministic time: the seconds
+    that counted work is taken to need, so that a run repeats exactly.
 
     Attributes:
-        descend: Repairs and polishes states; gives them, their energies and their violations.
+        anchor: The sample to start from, if there is one.
         ended: Whether the whole search is over.
         name: Who has the credit for what is offered.
+        worth: Of what the pool has been given so far.
+        is_solved: Whether the box was easy for the source; None leaves that to its samples.
     """
 
     start: Start
     standing: Standing
-    box: Domain
-    anchor: Samples
-    budget: float
-    descend: Callable[[States], tuple[States, Floats, Floats, float]]
+    descent: "Descent"
     ended: Callable[[], bool]
     name: str
+    anchor: Samples
+    budget: float = 0.0
+    box: Box = field(default_factory=Box)
     found: list[Samples] = field(default_factory=list)
     mus: list[float] = field(default_factory=list)
-    bound: float = -np.inf
-    relaxation: Relaxation | None = None
+    worth: float = 0.0
+    is_solved: bool | None = None
 
     def __post_init__(self) -> None:
         self.rng, self.problem = self.start.rng, self.start.job.problem
         self.timed = self.start.job.deadline is not None
-        self.num_free = int(np.count_nonzero(self.box.width))
-        self.stage = RESOLVE if len(self.anchor) else POOL
-        self._began, self._reckoned = time.perf_counter(), 0.0
+        self.num_free = self.problem.size
+        self._began, self._counted = time.perf_counter(), 0.0
 
     @property
     def state(self) -> States | None:
@@ -123,26 +139,58 @@ class Turn:
     def is_feasible(self) -> bool:
         return not self.anchor.rank()[0]
 
+    @property
+    def stage(self) -> int:
+        return RESOLVE if len(self.anchor) else POOL
+
+    @cached_property
+    def domain(self) -> Domain:
+        """The box, as bounds on every variable."""
+        if self.box.free is None:
+            return self.problem.domain
+        fixed = np.ones(self.problem.size, dtype=bool)
+        fixed[self.box.free] = False
+        return self.problem.domain.fixing(fixed, self.box.base)
+
     def seconds(self) -> float:
         return time.perf_counter() - self._began
 
     def spend(self, seconds: float) -> None:
         """Count work."""
-        self._reckoned += seconds
+        self._counted += seconds
 
     def spent(self) -> float:
-        return self.seconds() if self.timed else self._reckoned
+        return self.seconds() if self.timed else self._counted
 
     def left(self) -> float:
         return 0.0 if self.ended() else max(0.0, self.budget - self.spent())
 
     def offer(self, states: States, mu: float = 0.0) -> Samples:
-        """Hand in states of the whole problem. They are repaired, polished and kept at once."""
-        states, energy, violation, work = self.descend(self.problem.domain.nearest(states))
+        """Hand in states of the whole problem. They are repaired, polished and pooled at once.
+
+        One that was infeasible before repair, with a better objective than the best, votes too.
+        """
+        states = self.problem.domain.nearest(states)
+        ends, before, after, work = self.descent.improve(states)
         self.spend(work)
-        samples = Samples.of(
-            states, (energy, violation), self.stage, mu, source=self.name, found=self.start.now()
-        )
+        tempting = np.flatnonzero((before[1] > 0) & (before[0] < self.standing.rank()[1]))
+        if len(tempting) and not self.standing.rank()[0]:
+            self.standing.admit_infeasible(states[tempting[np.argmin(before[1][tempting])]])
+        samples = Samples.of(ends, after, self.stage, mu, source=self.name, found=self.start.now())
         self.found.append(samples)
         self.start.keep(samples)
+        self.worth += self.standing.admit(samples, self._rival())
         return samples
+
+    def prove(self, bound: float) -> None:
+        """No feasible state of the whole problem has a lower energy."""
+        self.worth += self.standing.admit_bound(bound)
+
+    def _rival(self) -> Samples | None:
+        """What a reduced problem gives is much like its anchor, so only one of them may stay.
+
+        A child that searches alone makes the whole pool, so all its samples may.
+        """
+        if self.box.free is None or not len(self.anchor) or not self.start.job.options["assist"]:
+            return None
+        return Samples.joined([*self.found[:-1], self.anchor]).best(1)

@@ -45,6 +45,10 @@ class CompoundAnnealingSampler(dimod.Sampler):
     def properties(self) -> dict[str, Any]:
         return {}
 
+    @staticmethod
+    def _load_kernels() -> None:
+        CompoundAnnealingSampler().sample(dimod.BQM({"bit": 1}, {}, 0, "BINARY"), num_moves=1)
+
     def sample(
         self,
         bqm: dimod.BinaryQuadraticModel,

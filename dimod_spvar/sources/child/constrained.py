@@ -42,11 +42,11 @@ def default_limit(child: Child, problem: Problem, quick: int) -> int:
     return max(1, min(HYBRID_VARIABLES, int(affordable)))
 
 
-def solve(turn: Turn, child: Child, limit: int, time_share: float) -> bool:
+def solve(turn: Turn, box: Domain, child: Child, limit: int, time_share: float) -> bool:
     """Returns False, with no call made, if the turn has the whole problem and that is too large."""
-    start, box = turn.start, turn.box
+    start = turn.start
     if turn.state is not None and child.is_hybrid:
-        box = _widened(turn, limit)
+        box = _widened(turn, box, limit)
     while True:
         change = Substitution.restricting(box) if child.takes_reals else _on_grid(box)
         reduced = _reduced(turn.problem, change)
@@ -82,12 +82,12 @@ def _num_bits(box: Domain) -> int:
     return int(bit_lengths(box.width, box.integral).sum())
 
 
-def _widened(turn: Turn, limit: int) -> Domain:
+def _widened(turn: Turn, box: Domain, limit: int) -> Domain:
     """A hybrid solver counts variables, not bits, so each free one gets its whole range.
 
     Wide variables, such as times and flows, are freed to follow: first those beside a free one.
     """
-    problem, free = turn.problem, turn.box.width > 0
+    problem, free = turn.problem, box.width > 0
     links = abs(problem.constraints.matrix)
     nearness = links.T @ (links @ free > 0) > 0
     followers = turn.rng.permutation(np.flatnonzero(problem.domain.wide & ~free))

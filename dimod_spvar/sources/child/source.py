@@ -1,144 +1,82 @@
 """A turn of the child. For a BQM: shape the reduced problem, sample it at each penalty, learn."""
 
-import math
-from collections.abc import Sequence
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
 from dimod_spvar.model.arrays import Floats
+from dimod_spvar.model.domain import Domain
 from dimod_spvar.model.problem import Problem
-from dimod_spvar.model.substitution import Substitution, bit_lengths
-from dimod_spvar.runtime.options import Options
-from dimod_spvar.runtime.outcome import RESOLVE, Samples
-from dimod_spvar.runtime.start import Start
+from dimod_spvar.model.substitution import Substitution
+from dimod_spvar.runtime.outcome import Samples, improves
 from dimod_spvar.samplers import calls
 from dimod_spvar.samplers.child import Child, Reads, Request
-from dimod_spvar.sources.child import constrained, tuning
+from dimod_spvar.sources.child import cholesky, constrained, tuning
 from dimod_spvar.sources.child.balance import find_centre
 from dimod_spvar.sources.child.learned import Learned
 from dimod_spvar.sources.child.least_squares import Linearized
-from dimod_spvar.sources.child.pacing import Paced
 from dimod_spvar.sources.child.shaping import Shape
-from dimod_spvar.sources.source import Rule, Source, Standing, Turn
+from dimod_spvar.sources.child.sizes import Sizes, quick_size, within_bits
+from dimod_spvar.sources.prepared import Prepared
+from dimod_spvar.sources.source import Source, Standing, Turn
 
 # The share of the time left that a paid round may ask for, so that the local sources keep some.
 PAID_SHARE = 0.5
-
-
-class Children:
-    """The child and the pool's sampler, and what the starts of one job share for them.
-
-    Attributes:
-        multiples: Of the adapted μ; a round makes one call at each.
-        num_bits, limit: The size of the model, and the most of a reduced problem. For a hybrid
-            child they count variables.
-        fits: Whether the pool's sampler can take the whole model.
-    """
-
-    def __init__(
-        self,
-        problem: Problem,
-        children: tuple[Child, Child],
-        options: Options,
-        multiples: Sequence[float],
-        scale: float,
-    ) -> None:
-        self.child, self.pool_child = children
-        self.multiples, self.scale, self.wanted = multiples, scale, True
-        box = problem.working_box
-        bits, quick = int(bit_lengths(box.width, box.integral).sum()), _quick_size(problem)
-        self.num_bits, whole = (problem.size if each.is_hybrid else bits for each in children)
-        limit, pool_limit = (
-            constrained.default_limit(each, problem, quick) if each.takes_cqms else quick
-            for each in children
-        )
-        self.limit = limit = options["max_variables"] or limit
-        self.fits = whole <= (limit if self.pool_child is self.child else max(limit, pool_limit))
-        self._problem = problem
-        if not self.fits:
-            self.centre  # noqa: B018 (found once, and not by each worker)
-
-    @cached_property
-    def centre(self) -> Floats:
-        """Where a first pool is drawn from."""
-        rows = self._problem.constraints
-        return find_centre(Linearized(rows.divided(rows.units())), self._problem.working_box)
-
-    def sources(self, start: Start) -> list[Source]:
-        source: Source = ChildSource(self, start)
-        if self.child.machine is not None:
-            calls_per_round = 1 if self.child.takes_cqms else len(self.multiples)
-            source = Paced(source, start, (self.child, self.pool_child), calls_per_round)
-        return [source] if self.wanted else []
+# A reduced problem has at least this many bits, where the limit allows. It has at most half of the
+# model; for a paid machine, whose turns are few and dear, it has these shares.
+LEAST_SIZE = 30
+PAID_SIZES = (0.4, 0.6, 0.8)
 
 
 class ChildSource(Source):
-    name = label = "child"
-    rule = Rule.BITS
+    name, has_followers = "child", False
 
-    def __init__(self, shared: Children, start: Start) -> None:
-        self._shared, self._start = shared, start
-        self._learned = Learned(start.job.problem)
-        self.size = shared.limit
+    def __init__(self, prepared: Prepared) -> None:
+        super().__init__(prepared)
+        self._sizes, self._learned = Sizes(prepared), Learned(self.problem)
+        self._options = prepared.options
 
-    def claim(self, standing: Standing) -> float:
-        start = self._start
-        if start.outcome.num_calls >= start.allowance:
-            return 0.0
-        return tuning.DENSE_CLAIM if self._is_suited(standing) else tuning.CLAIM
+    @staticmethod
+    def load_kernels() -> None:
+        cholesky.factorize(np.eye(2))
+        cholesky.solve(np.eye(2), np.eye(2))
 
-    def reserve(self, standing: Standing) -> float:
-        """The first round is the child's. A user who counts its calls wants them made."""
-        if not self._start.index and not self._start.outcome.num_calls:
-            return math.inf
-        options = self._start.job.options
-        return tuning.BUDGETED_SHARE if options["max_calls"] and not options["time_limit"] else 0.0
-
-    def solve(self, turn: Turn) -> None:
-        shared = self._shared
-        if turn.state is None and not turn.standing.rank()[0]:
-            self._learned = Learned(turn.problem)  # or each short run would lean the same way
-        child = shared.child if turn.stage == RESOLVE else shared.pool_child
-        unpaid = child.machine and self._start.jobs_left() < max(1, child.machine.jobs_per_call)
-        if turn.state is None and (unpaid or not shared.fits):
-            self._draw(turn)
-        elif not child.takes_cqms:
-            self._anneal(turn, child)
-        elif not constrained.solve(turn, child, shared.limit, self._time_share(child)):
-            self._draw(turn)
-
-    def _is_suited(self, standing: Standing) -> bool:
-        return self._start.job.problem.is_dense and not standing.rank()[0]
+    def _call(self, turn: Turn, child: Child, box: Domain) -> bool:
+        """Returns False, with no call made, if the box is more than the child can take."""
+        before = turn.standing.rank()
+        if child.takes_cqms:
+            constrained.solve(turn, box, child, self._sizes.limit, self._time_share(child))
+        else:
+            self._anneal(turn, child, Substitution.of_box(box))
+        if turn.mus and turn.box.free is not None:
+            self._summarise(turn, before)
+        return bool(turn.mus)
 
     def _time_share(self, child: Child) -> float:
         chosen = "time_limit" in child.inner_keywords
-        return (
-            PAID_SHARE if child.machine and self._start.job.options["assist"] and not chosen else 1
-        )
+        return PAID_SHARE if child.machine and self._options["assist"] and not chosen else 1
 
-    def _anneal(self, turn: Turn, child: Child) -> None:
-        options, change = self._start.job.options, Substitution.of_box(turn.box)
+    def _anneal(self, turn: Turn, child: Child, change: Substitution) -> None:
+        options, prepared = self._options, self.prepared
         reduced = turn.problem.substituted(change)
         turn.spend(tuning.ROUND_SECONDS)
-        if child.machine is None and self._is_too_dense(turn, reduced):
-            self.size = min(self.size // 2, _quick_size(reduced))
+        # A part can be far denser than the whole, and would keep the other sources waiting.
+        ours = options["assist"] and not options["max_variables"] and child.machine is None
+        if (
+            ours
+            and turn.box.free is not None
+            and reduced.size > tuning.OVERSIZE * quick_size(reduced)
+        ):
+            self.sizes = self.sizes[0], self.sizes[1], min(reduced.size // 2, quick_size(reduced))
             return
         room = max(0, (options["max_variables"] or tuning.MAX_VARIABLES) - change.size)
         shape = Shape(reduced, self._learned, room, options, turn.rng)
-        turn.mus = [shape.mu(multiple) / self._shared.scale for multiple in self._shared.multiples]
+        turn.mus = [shape.mu(multiple) / prepared.scale for multiple in prepared.multiples]
         turn.num_free = change.size
         self._sample(turn, child, shape, change)
 
-    def _is_too_dense(self, turn: Turn, reduced: Problem) -> bool:
-        """A part can be far denser than the whole, and would keep the other sources waiting."""
-        options = self._start.job.options
-        ours = options["assist"] and not options["max_variables"] and turn.state is not None
-        return ours and reduced.size > tuning.OVERSIZE * _quick_size(reduced)
-
     def _sample(self, turn: Turn, child: Child, shape: Shape, change: Substitution) -> None:
-        shared, start, answers = self._shared, self._start, []
-        num_reads = start.job.options["num_reads"]
+        start, answers, num_reads = turn.start, [], self._options["num_reads"]
 
         def request(multiple: float) -> Request:
             bqm, hints = shape.at(multiple)
@@ -151,31 +89,77 @@ class ChildSource(Source):
                 answers.append(bits)
                 turn.offer(change.expand(bits), turn.mus[position])
 
-        requests = [partial(request, multiple) for multiple in shared.multiples]
+        requests = [partial(request, multiple) for multiple in self.prepared.multiples]
         calls.sample(start, child, requests, receive, time_share=self._time_share(child))
         if answers:
             shape.learn(np.concatenate(answers))
             self._learned.review(Samples.joined(turn.found))
 
-    def _draw(self, turn: Turn) -> None:
-        """A first pool without the child, which can't take the whole model."""
-        box, centre, num_bits = turn.problem.working_box, self._shared.centre, self._shared.num_bits
-        turn.name = "walk" if self._start.job.options["assist"] else "initial"
-        turn.num_free = num_bits
+    def _summarise(self, turn: Turn, before: tuple[float, float]) -> None:
+        """Note the last reduced problem that gained, or else the first."""
+        summary, best = (
+            turn.start.outcome.summary,
+            Samples.joined([turn.anchor, *turn.found]).best(1),
+        )
+        gained = improves(best.rank(), before)
+        if gained or summary["resolve_mu"] is None:
+            mu = float(best.mu[0]) if gained else turn.mus[len(turn.mus) // 2]
+            summary.update(fixed_ratio=1 - turn.num_free / self._sizes.model, resolve_mu=mu or None)
+
+
+class ChildOnPart(ChildSource):
+    def __init__(self, prepared: Prepared) -> None:
+        super().__init__(prepared)
+        size, is_paid = self.problem.size, prepared.children[0].machine is not None
+        self.explores = self._options["assist"] and not is_paid
+        shares = PAID_SIZES if is_paid else (0, 0.2, 0.5)
+        least, first, most = (min(max(s * size, LEAST_SIZE), self._sizes.limit) for s in shares)
+        self.sizes = least, first, most
+
+    def solve(self, turn: Turn) -> None:
+        self._call(turn, self.prepared.children[0], within_bits(turn, self._sizes.limit))
+
+
+class ChildOnWhole(ChildSource):
+    """The first pool. If the child can't take the whole model, that is drawn without it.
+
+    A child that is free of charge has further turns beside the other sources, for fresh samples.
+    """
+
+    def __init__(self, prepared: Prepared) -> None:
+        super().__init__(prepared)
+        self._child, self._has_begun = prepared.children[1], False
+        is_paid = any(child.machine is not None for child in prepared.children)
+        self._goes_on = self._options["assist"] and self._sizes.fits and not is_paid
+
+    def applies(self, standing: Standing) -> bool:
+        samples = standing.samples
+        if self._has_begun or "initial" in samples.source:
+            return not len(samples) or (self._goes_on and self._has_begun)
+        return not len(samples) or (self._sizes.fits and self._options["assist"])
+
+    def solve(self, turn: Turn) -> None:
+        machine, turn.anchor, self._has_begun = self._child.machine, turn.anchor[:0], True
+        if not turn.standing.rank()[0]:
+            self._learned = Learned(self.problem)  # or each fresh sample would lean the same way
+        unpaid = machine and turn.start.jobs_left() < max(1, machine.jobs_per_call)
+        box = self.problem.working_box
+        if unpaid or not self._sizes.fits or not self._call(turn, self._child, box):
+            self._draw(turn, box)
+
+    def _draw(self, turn: Turn, box: Domain) -> None:
+        turn.name = "walk" if self._options["assist"] else "initial"
+        turn.num_free = num_bits = self._sizes.model
         steps = np.where(box.integral, box.width, 16).astype(np.int64)
+        centre = self.prepared.built(_centre)
         shares = np.clip((centre - box.low) / np.where(box.width > 0, box.width, 1), 0, 1)
-        seconds = max(tuning.DRAW_SECONDS, turn.budget * self._is_suited(turn.standing))
         for _ in range(np.clip(tuning.DRAWN_BITS // num_bits, *tuning.DRAWS)):
             drawn = turn.rng.binomial(steps, shares) / np.maximum(steps, 1)
             turn.offer((box.low + box.width * drawn)[None])
-            slow = self._start.job.options["assist"] and turn.spent() > seconds
-            if slow or self._start.job.expired():
+            if turn.start.job.expired() or (self._options["assist"] and not turn.left()):
                 break
 
 
-def _quick_size(problem: Problem) -> int:
-    """How many bits a reduced problem can have and still be quick to build and to anneal."""
-    lengths = np.diff(problem.constraints.matrix.indptr).astype(np.float64)
-    pairs = problem.num_products + float(np.sum(lengths**2)) / 2
-    density = min(1.0, 2 * max(pairs, 1) / max(problem.size, 1) ** 2)
-    return min(tuning.MAX_VARIABLES, int(math.sqrt(2 * tuning.QUICK_COUPLINGS / density)))
+def _centre(problem: Problem) -> Floats:
+    rows = problem.constraints
+    return find_centre(Linearized(rows.divided(rows.units())), problem.working_box)

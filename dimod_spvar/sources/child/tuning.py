@@ -34,16 +34,10 @@ MAX_VARIABLES = 2000
 QUICK_COUPLINGS = 30_000
 # Beside other sources, a reduced problem with this many times the bits for that is chosen again.
 OVERSIZE = 1.5
-# How many first samples are drawn for a model that is too large to sample whole; the most bits
-# in all of them together; and the most seconds, where other sources are waiting.
+# How many first samples are drawn for a model that is too large to sample whole; and the most
+# bits in all of them together.
 DRAWS = (2, 12)
 DRAWN_BITS = 300_000
-DRAW_SECONDS = 0.05
-# The child's weight against other sources; the same once a dense problem is feasible, where it is
-# at its best; and its share of the time when only calls are limited.
-CLAIM = 1.5
-DENSE_CLAIM = 6.0
-BUDGETED_SHARE = 0.5
 # Without a time limit, a round is reckoned at these seconds; so is a call, and a term in a sweep.
 ROUND_SECONDS = 4e-3
 CALL_SECONDS = 2e-3

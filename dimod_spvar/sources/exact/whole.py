@@ -1,4 +1,4 @@
-"""The whole problem: its relaxation, and one solve by HiGHS that goes on from turn to turn."""
+"""One solve of the whole problem by HiGHS. It runs while a worker lends it a core."""
 
 import math
 from typing import Any
@@ -11,22 +11,12 @@ from dimod_spvar.runtime.outcome import improves, verdict
 from dimod_spvar.sources.exact import highs
 from dimod_spvar.sources.exact.answers import cleaned, nearly_real
 from dimod_spvar.sources.exact.process import LOST, Process
-from dimod_spvar.sources.exact.program import MAX_PRODUCTS, Program, linearize, product_columns
-from dimod_spvar.sources.source import Relaxation, Rule, Source, Standing, Turn
+from dimod_spvar.sources.exact.program import MAX_PRODUCTS, linearize, product_columns
+from dimod_spvar.sources.prepared import Prepared
+from dimod_spvar.sources.source import Source, Standing, Turn
 
-# The solve keeps its share of the time while the gap is under this, or for these first seconds.
-PROMISING_GAP = 0.25
-TRIAL_SECONDS = 1.0
-# The trial is this long if the bound has closed this share of the gap that the relaxation left:
-# such a bound soon leads to good samples, or else has stalled.
-LONG_TRIAL_SECONDS = 4.0
-PROMISING_RISE = 1 / 3
-# With more columns for products than this, it has to earn its time like any other source.
-FEW_PRODUCTS = 500
-# The seconds that the relaxation may take, and more for each second of a time limit.
-RELAXATION_SECONDS = (1.0, 0.1)
-# The simplex method is a little faster on most relaxations, and ten times slower on some.
-RELAXATION: dict[str, Any] = {"presolve": "off", "solver": "ipm"}
+# HiGHS is not given a whole problem with more terms.
+MAX_TERMS = 5_000_000
 
 
 def fitting_part(problem: Problem) -> Problem:
@@ -41,52 +31,37 @@ def fitting_part(problem: Problem) -> Problem:
 
 
 class WholeSolve(Source):
-    """`share` is that of its start's time which it keeps while a proof looks likely."""
+    """It is told of each better sample, and hands in its own, and its bound, as they come."""
 
-    name, label, rule = "exact", "whole solve", Rule.BEST
+    name, is_single = "exact", True
     shortest, growth = 0.1, 0.05
 
-    def __init__(self, problem: Problem, part: Problem, share: float) -> None:
-        self._part, self._complete = part, part is problem
-        self._share = share if product_columns(part) <= FEW_PRODUCTS else 0.0
+    def __init__(self, prepared: Prepared) -> None:
+        super().__init__(prepared)
+        self._part = part = prepared.built(fitting_part)
+        self._complete = part is self.problem
         self._process: Process | None = None
         # Each is made only if the one before settles nothing. An integer that is off by 1e-6 can
         # switch off a big-M row, so the last is strict.
         loose = nearly_real(part)
         self._attempts: list[tuple[Bools, dict[str, Any]]] = [(loose, {})] * int(loose.any())
         self._attempts += [(loose & False, {}), (loose & False, highs.STRICT)]
-        self._seconds, self._checks = 0.0, 0
-        self._told = (math.inf, math.inf)
+        self._attempts *= part.num_terms <= MAX_TERMS
+        self._checks, self._told = 0, (math.inf, math.inf)
 
-    def claim(self, standing: Standing) -> float:
+    def applies(self, standing: Standing) -> bool:
         useful = self._complete or (standing.rank()[0] and len(self._part.constraints))
-        return (2.0 if self._share else 0.5) if useful and self._attempts else 0.0
-
-    def reserve(self, standing: Standing) -> float:
-        violation, energy = standing.rank()
-        if not self._complete:
-            return self._share / 2 if np.isfinite(violation) else 0.0
-        near = energy - standing.bound <= PROMISING_GAP * abs(energy)
-        if (relaxation := standing.relaxation) is not None and self._seconds < LONG_TRIAL_SECONDS:
-            rise = standing.bound - relaxation.energy
-            near |= rise >= PROMISING_RISE * (energy - relaxation.energy)
-        return self._share if violation or near or self._seconds < TRIAL_SECONDS else 0.0
-
-    def insists(self, standing: Standing) -> bool:
-        return self._complete and bool(self._attempts) and self.reserve(standing) > 0
+        return bool(useful and self._attempts)
 
     def solve(self, turn: Turn) -> None:
-        try:
-            self._resume(turn)
-            while self._process is not None and not turn.ended():
-                if turn.timed and not turn.left():
-                    self._process.suspend(True)
-                    break
-                message = self._process.receive(highs.POLL)
-                if message is not None and not self._handle(*message, turn):
-                    break
-        finally:
-            self._seconds += turn.spent()
+        self._resume(turn)
+        while self._process is not None and not turn.ended():
+            if turn.timed and not turn.left():
+                self._process.suspend(True)
+                break
+            message = self._process.receive(highs.POLL)
+            if message is not None and not self._handle(*message, turn):
+                break
 
     def close(self) -> None:
         if self._process is not None:
@@ -131,8 +106,7 @@ class WholeSolve(Source):
             self._attempts = []
         else:
             self._finish(highs.Result(*content), turn)
-        best = min([turn.standing.rank(), self._told])
-        return not (turn.timed and verdict(best, turn.bound))
+        return True
 
     def _offer(self, values: Floats, turn: Turn) -> None:
         found = turn.offer(cleaned(self._part, values, turn)[None])
@@ -140,7 +114,7 @@ class WholeSolve(Source):
 
     def _prove(self, bound: float, turn: Turn) -> None:
         if self._program.proves and self._complete and np.isfinite(bound):
-            turn.bound = max(turn.bound, _rounded(bound / self._program.scale, turn.problem))
+            turn.prove(_rounded(bound / self._program.scale, turn.problem))
 
     def _count(self, checks: int, turn: Turn) -> None:
         turn.spend((checks - self._checks) * highs.check_seconds(self._program))
@@ -157,39 +131,10 @@ class WholeSolve(Source):
             self._prove(result.bound, turn)
         best = min(turn.standing.rank(), self._told)
         if result.infeasible and self._program.proves and best[0]:
-            turn.bound = math.inf
+            turn.prove(math.inf)
         can_settle = loose.any() or (self._complete and self._program.proves)
-        if verdict(best, turn.bound) or not can_settle:
+        if verdict(best, turn.standing.bound) or not can_settle:
             self._attempts = []
-
-
-class RelaxedSolve(Source):
-    """One turn, which gives a bound, a rounded sample, and one more voter."""
-
-    name, label, rule = "exact", "relaxation", Rule.BEST
-
-    def __init__(self, problem: Problem) -> None:
-        self._weight, self._done = 0.3 if problem.num_products else 3.0, False
-
-    def claim(self, standing: Standing) -> float:
-        return 0.0 if self._done or standing.relaxation is not None else self._weight
-
-    def solve(self, turn: Turn) -> None:
-        self._done, problem = True, turn.problem
-        program: Program = linearize(problem, turn.state).relaxed()
-        limit = turn.start.job.options["time_limit"] or 0
-        seconds = max(
-            min(RELAXATION_SECONDS[0], limit / 3 or np.inf), RELAXATION_SECONDS[1] * limit
-        )
-        result = highs.solve(program, seconds, turn.ended, timed=turn.timed, **RELAXATION)
-        turn.spend(highs.reckoned(program, result))
-        if result.optimal and result.values is not None and result.reduced_costs is not None:
-            values = result.values[: problem.size]
-            energy = result.bound / program.scale
-            turn.relaxation = Relaxation(values, result.reduced_costs[: problem.size], energy)
-            if program.proves:
-                turn.bound = _rounded(energy, problem)
-            turn.offer(values[None])
 
 
 def _rounded(bound: float, problem: Problem) -> float:

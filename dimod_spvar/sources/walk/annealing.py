@@ -1,16 +1,21 @@
 """Annealed chains: polish, with a temperature."""
 
+import time
+
 import numpy as np
 
 from dimod_spvar.model.arrays import Bools, States
 from dimod_spvar.model.problem import Problem
 from dimod_spvar.model.substitution import Substitution
 from dimod_spvar.runtime.outcome import improves
-from dimod_spvar.sources.source import Rule, Source, Standing, Turn
+from dimod_spvar.sources.prepared import Prepared
+from dimod_spvar.sources.source import Source, Standing, Turn
 from dimod_spvar.sources.walk.cooling import CHAINS, EXCHANGES, Cooling, cost_scale
 from dimod_spvar.sources.walk.kernels import annealing
 from dimod_spvar.sources.walk.tables import (
     BEST,
+    ENERGY,
+    NUM_STRETCHED,
     REPRICE_AT,
     TEMPERATURE,
     WIDTH,
@@ -23,81 +28,121 @@ BUILD_SECONDS = (2e-3, 3e-8)
 # Runners-up are sought in this many runs, of so many seconds, which keep these shares of chains.
 RUNNER_UP_SHARES = (0.3, 0.1, 0.03, 0.01)
 RUNNER_UP_SECONDS = (2e-4, 5e-3)
-# With a dense objective, good states can lie many exchanges apart, and only a run in which every
-# row is elastic gets from one to another. This is the claim of such runs.
-DENSE_CLAIM = 20.0
 NO_LOG = np.zeros((0, 1)), np.zeros(0)
 
 
 class Annealing(Source):
-    """Of the whole problem. The `elastic` rows may be violated on the way."""
+    """Of the whole problem. Its runs grow longer, so one may come to take several turns."""
 
-    name, rule = "walk", Rule.FRESH
+    name, explores = "walk", True
     growth = 0.35
 
-    def __init__(self, tables: Tables, label: str, elastic: Bools | None = None) -> None:
-        self.label, self._tables, self._elastic = label, tables, elastic
+    def __init__(self, prepared: Prepared) -> None:
+        super().__init__(prepared)
         self._walker: Walker | None = None
-        is_loose = elastic is not None and (elastic | (tables.price > 0)).all()
-        exchanges = is_loose and len(tables.dense) > 0
-        self._elastic_claim = DENSE_CLAIM if exchanges else 1.0
-        self._cooling = Cooling(*(EXCHANGES if exchanges else CHAINS))
-        self.shortest = max(Source.shortest, 2e-6 * len(tables.low))
+        self._cooling = Cooling(*CHAINS)
+        self._seconds = self._length = self._progress = 0.0
+        self.shortest = max(Source.shortest, 2e-6 * self.problem.size)
 
-    def claim(self, standing: Standing) -> float:
-        violation = standing.rank()[0]
-        if self._elastic is None:
-            return 0.0 if violation else 2.0
-        return 0.0 if np.isinf(violation) else self._elastic_claim
+    @staticmethod
+    def load_kernels() -> None:
+        walker, heat = Walker.on_toy(), annealing.Heat(1.0, 1.0, 0.0, 1.0, 0.0)
+        annealing.anneal(walker.tables, walker.position, heat, 1, *NO_LOG)
+
+    def applies(self, standing: Standing) -> bool:
+        return len(standing.samples) > 0
 
     def solve(self, turn: Turn) -> None:
         assert turn.state is not None
-        if self._walker is None:
-            elastic, tables = self._elastic, self._tables
-            self._walker = Walker(
-                tables if elastic is None else tables.stretched(elastic), turn.rng
-            )
-        self._offer(turn, self._run(self._walker, turn.state, turn))
+        walker = self._walker = self._walker or Walker(self._tables(), turn.rng)
+        if not (first := self._progress):
+            walker.begin(turn.state)
+            deadline = turn.start.job.deadline or np.inf
+            self._length = min(self.growth * self._seconds, (deadline - time.time()) / 4)
+        # A run is carried over only if it needs two whole turns.
+        last = first + turn.budget / self._length if self._length > 2 * turn.budget else 1.0
+        self._progress = last if last < 1 else 0.0
+        self._offer(turn, self._run(walker, turn, (first, min(last, 1.0))))
+        self._seconds += turn.spent()
 
-    def _run(self, walker: Walker, state: States, turn: Turn) -> States:
-        walker.begin(state)
-        tables, position = walker.tables, walker.position
-        if walker.repair(turn):
-            with turn.start.outcome.timing("kernels"):
-                for heat, until in self._cooling.heats(walker, turn):
-                    annealing.anneal(tables, position, heat, until, *NO_LOG)
+    def _tables(self) -> Tables:
+        return self.prepared.built(Tables.build)
+
+    def _run(self, walker: Walker, turn: Turn, span: tuple[float, float] = (0, 1)) -> States:
+        """The state that it ends in, its best, and the least violated that had a lower energy."""
+        tables, position, fewest, tempting = walker.tables, walker.position, np.inf, None
+        if not span[0] and not walker.repair(turn):
+            self._progress = 0.0
+            return position.x[None]
+        goal = turn.standing.rank()[1] - turn.problem.objective.offset
+        with turn.start.outcome.timing("kernels"):
+            for heat, until in self._cooling.heats(walker, turn, span=span):
+                annealing.anneal(tables, position, heat, until, *NO_LOG)
+                if (
+                    0 < position.counters[NUM_STRETCHED] <= fewest
+                    and position.totals[ENERGY] < goal
+                ):
+                    fewest, tempting = position.counters[NUM_STRETCHED], position.x.copy()
+        if tempting is not None and turn.is_feasible:
+            turn.standing.admit_infeasible(turn.problem.domain.nearest(tempting))
         return np.stack([position.x, position.best][: 1 + np.isfinite(position.totals[BEST])])
 
     def _offer(self, turn: Turn, states: States) -> None:
         self._cooling.review(not improves(turn.standing.rank(), turn.offer(states).rank()))
 
 
-class ReducedAnnealing(Annealing):
-    """Of what the pool disagrees on."""
+class ElasticAnnealing(Annealing):
+    """The hard rows may be violated on the way, but for one-hot rows that share no variable.
 
-    rule = Rule.DISPUTED
+    With a dense objective good states can lie many exchanges apart, and only this gets across.
+    """
+
+    choice = 0
+
+    def __init__(self, prepared: Prepared) -> None:
+        super().__init__(prepared)
+        self._elastic = prepared.built(elastic_choices)[self.choice]
+        self._is_any = bool(self._elastic.any())
+
+    def applies(self, standing: Standing) -> bool:
+        return self._is_any and super().applies(standing)
+
+    def _tables(self) -> Tables:
+        tables = super()._tables().stretched(self._elastic)
+        if len(tables.dense) and (tables.price > 0).all():
+            self._cooling = Cooling(*EXCHANGES)
+        return tables
+
+
+class PartlyElasticAnnealing(ElasticAnnealing):
+    """Every one-hot row stays rigid, and every short row of bits."""
+
+    choice = 1
+
+
+class ReducedAnnealing(Annealing):
     growth = 0.05
 
-    def __init__(self, tables: Tables) -> None:
-        super().__init__(tables, "reduced annealing")
+    def __init__(self, prepared: Prepared) -> None:
+        super().__init__(prepared)
+        self.sizes = self.problem.size / 32, self.problem.size / 8, self.problem.size / 2
 
-    def claim(self, standing: Standing) -> float:
-        return 0.0 if standing.rank()[0] or len(self._tables.low) < 100 else 1.0
+    def applies(self, standing: Standing) -> bool:
+        return self.problem.size >= 100 and not standing.rank()[0]
 
     def solve(self, turn: Turn) -> None:
         assert turn.state is not None
-        self.size = len(turn.box) * 2 ** turn.rng.uniform(-4, -1)
-        change = Substitution.restricting(turn.box)
+        change = Substitution.restricting(turn.domain)
         reduced = turn.problem.substituted(change)
         turn.spend(BUILD_SECONDS[0] + BUILD_SECONDS[1] * reduced.num_terms)
         if reduced.size:
             walker = Walker(Tables.build(reduced), turn.rng)
-            states = self._run(walker, change.contract(turn.state[None])[0], turn)
-            self._offer(turn, change.expand(states))
+            walker.begin(change.contract(turn.state[None])[0])
+            self._offer(turn, change.expand(self._run(walker, turn)))
 
 
-def elastic_choices(problem: Problem) -> dict[str, Bools]:
-    """Sets of hard rows worth making elastic, by name. Chains are best at the rows left rigid."""
+def elastic_choices(problem: Problem) -> tuple[Bools, Bools]:
+    """Two sets of hard rows worth making elastic. Chains are best at the rows left rigid."""
     rows, bits = problem.constraints, problem.domain.bits
     lengths, matrix = np.diff(rows.matrix.indptr), rows.matrix
     uneven = (abs(matrix) != 0).astype(float) @ ~bits + abs(abs(matrix) - abs(matrix.sign())).sum(1)
@@ -112,10 +157,7 @@ def elastic_choices(problem: Problem) -> dict[str, Bools]:
     apart = one_hot.copy()
     apart[np.flatnonzero(one_hot)[entries.row[first[entries.col] != entries.row]]] = False
 
-    choices = {"elastic annealing": rows.hard & ~apart}
-    if (logical & ~apart).any():
-        choices["partly elastic annealing"] = rows.hard & ~logical
-    return {name: chosen for name, chosen in choices.items() if chosen.any()}
+    return rows.hard & ~apart, rows.hard & ~logical & (logical & ~apart).any()
 
 
 def runners_up(tables: Tables, best: States, count: int, rng: np.random.Generator) -> States:

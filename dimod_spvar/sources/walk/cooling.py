@@ -54,23 +54,21 @@ class Cooling:
         self._runs = 0
         self._temperature = 0.0
 
-    def heats(self, walker: Walker, turn: Turn, scale: float = 0.0) -> Heats:
-        """For each slice of a run: how to steer, and the count of work at which to come back."""
-        if self._runs:
-            pairs = zip(self._good, self._choices, strict=True)
-            drawn = [g if turn.rng.random() < LOYALTY else turn.rng.choice(c) for g, c in pairs]
-            self._setting = Setting(*drawn)  # type: ignore[arg-type]
-        self._runs += 1
-        hot, cold, *chain = self._setting
-        tables, (*_, count, totals) = walker.tables, walker.position
-        count[[WIDTH, DEPTH, SOFT_DEPTH]] = chain
-        scale, num_elastic = max(scale, cost_scale(walker)), int(tables.elastic.sum())
-        totals[TEMPERATURE] = self._temperature or 1e-3 * scale
-        tables.price[tables.elastic] = 5 * totals[TEMPERATURE]
-        count[REPRICE_AT] = count[WORK] if num_elastic else 2**62
-        rate, began, anchor = MAX_RATE, turn.spent(), totals[ENERGY]
+    def heats(
+        self, walker: Walker, turn: Turn, scale: float = 0.0, span: tuple[float, float] = (0, 1)
+    ) -> Heats:
+        """For each slice of a turn: how to steer, and the count of work at which to come back.
+
+        The turn makes this `span` of a run, which goes from 0 to 1.
+        """
+        if not span[0]:
+            self._begin(walker, turn, scale)
+        (hot, cold, *_), (*_, count, totals) = self._setting, walker.position
+        scale, num_elastic = self._scale, int(walker.tables.elastic.sum())
+        rate, began = MAX_RATE, turn.spent()
         for until in walker.slices(turn):
             progress = min(1.0, (turn.spent() - began) / max(turn.budget - began, 1e-9))
+            progress = span[0] + progress * (span[1] - span[0])
             share = hot * (cold / hot) ** progress
             stretch = STRETCH * num_elastic * max(0.0, 1 - progress / TAUT)
             factors = math.exp(rate * share), math.exp(-rate * (1 - share))
@@ -79,8 +77,21 @@ class Cooling:
             rate = min(MAX_RATE, RESPONSE / max(int(count[KEPT]), 1))
             if progress < MELTED:
                 self._temperature = float(totals[TEMPERATURE])
-            if progress < MELTED and turn.is_feasible:
-                totals[BEST] = totals[BEST] if totals[BEST] < anchor - 1e-9 * scale else np.inf
+                totals[BEST] = totals[BEST] if totals[BEST] < self._to_beat else np.inf
+
+    def _begin(self, walker: Walker, turn: Turn, scale: float) -> None:
+        if self._runs:
+            pairs = zip(self._good, self._choices, strict=True)
+            drawn = [g if turn.rng.random() < LOYALTY else turn.rng.choice(c) for g, c in pairs]
+            self._setting = Setting(*drawn)  # type: ignore[arg-type]
+        self._runs += 1
+        tables, (*_, count, totals) = walker.tables, walker.position
+        count[[WIDTH, DEPTH, SOFT_DEPTH]] = self._setting[2:]
+        self._scale = scale = max(scale, cost_scale(walker))
+        totals[TEMPERATURE] = self._temperature or 1e-3 * scale
+        tables.price[tables.elastic] = 5 * totals[TEMPERATURE]
+        count[REPRICE_AT] = count[WORK] if tables.elastic.any() else 2**62
+        self._to_beat = totals[ENERGY] - 1e-9 * scale if turn.is_feasible else np.inf
 
     def review(self, did_well: bool) -> None:
         if did_well:

@@ -11,6 +11,7 @@ from dimod_spvar.sources.walk.kernels import descent, moves
 from dimod_spvar.sources.walk.tables import (
     CHAIN_DEPTH,
     CURSOR,
+    ENERGY,
     FEWEST_VIOLATED,
     MINIMA,
     NUM_VIOLATED,
@@ -36,6 +37,9 @@ ASSISTED_WIDE_WORK = 100
 ASSISTED_SECONDS = 0.03
 ASSISTED_SHARE = 0.05
 
+# The energy of each state, and a measure of its violation.
+Scores = tuple[Floats, Floats]
+
 
 class Descent:
     """Repairs and polishes samples, as far as the options ask. It moves from one to the next."""
@@ -49,14 +53,27 @@ class Descent:
         self._most_work = terms * (wide_work if self._walker.has_wide else MAX_WORK)
         self.seconds = np.inf
 
+    @staticmethod
+    def load_kernels() -> None:
+        walker = Walker.on_toy()
+        descent.repair(walker.tables, walker.position, 1, 1)
+        descent.polish(walker.tables, walker.position, 0.0, 1)
+
+    @staticmethod
+    def load_tracing() -> None:
+        walker, none = Walker.on_toy(), np.zeros(0, np.int64)
+        descent.trace_moves(
+            walker.tables, walker.position, none, np.zeros(0), none.reshape(0, 1), 1
+        )
+
     def allow(self, elapsed: float) -> None:
         """Limit each call of `improve`, for a start that has had this much time."""
         self.seconds = ASSISTED_SECONDS + ASSISTED_SHARE * elapsed
 
-    def improve(self, states: States) -> tuple[States, Floats, Floats, float]:
-        """Each state after descent, its energy, its violation, and what the work is reckoned at."""
+    def improve(self, states: States) -> tuple[States, Scores, Scores, float]:
+        """Each state after descent; its scores before and after; the deterministic time taken."""
         problem = self._start.job.problem
-        ends, scores = np.zeros(states.shape), np.zeros((len(states), 2))
+        ends, scores = np.zeros(states.shape), np.zeros((len(states), 4))
         done: dict[bytes, int] = {}
         with self._start.outcome.timing("kernels"):
             for row, state in enumerate(states):
@@ -66,13 +83,14 @@ class Descent:
                     ends[row] = self._walker.position.x
                 else:
                     ends[row], scores[row] = ends[twin], scores[twin]
-        energy, violation = scores[:, 0] + problem.objective.offset, scores[:, 1]
+        scores[:, ::2] += problem.objective.offset
+        before, after = (scores[:, 0], scores[:, 1]), (scores[:, 2], scores[:, 3])
         if self._walker.has_wide:
             states = problem.domain.nearest(ends)
-            energy, violation = problem.evaluate(states)
+            after = problem.evaluate(states)
         else:
             states = ends.astype(states.dtype)
-        return states, energy, violation, self._walker.take_seconds()
+        return states, before, after, self._walker.take_seconds()
 
     def moves(self, state: States, starts: Ints) -> tuple[Floats, Ints]:
         """The cost and the variables of the chain from each start, at a feasible state."""
@@ -84,10 +102,11 @@ class Descent:
             done = descent.trace_moves(self._tables, position, starts, costs, members, until)
         return costs[:done], members[:done]
 
-    def _descend(self, state: States, seconds: float) -> tuple[float, float]:
+    def _descend(self, state: States, seconds: float) -> tuple[float, ...]:
         tables, walker, job = self._tables, self._walker, self._start.job
         walker.go_to(state)
         position, count = walker.position, walker.position.counters
+        before = float(position.totals[ENERGY]), float(count[NUM_VIOLATED])
         end = int(count[WORK]) + self._most_work
         end = end if np.isinf(seconds) else min(end, walker.after(seconds))
         if count[NUM_VIOLATED] and job.options["repair"]:
@@ -104,8 +123,7 @@ class Descent:
             while count[WORK] < end and not job.expired():
                 if descent.polish(tables, position, least_gain, min(walker.after(SLICE), end)):
                     break
-        scores: tuple[float, float] = moves.measure(tables, position)
-        return scores
+        return *before, *moves.measure(tables, position)
 
 
 def improve_outcome(start: Start) -> None:
@@ -113,6 +131,6 @@ def improve_outcome(start: Start) -> None:
     if start.outcome.samples:
         samples = Samples.joined(start.outcome.samples)
         improver = Descent(Tables.build(start.job.problem), start)
-        states, energy, violation, _ = improver.improve(samples.states)
+        states, _, (energy, violation), _ = improver.improve(samples.states)
         improved = replace(samples, states=states, energy=energy, violation=violation)
         start.outcome.samples = [improved]

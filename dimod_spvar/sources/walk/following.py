@@ -4,8 +4,9 @@ import numpy as np
 
 from dimod_spvar.model.arrays import Floats
 from dimod_spvar.runtime.outcome import improves
-from dimod_spvar.sources.source import Rule, Source, Standing, Turn
-from dimod_spvar.sources.walk.arcs import Arcs, Followers
+from dimod_spvar.sources.prepared import Prepared
+from dimod_spvar.sources.source import Source, Standing, Turn
+from dimod_spvar.sources.walk.arcs import Arcs, find_followers
 from dimod_spvar.sources.walk.cooling import (
     COSTLY_FOLLOWERS,
     FREE_FOLLOWERS,
@@ -15,10 +16,11 @@ from dimod_spvar.sources.walk.cooling import (
     cost_scale,
 )
 from dimod_spvar.sources.walk.kernels import following
+from dimod_spvar.sources.walk.kernels.annealing import Heat
 from dimod_spvar.sources.walk.kernels.following import MAX_CHAINS
 from dimod_spvar.sources.walk.kernels.settling import NUM_OVER, NUM_QUEUED, Nodes
 from dimod_spvar.sources.walk.tables import BEST, CHAIN_DEPTH, ENERGY
-from dimod_spvar.sources.walk.walker import Walker
+from dimod_spvar.sources.walk.walker import Walker, toy_problem
 
 # The price of passing a bound moves by these factors after each slice, as it ends over one or not.
 # It stays within these multiples of the most that a move can cost.
@@ -27,32 +29,34 @@ CHEAPER = 0.8
 PRICES = (1e-4, 100.0)
 # While nothing is feasible it is this multiple, and the objective only guides the chains.
 SEEKING_PRICE = 1e6
-# A schedule gains only from long runs, so the credit for one gain is gone before the next is due.
-# The claim remembers: it moves by these factors as a run beats a feasible best or not, within
-# these limits. It stays at the least where most followers have a cost, which other sources see too.
-WON = 2.0
-LOST = 0.85
-CLAIMS = (4.0, 48.0)
 
 
 class Following(Source):
-    name, label, rule = "walk", "followers", Rule.FRESH
+    name, explores = "walk", True
     growth = 0.35
 
-    def __init__(self, followers: Followers) -> None:
-        settings = COSTLY_FOLLOWERS if len(followers.arcs.costly) else FREE_FOLLOWERS
-        self._followers, self._cooling = followers, Cooling(*settings)
+    def __init__(self, prepared: Prepared) -> None:
+        super().__init__(prepared)
+        self._followers = followers = prepared.built(find_followers)
         self._seeking, self._price = Cooling(*SEEKING_FOLLOWERS), 0.0
-        self._claim = CLAIMS[0]
-        self._is_schedule = 2 * len(followers.arcs.costly) < len(followers.variables)
-        self.shortest = max(Source.shortest, 5e-6 * len(followers.arcs.head))
+        if followers is not None:
+            is_costly = len(followers.arcs.costly) > 0
+            self._cooling = Cooling(*(COSTLY_FOLLOWERS if is_costly else FREE_FOLLOWERS))
+            self.shortest = max(Source.shortest, 5e-6 * len(followers.arcs.head))
 
-    def claim(self, standing: Standing) -> float:
-        violation = standing.rank()[0]
-        return 0.0 if np.isinf(violation) else 6.0 if violation else self._claim
+    @staticmethod
+    def load_kernels() -> None:
+        followers = find_followers(toy_problem())
+        assert followers is not None
+        position = Walker(followers.tables, np.random.default_rng(0)).position
+        nodes, heat = queued_nodes(followers.arcs, np.zeros(1)), Heat(1.0, 1.0, 0.0, 1.0, 0.0)
+        following.follow(followers.tables, position, followers.arcs, nodes, heat, 1)
+
+    def applies(self, standing: Standing) -> bool:
+        return self._followers is not None and len(standing.samples) > 0
 
     def solve(self, turn: Turn) -> None:
-        assert turn.state is not None
+        assert turn.state is not None and self._followers is not None
         variables, sign, arcs, tables = self._followers
         walker = Walker(tables, turn.rng)
         walker.begin(turn.state)
@@ -70,13 +74,11 @@ class Following(Source):
                 if not following.follow(tables, position, arcs, nodes, heat, until):
                     turn.spend(turn.budget)
                     return
-        best, won = turn.standing.rank(), False
+        best = turn.standing.rank()
         if np.isfinite(position.totals[BEST]):
             ends = (position.best, nodes.best), (position.x, nodes.value)
             found = turn.offer(np.stack([self._followers.joined(*end) for end in ends]))
             self._cooling.review(not improves(best, found.rank()))
-            won = self._is_schedule and not best[0] and improves(found.rank(), best)
-        self._claim = float(np.clip(self._claim * (WON if won else LOST), *CLAIMS))
 
     def _heats(self, walker: Walker, nodes: Nodes, turn: Turn, scale: float) -> Heats:
         self._price = self._price or scale / 20

@@ -2,9 +2,12 @@
 
 from collections.abc import Iterator
 
+import dimod
 import numpy as np
 
 from dimod_spvar.model.arrays import States
+from dimod_spvar.model.convert import from_cqm
+from dimod_spvar.model.problem import Problem
 from dimod_spvar.sources.source import Turn
 from dimod_spvar.sources.walk.kernels import descent, moves
 from dimod_spvar.sources.walk.tables import (
@@ -27,6 +30,12 @@ SLICE_SECONDS = (5e-4, 0.02)
 PATIENCE = 1000
 
 
+def toy_problem() -> Problem:
+    cqm, wait = dimod.ConstrainedQuadraticModel(), dimod.Integer("wait", upper_bound=2)
+    cqm.add_constraint(dimod.Binary("late") - wait <= 0)
+    return from_cqm(cqm).problem
+
+
 class Walker:
     def __init__(self, tables: Tables, rng: np.random.Generator) -> None:
         self.tables = tables
@@ -34,6 +43,13 @@ class Walker:
         self.position = self._origin()
         self.position.counters[RANDOM] = rng.integers(2**31)
         self._counted = 0
+
+    @classmethod
+    def on_toy(cls) -> "Walker":
+        """For calling a kernel, so as to load it."""
+        walker = cls(Tables.build(toy_problem()), np.random.default_rng(0))
+        walker.begin(np.zeros(2))
+        return walker
 
     def go_to(self, state: States) -> None:
         if self.has_wide:  # long steps leave rounding in the sums, so begin them afresh

@@ -3,8 +3,8 @@
 import numpy as np
 
 from dimod_spvar.model.arrays import Floats, States, pointers, sums
-from dimod_spvar.model.problem import Problem
-from dimod_spvar.sources.source import Rule, Source, Standing, Turn
+from dimod_spvar.sources.prepared import Prepared
+from dimod_spvar.sources.source import Source, Standing, Turn
 from dimod_spvar.sources.walk.kernels import weighting
 from dimod_spvar.sources.walk.kernels.weighting import CEILING, GOAL_WEIGHT, MARGIN, UNIT, Scores
 from dimod_spvar.sources.walk.tables import BEST, FEWEST_VIOLATED, WIDTH, Tables
@@ -21,17 +21,28 @@ RESTART = 0.35
 class Weighting(Source):
     """It goes on from turn to turn, always aiming below the best energy that anyone has found."""
 
-    name, label, rule = "walk", "weighting", Rule.BEST
+    name = "walk"
     growth = 0.2
 
-    def __init__(self, problem: Problem, tables: Tables) -> None:
-        self._problem, self._tables = problem, tables
+    def __init__(self, prepared: Prepared) -> None:
+        super().__init__(prepared)
+        self._tables = prepared.built(Tables.build)
         self._walker: Walker | None = None
         self._goes_on = False
-        self.shortest = max(Source.shortest, 3e-7 * len(tables.entry_row))
+        self.shortest = max(Source.shortest, 3e-7 * len(self._tables.entry_row))
+        self._has_work = bool(
+            self.problem.constraints.hard.any() or not self.problem.domain.bits.all()
+        )
 
-    def claim(self, standing: Standing) -> float:
-        return 5.0 if standing.rank()[0] else 1.0 if self._problem.is_dense else 2.0
+    @staticmethod
+    def load_kernels() -> None:
+        walker = Walker.on_toy()
+        weighting.weigh(
+            walker.tables, walker.position, allocate_scores(walker.tables, np.zeros(2)), 1
+        )
+
+    def applies(self, standing: Standing) -> bool:
+        return self._has_work
 
     def solve(self, turn: Turn) -> None:
         if self._walker is None or not self._goes_on:
@@ -39,11 +50,11 @@ class Weighting(Source):
         walker, scores = self._walker, self._scores
         position, goal = walker.position, scores.goal
         position.counters[[WIDTH, FEWEST_VIOLATED]] = turn.rng.choice(WIDTHS), 2**62
-        whole = self._problem.has_whole_energies
+        whole = self.problem.has_whole_energies
         goal[MARGIN] = 1.0 if whole else goal[UNIT] * 10 ** turn.rng.uniform(-4, -0.5)
         position.totals[BEST] = np.inf
         if turn.is_feasible:
-            energy = turn.anchor.energy[0] - self._problem.objective.offset
+            energy = turn.anchor.energy[0] - self.problem.objective.offset
             goal[CEILING] = energy - goal[MARGIN]
         scores.nearest[:] = position.x
         with turn.start.outcome.timing("kernels"):
@@ -59,7 +70,7 @@ class Weighting(Source):
         """From the best sample; or, half of the time while none is feasible, from zero."""
         walker, state = self._walker or Walker(self._tables, turn.rng), turn.state
         if state is None or (not turn.is_feasible and turn.rng.random() < 0.5):
-            state = self._problem.domain.nearest(np.zeros(self._problem.size))
+            state = self.problem.domain.nearest(np.zeros(self.problem.size))
         walker.begin(state)
         walker.position.weight[:] = 1
         self._scores = allocate_scores(self._tables, state)

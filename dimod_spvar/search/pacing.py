@@ -1,0 +1,115 @@
+"""When the child's calls are owed, whatever it gains, and when they are held back.
+
+The first round is the child's, and a user who counts its calls wants them made. A paid machine's
+rounds are spaced out: while the local sources are gaining, they would soon find for nothing what it
+finds.
+"""
+
+import math
+import time
+
+import dimod
+
+from dimod_spvar.runtime.outcome import POOL, improves
+from dimod_spvar.runtime.start import Start
+from dimod_spvar.search.pool import Pool
+from dimod_spvar.sources.prepared import Prepared
+from dimod_spvar.sources.source import Turn
+
+# Without a time limit, a paid machine's next turn comes after this many turns of the others; after
+# half as many, if none of them gains.
+WAIT_TURNS = 16
+# With neither a time limit nor `max_calls`, it is given up after this many calls without a gain.
+FRUITLESS_CALLS = 9
+# After the first round, no job is sent with less than these seconds left.
+LEAST_LEFT = 0.1
+
+
+class Pacing:
+    """For a child that is free of charge, in one start."""
+
+    def __init__(self, prepared: Prepared, start: Start) -> None:
+        self.start, self.options = start, prepared.options
+        self.is_first = not start.index
+        self._lead = 0.0  # the child's work, less that of the others
+
+    def allows(self, pool: Pool) -> bool:
+        """Whether the child may have the next turn."""
+        return self.start.outcome.num_calls < self.start.allowance
+
+    def is_due(self, pool: Pool) -> bool:
+        """Whether it must."""
+        counted = self.options["max_calls"] and not self.options["time_limit"]
+        return bool(self.is_first or (counted and self._lead < 0))
+
+    def has_paid_calls(self) -> bool:
+        """Whether the start should go on for the sake of calls that are yet to be due."""
+        return False
+
+    def note(self, turn: Turn, before: tuple[float, float]) -> None:
+        """After any source's turn. `before` is the best rank at its beginning."""
+        self._lead += turn.spent() if turn.name == "child" else -turn.spent()
+        self.is_first &= not turn.mus
+
+
+class PaidPacing(Pacing):
+    def __init__(self, prepared: Prepared, start: Start) -> None:
+        super().__init__(prepared, start)
+        child, self._pool_child = prepared.children
+        assert child.machine is not None
+        self._machine = child.machine
+        self._calls_per_round = 1 if child.takes_cqms else len(prepared.multiples)
+        smallest = dimod.CQM() if child.takes_cqms else dimod.BQM(1, "BINARY")
+        self._shortest_job = max(LEAST_LEFT, child.machine.least_seconds(smallest))
+        self._rank = (math.inf, math.inf)
+        self._last_turn = self._last_gain = self._now()
+        self._duration, self._calls_at_gain = 0.0, 0
+
+    def allows(self, pool: Pool) -> bool:
+        return self.has_paid_calls() and self.is_due(pool)
+
+    def is_due(self, pool: Pool) -> bool:
+        if self.is_first or pool.is_settled or not self.options["assist"]:
+            return self.is_first or not pool.is_settled
+        now, wait = self._now(), self._wait()
+        if improves(pool.rank(), self._rank):
+            self._rank, self._last_gain = pool.rank(), now
+        idle = now - max(self._last_turn, self._last_gain)
+        return now - self._last_turn >= wait or idle >= wait / 2
+
+    def has_paid_calls(self) -> bool:
+        start, deadline = self.start, self.start.job.deadline
+        if start.outcome.num_calls >= start.allowance:
+            return False
+        if start.jobs_left() < max(1, self._machine.jobs_per_call):
+            return False
+        if deadline is not None:
+            return self.is_first or deadline - time.time() >= self._shortest_job
+        fruitless = start.outcome.num_calls - self._calls_at_gain
+        return self.options["max_calls"] is not None or fruitless < FRUITLESS_CALLS
+
+    def note(self, turn: Turn, before: tuple[float, float]) -> None:
+        if not turn.mus or (turn.stage == POOL and turn.found and self._pool_child.machine is None):
+            return  # that was free of charge
+        if any(improves(found.rank(), before) for found in turn.found):
+            self._calls_at_gain = self.start.outcome.num_calls
+        self.is_first, self._last_turn, self._duration = False, self._now(), turn.seconds()
+
+    def _wait(self) -> float:
+        """Under a time limit, the rounds that are left are spread over it."""
+        start, deadline = self.start, self.start.job.deadline
+        if deadline is None:
+            return WAIT_TURNS
+        outcome = start.outcome
+        jobs_per_call = max(1, outcome.num_jobs / max(1, outcome.num_calls))
+        calls = min(start.allowance - outcome.num_calls, start.jobs_left() / jobs_per_call)
+        period = (deadline - self._last_turn) / (math.ceil(calls / self._calls_per_round) + 1)
+        return max(period - self._duration, min(period, self._duration) / 2)
+
+    def _now(self) -> float:
+        """In seconds; or in turns, where a run must repeat."""
+        return len(self.start.outcome.rounds) if self.start.job.deadline is None else time.time()
+
+
+def pacing(prepared: Prepared, start: Start) -> Pacing:
+    return (Pacing if prepared.children[0].machine is None else PaidPacing)(prepared, start)

@@ -1,0 +1,62 @@
+"""The table of strategies. Each is a neighbourhood, a source that solves it, and a prior weight."""
+
+from typing import NamedTuple
+
+from dimod_spvar.neighbourhoods.near import near
+from dimod_spvar.neighbourhoods.persistent import persistent, persistent_or_cheap
+from dimod_spvar.neighbourhoods.relaxed import relaxed, rounded
+from dimod_spvar.neighbourhoods.released import released
+from dimod_spvar.neighbourhoods.request import Neighbourhood
+from dimod_spvar.neighbourhoods.whole import whole
+from dimod_spvar.sources.child.source import ChildOnPart, ChildOnWhole
+from dimod_spvar.sources.exact.reduced import ReducedSolve
+from dimod_spvar.sources.exact.relaxation import RelaxedSolve
+from dimod_spvar.sources.exact.whole import WholeSolve
+from dimod_spvar.sources.source import Source
+from dimod_spvar.sources.walk.annealing import (
+    Annealing,
+    ElasticAnnealing,
+    PartlyElasticAnnealing,
+    ReducedAnnealing,
+)
+from dimod_spvar.sources.walk.following import Following
+from dimod_spvar.sources.walk.weighting import Weighting
+
+
+class Strategy(NamedTuple):
+    """Its prior is `seeking` until a sample is feasible, and then goes by the problem's products:
+    `linear` with none, `sparse` with a few, and `dense` with many for each variable."""
+
+    neighbourhood: Neighbourhood
+    source: type[Source]
+    seeking: float
+    linear: float
+    sparse: float
+    dense: float
+
+    @property
+    def label(self) -> str:
+        return f"{self.source.__name__} on {self.neighbourhood.__name__}"
+
+
+# fmt: off
+STRATEGIES = [
+    #        neighbourhood        source                  seeking linear sparse dense
+    Strategy(whole,               ChildOnWhole,           0.5,    0,     0.3,   1),
+    Strategy(persistent_or_cheap, ChildOnPart,            0.5,    0.5,   1.2,   5),
+    Strategy(whole,               Weighting,              5,      2,     2,     1),
+    Strategy(whole,               Annealing,              0,      2,     2,     2),
+    Strategy(persistent,          ReducedAnnealing,       0,      1,     1,     1),
+    Strategy(whole,               ElasticAnnealing,       1,      1,     1,     15),
+    Strategy(whole,               PartlyElasticAnnealing, 1,      1,     1,     1),
+    Strategy(whole,               Following,              6,      6,     6,     6),
+    Strategy(whole,               RelaxedSolve,           4,      4,     0.3,   0.3),
+    Strategy(rounded,             ReducedSolve,           2,      1,     0.1,   0),
+    Strategy(relaxed,             ReducedSolve,           1,      1.5,   0.3,   0.3),
+    Strategy(persistent,          ReducedSolve,           1,      1.5,   0.3,   0.3),
+    Strategy(near,                ReducedSolve,           1,      1,     0.3,   0.3),
+    Strategy(released,            ReducedSolve,           0,      1,     0.3,   0.3),
+]
+# HiGHS on the whole problem runs in a process of its own, on a core that the workers lend it.
+BACKGROUND = Strategy(whole,      WholeSolve,             8,      6,     2,     0.5)
+# fmt: on

@@ -1,0 +1,56 @@
+"""What the workers of one search share: a pool, the record of turns, and the single sources."""
+
+import threading
+
+from dimod_spvar.search.pool import Pool
+from dimod_spvar.search.select import Selector
+from dimod_spvar.search.strategies import Strategy
+from dimod_spvar.sources.prepared import Prepared
+from dimod_spvar.sources.source import Source
+
+
+class Team:
+    """Without a time limit each start has its own. With one, all the starts in a process share."""
+
+    def __init__(self, prepared: Prepared, strategies: list[Strategy], bound: float) -> None:
+        self.prepared, self.selector = prepared, Selector()
+        self.pool = Pool(prepared.problem, bound, lambda: self.selector.clock)
+        self.strategies = {strategy.label: strategy for strategy in strategies}
+        self._idle: dict[str, list[Source]] = {}
+        self._lock = threading.Lock()
+        self._is_closed = False
+
+    def priors(self) -> dict[str, float]:
+        problem = self.prepared.problem
+        kind = "dense" if problem.is_dense else "sparse" if problem.num_products else "linear"
+        kind = "seeking" if self.pool.rank()[0] else kind
+        return {label: getattr(strategy, kind) for label, strategy in self.strategies.items()}
+
+    def take(self, label: str) -> Source | None:
+        """A strategy's source, as its last turn left it. None if there is only one, and it's busy."""
+        kind = self.strategies[label].source
+        with self._lock:
+            if self._idle.get(label):
+                return self._idle[label].pop()
+            if kind.is_single and label in self._idle:
+                return None
+            self._idle.setdefault(label, [])
+        return kind(self.prepared)
+
+    def is_at_work(self, label: str) -> bool:
+        """Whether a single source is in the team, and has not finished."""
+        idle = self._idle.get(label)
+        return label in self.strategies and (not idle or idle[0].applies(self.pool))
+
+    def put_back(self, label: str, source: Source) -> None:
+        with self._lock:
+            self._idle[label].append(source)
+        if self._is_closed:
+            self.close()
+
+    def close(self) -> None:
+        with self._lock:
+            self._is_closed = True
+            for sources in self._idle.values():
+                while sources:
+                    sources.pop().close()

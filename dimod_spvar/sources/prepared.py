@@ -1,0 +1,47 @@
+"""A presolved problem, and what is built from it once for all the workers of a process."""
+
+import threading
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, TypeVar
+
+from dimod_spvar.model.problem import Problem
+from dimod_spvar.runtime.options import Options
+from dimod_spvar.samplers.child import Child
+
+T = TypeVar("T")
+
+
+@dataclass
+class Prepared:
+    """Attributes:
+    children: The child, and the pool's sampler.
+    multiples: Of the adapted μ; a round of the child makes one call at each.
+    scale: The unit in which μ is reported.
+    """
+
+    problem: Problem
+    options: Options
+    children: tuple[Child, Child]
+    multiples: Sequence[float]
+    scale: float
+
+    def __post_init__(self) -> None:
+        self._built: dict[Any, Any] = {}
+        self._locks: dict[Any, threading.Lock] = defaultdict(threading.Lock)
+        self._lock = threading.Lock()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another process builds its own tables, which is quicker than sending them."""
+        return Prepared, tuple(getattr(self, field.name) for field in fields(self))
+
+    def built(self, build: Callable[[Problem], T]) -> T:
+        """`build(problem)`, which is worked out when it is first wanted."""
+        with self._lock:
+            lock = self._locks[build]
+        with lock:
+            if build not in self._built:
+                self._built[build] = build(self.problem)
+        found: T = self._built[build]
+        return found

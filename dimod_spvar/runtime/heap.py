@@ -18,8 +18,10 @@ def rise(items: Ints, places: Ints, keys: Floats, item: int, place: int) -> None
 def pop(items: Ints, places: Ints, keys: Floats, size: int) -> int:
     """Take the first of `size` items. Its place becomes -1."""
     first, item, place = items[0], items[size - 1], 0
-    while (child := 2 * place + 1) < size - 1:
-        child += child + 2 < size and keys[items[child + 1]] < keys[items[child]]
+    while 2 * place + 2 < size:
+        child = 2 * place + 1
+        if child + 2 < size and keys[items[child + 1]] < keys[items[child]]:
+            child += 1
         if keys[items[child]] >= keys[item]:
             break
         items[place] = items[child]

@@ -1,4 +1,4 @@
-"""One start of the tuning-free search: select a strategy, free a box, solve it, admit the result."""
+"""One start of the tuning-free search: select a strategy, free a box, solve it, and admit."""
 
 import math
 import time
@@ -112,7 +112,7 @@ class Loop:
         return samples[place : place + 1]
 
     def _request(self, label: str, source: Source, turn: Turn) -> Request:
-        """The elite are the best feasible samples, then the fractional voter, then the infeasible."""
+        """The elite are the feasible samples, then the fractional voter, then the infeasible."""
         pool, prepared = self._pool, self._prepared
         states, infeasible = list(pool.samples.states), list(pool.infeasible.copy())
         relaxations = [] if pool.relaxation is None else [pool.relaxation]
@@ -145,6 +145,7 @@ class Loop:
         self._lifetime.note(
             seconds, source.name != "child" or bool(turn.mus), turn.worth, has_gained
         )
-        if has_gained and not (best := self._pool.samples[:1]).violation[0]:
-            if runaway(turn.problem, best.states[0], best.energy[0]):
-                self._start.outcome.cut_short_by, job.cancelled = UNBOUNDED, job.is_shared
+        best = self._pool.samples[:1]
+        if has_gained and not best.rank()[0] and runaway(turn.problem, best.states[0], best.energy[0]):
+            self._start.outcome.cut_short_by = UNBOUNDED
+            job.cancelled |= job.is_shared

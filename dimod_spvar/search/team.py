@@ -27,7 +27,7 @@ class Team:
         return {label: getattr(strategy, kind) for label, strategy in self.strategies.items()}
 
     def take(self, label: str) -> Source | None:
-        """A strategy's source, as its last turn left it. None if there is only one, and it's busy."""
+        """A strategy's source, as its last turn left it. None if the only one is busy."""
         kind = self.strategies[label].source
         with self._lock:
             if self._idle.get(label):

@@ -33,7 +33,12 @@ ABLATIONS = {
     "no-walk": Solver(partial(ours.without, ours.is_walk)),
     "no-exact": Solver(partial(ours.without, ours.is_exact)),
     "child-alone": Solver(partial(ours.solve, assist=False)),
-    "no-persistence": Solver(partial(ours.solve, elite_threshold=ours.ONE_VOTER)),
+    "no-persistence": Solver(
+        partial(ours.without_voters, {"feasible", "infeasible", "fractional"})
+    ),
+    "no-infeasible-voters": Solver(partial(ours.without_voters, {"infeasible"})),
+    "no-fractional-voter": Solver(partial(ours.without_voters, {"fractional"})),
+    "no-feasible-voters": Solver(partial(ours.without_voters, {"feasible"})),
     "no-fixing": Solver(partial(ours.without, ours.fixes_variables)),
     "neal-child": Solver(partial(ours.solve, child=neal.SimulatedAnnealingSampler)),
     "compound-child": Solver(partial(ours.solve, child=CompoundAnnealingSampler)),

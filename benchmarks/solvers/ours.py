@@ -11,13 +11,12 @@ import numpy as np
 
 from benchmarks.solvers.run import Run
 from dimod_spvar import CompoundAnnealingSampler, MultiPenaltySPVARComposite
-from dimod_spvar.runtime.start import Start
-from dimod_spvar.search.job import TunedJob
+from dimod_spvar.neighbourhoods.request import Voters
+from dimod_spvar.neighbourhoods.whole import whole
+from dimod_spvar.search import job
+from dimod_spvar.search.pool import Pool
+from dimod_spvar.search.strategies import STRATEGIES, Strategy
 from dimod_spvar.search.warm_up import warm_up
-from dimod_spvar.sources.source import Rule, Source
-
-# With so small a share of the pool, only its best sample votes on what to fix.
-ONE_VOTER = 1e-9
 
 
 class RandomSampler(dimod.Sampler):
@@ -52,7 +51,7 @@ class _Incumbents(logging.Handler):
 
 def load_kernels() -> None:
     """Compile and import all that a run will use, so that no forked process has to."""
-    warm_up()
+    warm_up(job.loaders(STRATEGIES))
     for bqm in dimod.generators.ran_r(1, 4), dimod.generators.gnm_random_bqm(200, 10, "BINARY"):
         CompoundAnnealingSampler().sample(bqm, num_reads=1, num_moves=1, num_threads=1)
     MultiPenaltySPVARComposite().sample(dimod.generators.ran_r(1, 4), max_calls=1)
@@ -81,35 +80,42 @@ def solve(run: Run, child: Callable[[], dimod.Sampler] | None = None, **options:
     run.note(proved=info["stop_reason"] == "optimal", **facts)
 
 
-def is_child(source: Source) -> bool:
-    return source.name == "child"
+def is_child(strategy: Strategy) -> bool:
+    return strategy.source.name == "child"
 
 
-def is_walk(source: Source) -> bool:
-    return source.name == "walk"
+def is_walk(strategy: Strategy) -> bool:
+    return strategy.source.name == "walk"
 
 
-def is_exact(source: Source) -> bool:
-    return source.name == "exact"
+def is_exact(strategy: Strategy) -> bool:
+    return strategy.source.name == "exact"
 
 
-def fixes_variables(source: Source) -> bool:
-    return source.rule not in (Rule.FRESH, Rule.BEST)
+def fixes_variables(strategy: Strategy) -> bool:
+    return strategy.neighbourhood is not whole
 
 
-def without(unwanted: Callable[[Source], bool], run: Run, **options: Any) -> None:
-    """An unwanted child still has turns while the pool is empty, since the rest need a sample."""
-    all_sources = TunedJob.sources
-
-    def sources(job: TunedJob, start: Start) -> list[Source]:
-        kept = [s for s in all_sources(job, start) if is_child(s) or not unwanted(s)]
-        for source in filter(unwanted, kept):
-            source.claim = _only_at_first(source.claim)
-        return kept
-
-    with patch.object(TunedJob, "sources", sources):
+def without(unwanted: Callable[[Strategy], bool], run: Run, **options: Any) -> None:
+    background = job.BACKGROUND
+    if unwanted(background):
+        background = background._replace(seeking=0, linear=0, sparse=0, dense=0)
+    kept = [strategy for strategy in STRATEGIES if not unwanted(strategy)]
+    with patch.object(job, "STRATEGIES", kept), patch.object(job, "BACKGROUND", background):
         solve(run, **options)
 
 
-def _only_at_first(claim: Callable[[Any], float]) -> Callable[[Any], float]:
-    return lambda standing: claim(standing) if math.isinf(standing.rank()[0]) else 0.0
+def without_voters(kinds: set[str], run: Run) -> None:
+    """Of the feasible voters, the best sample stays: a box is built around it."""
+    voters = Pool.voters
+
+    def fewer(pool: Pool, share: float) -> Voters:
+        feasible, fractional, infeasible = voters(pool, share)
+        return Voters(
+            feasible[: 1 if "feasible" in kinds else None],
+            None if "fractional" in kinds else fractional,
+            [] if "infeasible" in kinds else infeasible,
+        )
+
+    with patch.object(Pool, "voters", fewer):
+        solve(run)

@@ -32,9 +32,8 @@ def persistent_or_cheap(request: Request) -> Box | None:
 
 def disputed(request: Request) -> Ints:
     """A voter's differences at a time, so that the box holds whole samples and their blends."""
-    anchor, voters = request.anchor, list(request.voters)
-    if request.relaxation is not None:
-        voters.append(request.relaxation.values)
+    anchor, (samples, fractional, infeasible) = request.anchor, request.voters
+    voters = samples + infeasible + ([] if fractional is None else [fractional.values])
     # While nothing is feasible, half of the box is left for the violated rows.
     size = request.size if request.turn.is_feasible else request.size // 2
     differences = [

@@ -11,9 +11,9 @@ from dimod_spvar.sources.source import Box
 
 def relaxed(request: Request) -> Box | None:
     """Fix where the anchor and the relaxation agree."""
-    if request.relaxation is None or not len(request.turn.anchor):
+    if (relaxation := request.voters.fractional) is None or not len(request.turn.anchor):
         return None
-    differs = (np.abs(request.relaxation.values - request.anchor) > AGREEMENT) & ~request.follows
+    differs = (np.abs(relaxation.values - request.anchor) > AGREEMENT) & ~request.follows
     if np.count_nonzero(differs) > request.size:
         return request.box(around_one_spot(request, differs, request.size))
     return request.box(_with_cheapest(request, np.flatnonzero(differs)))
@@ -21,9 +21,9 @@ def relaxed(request: Request) -> Box | None:
 
 def rounded(request: Request) -> Box | None:
     """Fix where the relaxation is whole. This needs no sample, and the box may hold none."""
-    if request.relaxation is None:
+    if (relaxation := request.voters.fractional) is None:
         return None
-    values, domain = request.relaxation.values, request.problem.domain
+    values, domain = relaxation.values, request.problem.domain
     base: States = domain.nearest(values)
     distance = np.abs(values - base) * ~request.follows
     fractional = np.flatnonzero(distance > AGREEMENT)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,13 +18,19 @@ MAX_FOLLOWERS = 3000
 WIDE_VOTE = 0.2
 
 
+class Voters(NamedTuple):
+    """Until one is feasible, the `samples` are the least violated. The anchor is one, as a rule."""
+
+    samples: list[States]
+    fractional: Relaxation | None
+    infeasible: list[States]
+
+
 @dataclass
 class Request:
     """For about `size` variables to free around the turn's anchor.
 
     Attributes:
-        voters: The states that vote, feasible or not. As a rule the anchor is among them.
-        relaxation: The fractional voter, if it votes.
         has_followers: Whether reals and wide integers are left out of the choice. They seldom agree
             between samples, so they are freed to follow the others.
     """
@@ -31,8 +38,7 @@ class Request:
     prepared: Prepared
     turn: Turn
     size: int
-    voters: list[States]
-    relaxation: Relaxation | None
+    voters: Voters
     has_followers: bool
 
     def __post_init__(self) -> None:
@@ -67,7 +73,7 @@ class Request:
 
     def cheapest(self, among: Ints, count: int) -> Ints:
         """Those of least reduced cost, in an order shaken by chance."""
-        if (relaxation := self.turn.standing.relaxation) is None:
+        if (relaxation := self.voters.fractional) is None:
             return self.rng.permutation(among)[:count]
         costs = np.abs(relaxation.reduced_costs[among])
         costs += 1e-9 * costs.max(initial=0) or 1.0

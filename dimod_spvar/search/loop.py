@@ -57,7 +57,7 @@ class Loop:
         if self._pacing.is_first and self._childs and start.may_call():
             return True
         if not options["assist"]:
-            return start.may_call() and not lifetime.has_idled()
+            return start.may_call() and (self._pacing.has_paid_calls() or not lifetime.has_idled())
         if start.job.expired():
             start.outcome.cut_short_by = "time_limit"
         counted = options["max_calls"] and not options["time_limit"]
@@ -112,16 +112,11 @@ class Loop:
         return samples[place : place + 1]
 
     def _request(self, label: str, source: Source, turn: Turn) -> Request:
-        """The elite are the feasible samples, then the fractional voter, then the infeasible."""
         pool, prepared = self._pool, self._prepared
-        states, infeasible = list(pool.samples.states), list(pool.infeasible.copy())
-        relaxations = [] if pool.relaxation is None else [pool.relaxation]
-        everyone = len(states) + len(relaxations) + len(infeasible)
-        places = math.ceil(prepared.options["elite_threshold"] * everyone) - len(states)
-        voters = states[: len(states) + places] + infeasible[: max(0, places - len(relaxations))]
-        relaxation = next(iter(relaxations[: max(0, places)]), None)
-        size = self._selector.size(label, source, prepared.problem.size)
-        return Request(prepared, turn, math.ceil(size), voters, relaxation, source.has_followers)
+        voters = pool.voters(prepared.options["elite_threshold"])
+        least, first, most = source.sizes(pool)
+        size = self._selector.size(label, least, first, min(most, prepared.problem.size))
+        return Request(prepared, turn, max(1, int(size)), voters, source.has_followers)
 
     def _solve(self, label: str, source: Source, turn: Turn, set_up: float) -> None:
         """`set_up` is the time before the turn, which making the source took."""
@@ -146,6 +141,10 @@ class Loop:
             seconds, source.name != "child" or bool(turn.mus), turn.worth, has_gained
         )
         best = self._pool.samples[:1]
-        if has_gained and not best.rank()[0] and runaway(turn.problem, best.states[0], best.energy[0]):
+        if (
+            has_gained
+            and not best.rank()[0]
+            and runaway(turn.problem, best.states[0], best.energy[0])
+        ):
             self._start.outcome.cut_short_by = UNBOUNDED
             job.cancelled |= job.is_shared

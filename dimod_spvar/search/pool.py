@@ -1,6 +1,7 @@
 """The voters on what to fix, and what has been proven."""
 
 import bisect
+import math
 import threading
 from collections import deque
 from collections.abc import Callable
@@ -9,6 +10,7 @@ import numpy as np
 
 from dimod_spvar.model.arrays import States
 from dimod_spvar.model.problem import Problem
+from dimod_spvar.neighbourhoods.request import Voters
 from dimod_spvar.runtime.outcome import Samples, improves, verdict
 from dimod_spvar.sources.source import Relaxation
 
@@ -53,6 +55,18 @@ class Pool:
     @property
     def is_settled(self) -> bool:
         return verdict(self._rank, self.bound) is not None
+
+    def voters(self, share: float) -> Voters:
+        """This share of them: the samples first, then the relaxation, then the infeasible."""
+        samples, infeasible = list(self.samples.states), list(self.infeasible.copy())[::-1]
+        relaxation = self.relaxation
+        first_infeasible = len(samples) + (relaxation is not None)
+        count = math.ceil(share * (first_infeasible + len(infeasible)))
+        return Voters(
+            samples[:count],
+            relaxation if count > len(samples) else None,
+            infeasible[: max(0, count - first_infeasible)],
+        )
 
     def admit(self, found: Samples, rival: Samples | None = None) -> float:
         """Returns what they were worth. With a `rival`, the best takes its place, or is dropped."""

@@ -75,12 +75,11 @@ class Selector:
             own.gain += worth
             self.clock += seconds
 
-    def size(self, label: str, source: Source, most: float) -> float:
-        """How many variables to free, of the `most` that there are."""
-        least, first, limit = source.sizes
+    def size(self, label: str, least: float, first: float, most: float) -> float:
+        """How many variables to free."""
         with self._lock:
             record = self._records[label]
-            record.size = min(max(record.size or first, least), limit, most)
+            record.size = min(max(record.size or first, least), most)
             return record.size
 
     def resize(self, label: str, is_solved: bool) -> None:

@@ -18,6 +18,8 @@ from dimod_spvar.sources.prepared import Prepared
 if TYPE_CHECKING:
     from dimod_spvar.sources.walk.descent import Descent
 
+FIRST_SIZE = 300
+
 
 class Relaxation(NamedTuple):
     """Values with integers taken as reals, and the cost of moving each variable from there.
@@ -62,7 +64,6 @@ class Source(ABC):
     Attributes:
         name: Who has the credit for its samples: `child`, `walk` or `exact`.
         shortest, growth: A turn's seconds: the least, and as a share of all that it has had.
-        sizes: How many variables it would like free: the least, at first, and the most.
         has_followers: Whether reals and wide integers are freed for it beside those.
         explores: Whether it gains by starting from any good sample, and not only the best.
         is_single: Whether one serves all the workers that share a pool, one at a time.
@@ -71,7 +72,6 @@ class Source(ABC):
     name: str
     shortest = 0.01
     growth = 0.3
-    sizes = (2.0, 300.0, np.inf)
     has_followers = True
     explores = False
     is_single = False
@@ -87,6 +87,10 @@ class Source(ABC):
     def applies(self, standing: Standing) -> bool:
         """Whether it has anything to do on this problem, as the search now stands."""
         return True
+
+    def sizes(self, standing: Standing) -> tuple[float, float, float]:
+        """How many variables it would like free: the least, at first, and the most."""
+        return 2, min(FIRST_SIZE, max(10, self.problem.size / 5)), np.inf
 
     @abstractmethod
     def solve(self, turn: "Turn") -> None:

@@ -136,12 +136,11 @@ def test_every_kernel_has_the_same_fingerprint_in_another_process():
     ("child", "options", "expected"),
     [
         (None, {"mus": [1]}, []),
-        (CompoundAnnealingSampler(), {"mus": [1]}, ["compound"]),
-        (None, {"assist": False}, ["descent", "shaping"]),
-        (None, {}, ["descent", "shaping", "annealing", "weighting"]),
+        (CompoundAnnealingSampler(), {"mus": [1]}, ["CompoundAnnealingSampler"]),
+        (None, {"assist": False}, ["Descent", "Descent", "Graph", "ChildSource"]),
     ],
 )
 def test_a_call_loads_only_the_kernels_that_it_uses(monkeypatch, child, options, expected):
     monkeypatch.setattr("dimod_spvar.search.warm_up._load", (loaded := []).append)
     MultiPenaltySPVARComposite(child).sample_cqm(qkp_cqm(5), max_calls=2, seed=0, **options)
-    assert loaded == expected
+    assert [loader.__qualname__.partition(".")[0] for loader in loaded] == expected

@@ -70,7 +70,7 @@ def test_calls_of_one_start_run_side_by_side():
 
     with ThreadPoolExecutor(3) as pool:
         result = MultiPenaltySPVARComposite(Meeting()).sample_cqm(
-            CQM, num_starts=1, num_rounds=2, executor=pool
+            CQM, num_starts=1, num_rounds=2, assist=False, executor=pool
         )
     assert result.info["spvar"]["num_calls"] == 6
 

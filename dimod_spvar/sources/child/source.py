@@ -34,7 +34,7 @@ class ChildSource(Source):
     def __init__(self, prepared: Prepared) -> None:
         super().__init__(prepared)
         self._sizes, self._learned = Sizes(prepared), Learned(self.problem)
-        self._options = prepared.options
+        self._options, self._most = prepared.options, self._sizes.limit
 
     @staticmethod
     def load_kernels() -> None:
@@ -67,7 +67,7 @@ class ChildSource(Source):
             and turn.box.free is not None
             and reduced.size > tuning.OVERSIZE * quick_size(reduced)
         ):
-            self.sizes = self.sizes[0], self.sizes[1], min(reduced.size // 2, quick_size(reduced))
+            self._most = min(reduced.size // 2, quick_size(reduced))
             return
         room = max(0, (options["max_variables"] or tuning.MAX_VARIABLES) - change.size)
         shape = Shape(reduced, self._learned, room, options, turn.rng)
@@ -110,11 +110,13 @@ class ChildSource(Source):
 class ChildOnPart(ChildSource):
     def __init__(self, prepared: Prepared) -> None:
         super().__init__(prepared)
-        size, is_paid = self.problem.size, prepared.children[0].machine is not None
-        self.explores = self._options["assist"] and not is_paid
-        shares = PAID_SIZES if is_paid else (0, 0.2, 0.5)
-        least, first, most = (min(max(s * size, LEAST_SIZE), self._sizes.limit) for s in shares)
-        self.sizes = least, first, most
+        self._is_paid = prepared.children[0].machine is not None
+        self.explores = self._options["assist"] and not self._is_paid
+
+    def sizes(self, standing: Standing) -> tuple[float, float, float]:
+        shares = (1, 1, 1) if standing.rank()[0] else PAID_SIZES if self._is_paid else (0, 0.2, 0.5)
+        least, first, most = (max(share * self.problem.size, LEAST_SIZE) for share in shares)
+        return least, first, min(most, self._most)
 
     def solve(self, turn: Turn) -> None:
         self._call(turn, self.prepared.children[0], within_bits(turn, self._sizes.limit))

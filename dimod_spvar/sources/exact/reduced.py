@@ -29,7 +29,6 @@ class ReducedSolve(Source):
 
     def __init__(self, prepared: Prepared) -> None:
         super().__init__(prepared)
-        self.sizes = 2, min(self.sizes[1], max(10, self.problem.size / 5)), np.inf
         # Of a dense problem in bits, even a part is slow to solve.
         self._suits = not (self.problem.is_dense and self.problem.domain.bits.all())
 

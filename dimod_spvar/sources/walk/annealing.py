@@ -123,9 +123,8 @@ class PartlyElasticAnnealing(ElasticAnnealing):
 class ReducedAnnealing(Annealing):
     growth = 0.05
 
-    def __init__(self, prepared: Prepared) -> None:
-        super().__init__(prepared)
-        self.sizes = self.problem.size / 32, self.problem.size / 8, self.problem.size / 2
+    def sizes(self, standing: Standing) -> tuple[float, float, float]:
+        return self.problem.size / 32, self.problem.size / 8, self.problem.size / 2
 
     def applies(self, standing: Standing) -> bool:
         return self.problem.size >= 100 and not standing.rank()[0]

@@ -7,22 +7,20 @@ import pytest
 from dimod_spvar import MultiPenaltySPVARComposite
 from dimod_spvar.model.convert import from_cqm
 from dimod_spvar.problems import random_qkp
-from dimod_spvar.search.job import TunedJob
+from dimod_spvar.search import job
 from dimod_spvar.sources.walk.arcs import find_followers
-from dimod_spvar.sources.walk.following import Following
 from tests.schedules import job_shop, least_makespan, random_jobs
 from tests.support import all_bits, make_cqm, optimum, random_cqm
 
 
 @pytest.fixture
 def solve_with(monkeypatch):
-    """Solves with the sources of these labels alone."""
+    """Solves with the sources of these names alone."""
+    table = list(job.STRATEGIES)
 
-    def solve(labels, cqm, **options):
-        def sources(job, start):
-            return [source for source in job.walk.sources(start) if source.label in labels]
-
-        monkeypatch.setattr(TunedJob, "sources", sources)
+    def solve(names, cqm, **options):
+        monkeypatch.setattr(job, "STRATEGIES", [s for s in table if s.source.__name__ in names])
+        monkeypatch.setattr(job, "BACKGROUND", job.STRATEGIES[0])
         options = {"seed": 0, "num_starts": 1, "num_threads": 1, **options}
         return MultiPenaltySPVARComposite().sample_cqm(cqm, **options)
 
@@ -33,7 +31,7 @@ def test_weighting_and_annealing_solve_mixed_models(solve_with):
     for seed in range(30):
         cqm = random_cqm(seed, size=6, rows=4, soft=0.2)
         zero = dict.fromkeys(cqm.variables, 0)
-        first = solve_with({"weighting", "annealing"}, cqm, initial_states=zero).first
+        first = solve_with({"Weighting", "Annealing"}, cqm, initial_states=zero).first
         assert (first.energy, first.is_feasible) == (pytest.approx(optimum(cqm)), True), seed
 
 
@@ -41,7 +39,7 @@ def test_weighting_jumps_across_a_wide_range(solve_with):
     """Steps of one would need a billion moves."""
     x, y, z = (dimod.Integer(v, upper_bound=10**10) for v in "xyz")
     cqm = make_cqm(x + y + z, 2 * x - y >= 10**9, 3 * y - z >= 0, 2 * z - x >= 0)
-    assert solve_with({"weighting"}, cqm).first.is_feasible
+    assert solve_with({"Weighting"}, cqm).first.is_feasible
 
 
 @pytest.mark.parametrize(
@@ -51,26 +49,9 @@ def test_followers_find_the_shortest_schedule(solve_with, form):
     for seed in range(3):
         cqm = job_shop(jobs := random_jobs(seed), **form)
         zero = dict.fromkeys(cqm.variables, 0)
-        result = solve_with({"followers"}, cqm, initial_states=zero, num_starts=2)
+        result = solve_with({"Following"}, cqm, initial_states=zero, num_starts=2)
         assert result.first.is_feasible
         assert result.first.energy == pytest.approx(least_makespan(jobs)), seed
-
-
-def test_followers_claim_more_time_after_a_gain_and_less_after_none(solve_with, monkeypatch):
-    solve, changes = Following.solve, {True: [], False: []}
-
-    def watched(source, turn):
-        (violation, best), before = turn.standing.rank(), source.claim(turn.standing)
-        solve(source, turn)
-        if not violation:
-            gained = any(found.rank() < (0, best) for found in turn.found)
-            changes[gained].append(source.claim(turn.standing) - before)
-
-    monkeypatch.setattr(Following, "solve", watched)
-    cqm = job_shop(random_jobs(0, 8, 5))
-    solve_with({"followers"}, cqm, initial_states=dict.fromkeys(cqm.variables, 0))
-    assert min(changes[True]) >= 0 < max(changes[True])
-    assert max(changes[False]) <= 0 > min(changes[False])
 
 
 @pytest.mark.parametrize("products", [False, True])

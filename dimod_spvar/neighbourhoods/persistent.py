@@ -40,8 +40,8 @@ def disputed(request: Request) -> Ints:
         np.flatnonzero(np.abs(voter - anchor.astype(float)) > AGREEMENT) for voter in voters
     ]
     chosen: Ints = np.zeros(0, np.int64)
-    dissent = np.bincount(np.concatenate([chosen, *differences]), minlength=len(anchor))
-    dissent = dissent / len(voters)
+    votes = np.bincount(np.concatenate([chosen, *differences]), minlength=len(anchor))
+    dissent = votes / len(voters)
     in_doubt = (
         dissent > 1 - request.prepared.options["fixing_threshold"] + 1e-12
     ) & ~request.follows

@@ -39,10 +39,12 @@ class ReducedSolve(Source):
         change = Substitution.restricting(turn.domain)
         reduced, state = turn.problem.substituted(change), None
         turn.spend(2e-3 + 2e-8 * turn.problem.constraints.matrix.nnz)
-        if turn.state is not None and np.array_equal(turn.box.base, turn.state):
+        if turn.state is not None and (turn.box.base == turn.state).all():
             state = change.contract(turn.state[None])[0]
             reduced = reduced if turn.is_feasible else _elastic(reduced, state, turn.rng)
-        turn.is_solved = not reduced.size or reduced.constraints.impossible(reduced.domain).any()
+        turn.is_solved = not reduced.size or bool(
+            reduced.constraints.impossible(reduced.domain).any()
+        )
         if turn.is_solved or product_columns(reduced) > MAX_PRODUCTS:
             return
         program = linearize(reduced, state).relaxed(nearly_real(reduced))

@@ -144,6 +144,14 @@ def main() -> None:
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # HiGHS prints, even with its output off
     inbox: queue.SimpleQueue[Message] = queue.SimpleQueue()
 
+    def serve() -> None:
+        # Unpickling an array imports a part of NumPy, which fails while another thread is
+        # half-way through importing the whole.
+        import numpy  # noqa: F401
+
+        threading.Thread(target=_then_exit, args=[listen], daemon=True).start()
+        Server(inbox, send).serve()
+
     def listen() -> None:
         with suppress(EOFError):  # the caller has gone
             while True:
@@ -155,8 +163,7 @@ def main() -> None:
 
     output.write(GREETING)
     output.flush()
-    threading.Thread(target=_then_exit, args=[listen], daemon=True).start()
-    _then_exit(Server(inbox, send).serve)
+    _then_exit(serve)
 
 
 def _then_exit(work: Callable[[], None]) -> None:

@@ -165,3 +165,11 @@ def test_a_conflict_has_only_the_rows_that_the_relaxation_needs():
     assert (conflict.rows.tolist(), conflict.minimal) == ([0, 2, 3], True)
     assert highs.relaxed_conflict(program_of(-x, x - y >= 3), 60) is None
     assert highs.relaxed_conflict(program_of(x, 2 * n == 1), 60) is None
+
+
+def test_numpy_is_imported_before_the_server_has_a_second_thread(tmp_path, monkeypatch):
+    """Two threads that import it at once can each meet the other's half-made modules."""
+    (tmp_path / "numpy.py").write_text("import os, threading; os._exit(threading.active_count())")
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.warns(RuntimeWarning, match="exit code 1$"):
+        assert optimum() is None

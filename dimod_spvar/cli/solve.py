@@ -94,8 +94,7 @@ def _conclude(
     if sampleset is not None and _is_refusal(stop, answer):
         if answer["num_calls"]:  # They may have been paid for.
             _save(args, instance, answer, sampleset)
-        cause = str(failure).replace("it falls", "it rises") if instance.maximize else failure
-        raise ValueError(f"{instance.path}: {cause}")
+        raise ValueError(f"{instance.path}: {_in_sense_of(instance, str(failure))}")
     _deliver(args, instance, answer, sampleset)
     if failure is not None:
         console.tell(f"error: the sampler failed: {failure}")
@@ -103,6 +102,10 @@ def _conclude(
     if stop is not None:
         raise KeyboardInterrupt
     return Exit.SOLVED if answer["feasible"] else Exit.INFEASIBLE
+
+
+def _in_sense_of(instance: "Instance", message: str) -> str:
+    return message.replace("it falls", "it rises") if instance.maximize else message
 
 
 def _is_refusal(stop: BaseException | None, answer: "Answer") -> bool:
@@ -137,7 +140,7 @@ def _search(
             except (ValueError, TypeError) as error:
                 if hasattr(error, "partial_sampleset"):
                     raise
-                message = solve_flags.with_flags(str(error))
+                message = solve_flags.with_flags(_in_sense_of(instance, str(error)))
                 raise ValueError(
                     message if message.startswith("--") else f"{instance.path}: {message}"
                 ) from None

@@ -10,7 +10,13 @@ import neal
 
 from dimod_spvar.composites import callers
 from dimod_spvar.composites.findings import Plan
-from dimod_spvar.composites.result import build_result, warn_if_infeasible, warn_if_negative
+from dimod_spvar.composites.judging import judging_seconds
+from dimod_spvar.composites.result import (
+    build_result,
+    warn_if_infeasible,
+    warn_if_negative,
+    warn_if_slow,
+)
 from dimod_spvar.model.convert import Converted, from_bqm, from_cqm
 from dimod_spvar.model.discrete import discrete
 from dimod_spvar.published.job import Appearance, PublishedJob
@@ -25,9 +31,7 @@ from dimod_spvar.sources.child.tuning import MAX_VARIABLES
 
 # However long the set-up takes, the search has this share of the time limit.
 LEAST_SEARCH = 0.2
-# dimod takes about these seconds for each constraint to judge the result. The search leaves them,
-# up to this share of the time limit.
-JUDGING_SECONDS = 2e-5
+# The search leaves the time for judging the result, up to this share of the time limit.
 MOST_JUDGING = 0.25
 
 
@@ -97,25 +101,26 @@ class Engine(dimod.ComposedSampler):
                 "published algorithm; leave out one of them"
             )
         model = from_cqm(source) if is_cqm else from_bqm(source, penalty)
+        warn_if_slow(time.time() - began, options["time_limit"])
         if plain:  # nothing to weigh the objective against: one pool, in the user's own units
             mus, options["objective_scale"] = [0.0], options["objective_scale"] or 1.0
         children = callers.build(self.children, takes_cqms, given, published=mus is not None)
         options = callers.fitted(options, given, children, published=mus is not None)
-        plan = self._plan(source, model, mus, options, children, given.get("initial_states"))
+        plan = self._plan(source, model, mus, options, children, given.get("initial_states"), began)
         if (purse := plan.job.purse) is not None:
             announce_cost(spending.statement(purse), options["progress"])
             if meter.current() is not None:  # an outer run's cap can't reach a worker
                 options["executor"] = None
         compiling = _load_kernels(plan.kernels + kernels(self.children), options["progress"])
         if (limit := options["time_limit"]) is not None:
-            judging = min(JUDGING_SECONDS * len(model.constraint_labels), MOST_JUDGING * limit)
+            judging = min(judging_seconds(model), MOST_JUDGING * limit)
             end = began + compiling + limit - judging
             plan.job.deadline = max(end, time.time() + LEAST_SEARCH * limit)
 
         reporter = Reporter(options["progress"], options["time_limit"], plan.limits.max_calls)
-        schedule = Schedule(plan.job, plan.limits, reporter)
+        schedule = Schedule(plan.job, plan.limits, lambda entry: reporter(plan.reported(entry)))
         with_penalty, times = mus is not None and not plain, (began, time.time())
-        result = partial(build_result, source, model, schedule, with_penalty, times)
+        result = partial(build_result, source, model, plan, schedule, with_penalty, times)
         try:
             schedule.run(options["executor"])
             findings = plan.conclude(schedule)
@@ -145,12 +150,13 @@ class Engine(dimod.ComposedSampler):
         options: Options,
         children: tuple[Child, Child],
         initial: Any,
+        began: float,
     ) -> Plan:
         if mus is None:
             from dimod_spvar.composites.tuned import TunedPlan  # numba loads only when it is used
 
             purse = spending.tuned_purse(children, options, source, MAX_VARIABLES)
-            plan = TunedPlan(model, children, options, self._multiples, initial)
+            plan = TunedPlan(model, children, options, self._multiples, initial, began)
             plan.job.purse = purse
             return plan
 

@@ -6,19 +6,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dimod_spvar.model.convert import Converted
-from dimod_spvar.runtime.outcome import Samples
+from dimod_spvar.runtime.outcome import Round, Samples
 from dimod_spvar.runtime.schedule import Limits, Schedule
 from dimod_spvar.runtime.start import Job
 
 
 @dataclass(frozen=True)
 class Findings:
-    """`samples` are of the user's own variables."""
+    """`samples` are of the user's own variables. Their energies and the `bound` are the job's."""
 
     samples: Samples
     stop_reason: str
     bound: float = -np.inf
     conflict: list[Hashable] | None = None
+    conflict_is_minimal: bool | None = None
     only_least_violated: bool = False
 
 
@@ -30,6 +31,11 @@ class Plan:
     job: Job
     limits: Limits
     kernels: list[Callable[[], None]]
+
+    def reported(self, entry: Round) -> Round:
+        """With the user's energy in place of the job's."""
+        best = entry["best"]
+        return entry if best is None else {**entry, "best": self.model.energy(best)}
 
     def findings(self, schedule: Schedule) -> Findings:
         """So far. This is quick, and works after an error too."""

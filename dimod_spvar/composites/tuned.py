@@ -1,12 +1,17 @@
 """The tuning-free mode from end to end: presolve, search, and what can be said afterwards."""
 
+import time
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
 
 from dimod_spvar.composites.findings import Findings, Plan
+from dimod_spvar.model import tolerances
+from dimod_spvar.model.arrays import States
+from dimod_spvar.model.branching import branched
 from dimod_spvar.model.convert import Converted
 from dimod_spvar.model.presolve import presolve, unreduced
 from dimod_spvar.penalties.hamiltonian import check_slack
@@ -17,14 +22,16 @@ from dimod_spvar.samplers.capabilities import is_local
 from dimod_spvar.samplers.child import Child
 from dimod_spvar.search import budgets
 from dimod_spvar.search.job import TunedJob, loaders
-from dimod_spvar.sources.exact.conflict import Doctor
-from dimod_spvar.sources.exact.rays import falling_variable, runaway
+from dimod_spvar.sources.exact.conflict import ConflictFinder
+from dimod_spvar.sources.exact.rays import falling_variable, feasible_state, runaway
 from dimod_spvar.sources.prepared import Prepared
 from dimod_spvar.sources.walk.annealing import runners_up
 from dimod_spvar.sources.walk.tables import Tables
 
 # Runners-up are sought in a problem with up to this many variables.
 MAX_RUNNER_UP_SIZE = 2000
+# Presolve begins no pass once it has had this share of the time left, and these seconds.
+PRESOLVE_TIME = (0.3, 0.5)
 
 
 class TunedPlan(Plan):
@@ -35,19 +42,34 @@ class TunedPlan(Plan):
         options: Options,
         multiples: Sequence[float],
         initial_states: Any,
+        began: float,
     ) -> None:
         self._whole = whole = unreduced(model)
         self._falling = falling_variable(whole.problem)
         if self._falling is not None:  # all that is left to find out is whether it is feasible
+            if feasible_state(whole.problem) is not None:
+                raise self._unbounded(self._falling)
             whole = whole.changed(whole.problem.without_objective())
             options = cast(Options, {**options, "assist": True, "max_calls": None, "repair": True})
-        reduced = presolve(whole, linearize=options["assist"])
+        end = None
+        if (limit := options["time_limit"]) is not None:
+            now = time.time()
+            end = now + max(PRESOLVE_TIME[0] * (began + limit - now), PRESOLVE_TIME[1])
+        reduced = presolve(whole, linearize=options["assist"], deadline=end or np.inf)
         self.model = reduced or whole
+        if options["objective_scale"] is not None:
+            scale = options["objective_scale"] / self.model.unit
+            options = cast(Options, {**options, "objective_scale": scale})
         if options["slack_encoding"] is not None:
             check_slack(self.model, options["slack_encoding"])
         states = None
         if initial_states is not None:
             states = self.model.states(initial_states, "initial_states")
+        self._branched = _samples(self.model, np.zeros((0, self.model.problem.size), np.int8), "")
+        if options["assist"] and len(first := branched(whole.problem, end or np.inf)):
+            first = self.model.states_from(whole, first)
+            self._branched = _samples(self.model, first, "exact")
+            states = first if states is None else np.concatenate([states, first])
 
         scale = options["objective_scale"] or self.model.scale
         prepared = Prepared(self.model.problem, options, children, multiples, scale)
@@ -56,22 +78,33 @@ class TunedPlan(Plan):
         self.limits = budgets.of_search(options, job.problem, local, bool(children[0].machine))
         if self._falling is not None:
             job.strategies = [each for each in job.strategies if each.source.name != "child"]
-        if reduced is None:
-            job.bound = np.inf
+        if reduced is None:  # a contradiction that may be only rounding is left to the search
+            self._finder.deadline = end
+            job.bound = np.inf if self._finder.is_infeasible() else job.bound
         self.kernels = loaders(job.strategies)
 
+    @cached_property
+    def _finder(self) -> ConflictFinder:
+        tolerance = tolerances.of_dimod(self._whole.written_rhs)
+        return ConflictFinder(self._whole.problem, tolerance, None)
+
     def conclude(self, schedule: Schedule) -> Findings:
+        # However short the time, an assisted search has some sample.
+        if self.job.options["assist"] and not any(map(len, schedule.samples)):
+            origin = self.job.problem.domain.nearest(np.zeros((1, self.job.problem.size)))
+            schedule.samples.append(_samples(self.model, origin, "initial"))
         findings = self.findings(schedule)
         if findings.stop_reason == "infeasible":
             return self._diagnosed(findings)
         if findings.samples.rank()[0]:
             return findings
-        best = Samples.joined(schedule.samples).best(1)
-        self._refuse_unbounded(findings.samples.best(1))
+        best = Samples.joined([*schedule.samples, self._branched]).best(1)
+        self._refuse_unbounded(best)
         return self.findings(schedule, self._runners_up(best))
 
     def findings(self, schedule: Schedule, *more: Samples) -> Findings:
-        samples = Samples.joined([self.nothing(), *self.job.condense([*schedule.samples, *more])])
+        parts = [*schedule.samples, *filter(len, (self._branched, *more))]
+        samples = Samples.joined([self.nothing(), *self.job.condense(parts)])
         reason, bound = schedule.stop_reason, schedule.bound if self._falling is None else -np.inf
         if (
             reason == "completed"
@@ -92,31 +125,42 @@ class TunedPlan(Plan):
         rng = np.random.default_rng(job.entropy)
         tables = job.prepared.built(Tables.build)
         states = problem.domain.nearest(runners_up(tables, best.states[0], job.num_kept, rng))
-        found = Samples.of(states, problem.evaluate(states), POOL, 0.0, source="walk", found=np.inf)
+        found = _samples(self.model, states, "walk")
         return found[found.violation == 0]
 
     def _refuse_unbounded(self, best: Samples) -> None:
         whole, variable = self._whole, self._falling
         if variable is None and not np.isfinite(whole.problem.domain.width).all():
-            state = whole.states((best.states, whole.labels), "the sample")[0]
-            variable = next(iter(runaway(whole.problem, state, best.energy[0])), None)
+            state = self.model.states_for(whole, best.states)[0]
+            energy = whole.energy_from(self.model, best.energy[0])
+            variable = next(iter(runaway(whole.problem, state, energy)), None)
         if variable is not None:
-            moved = whole.values(
-                np.stack([np.zeros(whole.problem.size), np.arange(whole.problem.size) == variable])
-            )
-            label = whole.labels[int(np.argmax(moved[0] != moved[1]))]
-            raise ValueError(
-                f"the objective is unbounded: it falls without end along {label!r}; give that "
-                "variable bounds, or add a constraint that holds it"
-            )
+            raise self._unbounded(variable)
+
+    def _unbounded(self, variable: int) -> ValueError:
+        whole, size = self._whole, self._whole.problem.size
+        moved = whole.values(np.stack([np.zeros(size), np.arange(size) == variable]))
+        label = whole.labels[int(np.argmax(moved[0] != moved[1]))]
+        return ValueError(
+            f"the objective is unbounded: it falls without end along {label!r}; give that "
+            "variable bounds, or add a constraint that holds it"
+        )
 
     def _diagnosed(self, findings: Findings) -> Findings:
-        whole = self._whole
-        conflict, states = Doctor(whole.problem, self.job.deadline).diagnose()
-        scores = whole.problem.evaluate(states)
-        found = Samples.of(whole.values(states), scores, POOL, 0.0, source="exact", found=np.inf)
+        whole, finder = self._whole, self._finder
+        finder.deadline = self.job.deadline
+        conflict = finder.conflict() if finder.is_infeasible(searched=True) else None
+        found = _samples(whole, finder.least_violated(), "exact")
+        energy = np.array([self.model.energy_from(whole, energy) for energy in found.energy])
+        found = replace(found, states=whole.values(found.states), energy=energy)
         samples = Samples.joined([findings.samples, found])
         findings = replace(findings, samples=samples.best(len(samples)), bound=-np.inf)
         if conflict is None:
             return replace(findings, stop_reason="stalled")
-        return replace(findings, conflict=[whole.constraint_labels[k] for k in conflict])
+        labels = [whole.constraint_labels[k] for k in conflict.places]
+        return replace(findings, conflict=labels, conflict_is_minimal=conflict.minimal)
+
+
+def _samples(model: Converted, states: States, source: str) -> Samples:
+    scores = model.problem.evaluate(states)
+    return Samples.of(states, scores, POOL, 0.0, source=source, found=np.inf)

@@ -33,6 +33,18 @@ def entry_rows(matrix: sparse.csr_array) -> Ints:
     return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
 
 
+def row_maxima(matrix: sparse.csr_array, values: Floats) -> Floats:
+    """The largest of the values, one for each stored entry, in each row; zero in an empty row."""
+    found, filled = np.zeros(matrix.shape[0]), np.diff(matrix.indptr) > 0
+    found[filled] = np.maximum.reduceat(values, matrix.indptr[:-1][filled])
+    return found
+
+
+def with_entries(matrix: sparse.csr_array, values: Floats) -> sparse.csr_array:
+    """Other values in the same places. The places are shared, so neither may be changed."""
+    return sparse.csr_array((values, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
 def csr(values: Any, rows: Any, columns: Any, shape: tuple[int, int]) -> sparse.csr_array:
     """A matrix from entries, with duplicates summed and zeros dropped."""
     matrix = sparse.csr_array((values, (rows, columns)), shape=shape, dtype=np.float64)

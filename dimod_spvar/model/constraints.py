@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -17,14 +18,21 @@ from dimod_spvar.model.arrays import (
     is_whole,
     pointers,
     ranks,
+    row_maxima,
     sums,
+    with_entries,
 )
-from dimod_spvar.model.domain import Domain
+from dimod_spvar.model.domain import Domain, times
 from dimod_spvar.model.substitution import Substitution
 
 # dimod counts a constraint as satisfied within ATOL + RTOL · |rhs|.
 ATOL = 1e-8
 RTOL = 1e-6
+EPSILON = float(np.finfo(float).eps)
+# The rounding of a sum whose terms total less than this is far within any row's tolerance.
+MODEST = 1e5
+# A term that is always smaller than this is within the least tolerance, ten times over.
+RESIDUE = 1e-11
 
 
 class Products(NamedTuple):
@@ -81,8 +89,10 @@ class Constraints:
         return cls(matrix, products, rhs, no, tolerance, hard, no, no, index)
 
     @classmethod
-    def joined(cls, parts: Sequence["Constraints"]) -> Self:
+    def joined(cls, parts: Sequence["Constraints"]) -> "Constraints":
         """The rows of each part in turn."""
+        if len(filled := [part for part in parts if len(part)]) == 1:
+            return filled[0]
         starts = pointers(np.array([len(part) for part in parts]))
         moved = [p.products._replace(row=p.products.row + starts[k]) for k, p in enumerate(parts)]
         return cls(
@@ -94,14 +104,46 @@ class Constraints:
     def __len__(self) -> int:
         return len(self.rhs)
 
-    @property
+    @cached_property
     def hard(self) -> Bools:
         return np.isinf(self.weight)
 
-    @property
+    @cached_property
     def curved(self) -> Bools:
         """Which rows have products."""
         return np.bincount(self.products.row, minlength=len(self)) > 0
+
+    @property
+    def entry_row(self) -> Ints:
+        return entry_rows(self.matrix)
+
+    @cached_property
+    def columns(self) -> sparse.csc_array:
+        return self.matrix.tocsc()
+
+    @cached_property
+    def largest(self) -> Floats:
+        """Each row's largest absolute coefficient."""
+        found = row_maxima(self.matrix, np.abs(self.matrix.data))
+        np.maximum.at(found, self.products.row, np.abs(self.products.bias))
+        return found
+
+    @cached_property
+    def _totals(self) -> Floats:
+        """The sum of each row's absolute coefficients."""
+        return self.sizes(np.ones(self.matrix.shape[1]))
+
+    @cached_property
+    def _units(self) -> Floats:
+        counts = np.diff(self.matrix.indptr) + np.bincount(self.products.row, minlength=len(self))
+        return np.where(counts, self._totals / np.maximum(counts, 1), 1)
+
+    @cached_property
+    def _by_sign(self) -> sparse.csr_array:
+        """The matrix at twice the width, with its negative entries in the second half."""
+        matrix, size = self.matrix, self.matrix.shape[1]
+        places = np.where(matrix.data < 0, matrix.indices + size, matrix.indices)
+        return sparse.csr_array((matrix.data, places, matrix.indptr), shape=(len(self), 2 * size))
 
     def coefficients(self) -> tuple[Ints, Floats]:
         """The row and the value of every coefficient, linear or not."""
@@ -110,28 +152,48 @@ class Constraints:
 
     def units(self) -> Floats:
         """Each row's mean absolute coefficient, or 1 if it has none."""
-        rows, values = self.coefficients()
-        counts = np.bincount(rows, minlength=len(self))
-        return np.where(counts, sums(rows, np.abs(values), len(self)) / np.maximum(counts, 1), 1)
+        return self._units
+
+    def sizes(self, x: Floats) -> Floats:
+        """The sum of each row's absolute terms at `x`, which its rounding grows with."""
+        (_, u, v, bias), x = self.products, np.abs(x)
+        linear = with_entries(self.matrix, np.abs(self.matrix.data)) @ x
+        return self._plus_products(linear, np.abs(bias) * times(x[u], x[v]))
 
     def ranges(self, domain: Domain) -> tuple[Floats, Floats]:
         """Bounds on each left-hand side."""
-        rows, values = self.coefficients()
-        least, most = domain.products(self.products.u, self.products.v)
-        first = values * np.concatenate([domain.low[self.matrix.indices], least])
-        last = values * np.concatenate([domain.high[self.matrix.indices], most])
-        low = sums(rows, np.minimum(first, last), len(self))
-        return low, sums(rows, np.maximum(first, last), len(self))
+        return self.lowest(domain), self._extreme(domain, -1)
+
+    def lowest(self, domain: Domain) -> Floats:
+        return self._extreme(domain, 1)
+
+    def _extreme(self, domain: Domain, direction: int) -> Floats:
+        linear = self._by_sign @ np.concatenate([domain.low, domain.high][::direction])
+        _, u, v, bias = self.products
+        if not len(bias):
+            return linear
+        return self._plus_products(
+            linear, bias * np.where(direction * bias > 0, *domain.products(u, v))
+        )
+
+    def _plus_products(self, linear: Floats, terms: Floats) -> Floats:
+        np.add.at(linear, self.products.row, terms)
+        return linear
 
     def whole(self, domain: Domain, unit: float = 1.0) -> Bools:
         """The rows whose lhs − rhs is always a whole number of units."""
-        rows, values = self.coefficients()
-        uneven = sums(rows, ~is_whole(values / unit), len(self))
-        return (uneven == 0) & is_whole(self.rhs / unit) & ~self.touching(~domain.integral)
+        found = is_whole(self.rhs / unit) & ~self.touching(~domain.integral)
+        if found.any():
+            uneven = np.flatnonzero(~is_whole(self.matrix.data / unit))
+            found[np.searchsorted(self.matrix.indptr, uneven, side="right") - 1] = False
+            found[self.products.row[~is_whole(self.products.bias / unit)]] = False
+        return found
 
     def touching(self, variables: Bools) -> Bools:
         """The rows that have a linear term in one of these variables."""
-        return sums(entry_rows(self.matrix), variables[self.matrix.indices], len(self)) > 0
+        if not variables.any():
+            return np.zeros(len(self), dtype=bool)
+        return row_maxima(self.matrix, variables[self.matrix.indices]) > 0
 
     def residuals(self, states: States) -> Floats:
         """lhs − rhs, with a row for each state."""
@@ -158,6 +220,8 @@ class Constraints:
 
     def where(self, keep: Bools) -> "Constraints":
         """Only the rows marked in `keep`."""
+        if keep.all():
+            return self
         products = self.products.where(keep[self.products.row])
         return Constraints(
             self.matrix[np.flatnonzero(keep)],
@@ -187,7 +251,24 @@ class Constraints:
         """Which hard rows every state violates."""
         low, high = self.ranges(domain)
         short = self.equality & (high < self.rhs - self.tolerance)
-        return self.hard & (short | (low > self.rhs + self.tolerance))
+        found = self.hard & (short | (low > self.rhs + self.tolerance))
+        if not found.any():
+            return found
+        leeway = self.tolerance + EPSILON * self.sizes(np.nan_to_num(domain.reach, posinf=0))
+        return found & np.where(short, high < self.rhs - leeway, low > self.rhs + leeway)
+
+    def without_residues(self, domain: Domain) -> Self:
+        """Less the terms that only rounding has left, such as (0.1 + 0.2 − 0.3) · x."""
+        matrix, (_, u, v, bias), reach = self.matrix, self.products, domain.reach
+        tiny = np.flatnonzero(np.abs(matrix.data) < RESIDUE)
+        tiny = tiny[np.abs(matrix.data[tiny]) * reach[matrix.indices[tiny]] < RESIDUE]
+        kept = np.abs(bias) * times(reach[u], reach[v]) >= RESIDUE
+        if not len(tiny) and kept.all():
+            return self
+        matrix = matrix.copy()
+        matrix.data[tiny] = 0
+        matrix.eliminate_zeros()
+        return replace(self, matrix=matrix, products=self.products.where(kept))
 
     def negated(self) -> Self:
         """Each row with both of its sides negated."""
@@ -196,6 +277,8 @@ class Constraints:
 
     def one_sided(self) -> "Constraints":
         """The same rows, with each equality as two inequalities."""
+        if not self.equality.any():
+            return self
         both = Constraints.joined([self, self.where(self.equality).negated()])
         return replace(both, equality=np.zeros(len(both), dtype=bool))
 
@@ -213,20 +296,32 @@ class Constraints:
         )
 
     def substituted(self, change: Substitution) -> Self:
-        """The same constraints on the new variables."""
-        spread = change.matrix()
-        matrix = self.slopes(change.base.astype(np.float64)) @ spread
-        products = self.products
+        """The same constraints on the new variables.
+
+        A row's tolerance grows by what its right-hand side may have lost to rounding.
+        """
+        base, products = change.base.astype(np.float64), self.products
         if len(products.row):
-            products = _spread_products(products, spread)
+            spread = change.matrix()
+            matrix, products = self.slopes(base) @ spread, _spread_products(products, spread)
             bits = (products.u == products.v) & change.domain.bits[products.u]
             row, u, _, bias = products.where(bits)
-            matrix = matrix + csr(bias, row, u, matrix.shape)
-            products = products.where(~bits)
-        matrix.eliminate_zeros()
+            matrix, products = matrix + csr(bias, row, u, matrix.shape), products.where(~bits)
+            matrix.eliminate_zeros()
+        elif change.keeps_variables:
+            return self
+        else:  # a few columns are taken at their own cost, and not the whole matrix's
+            few = 4 * change.size < len(base)
+            matrix = (self.columns if few else self.matrix)[:, change.source].tocsr()
+            matrix.data *= change.factor[matrix.indices]
         matrix.sort_indices()
-        rhs = -self.residuals(change.base[None])[0]
-        return replace(self, matrix=matrix, products=products, rhs=rhs)
+        rhs, tolerance = -self.residuals(base[None])[0], self.tolerance
+        if (
+            self._totals.max(initial=0) * np.abs(base).max(initial=0) ** (1 + self.curved.any())
+            > MODEST
+        ):
+            tolerance = tolerance + EPSILON / 2 * self.sizes(base)
+        return replace(self, matrix=matrix, products=products, rhs=rhs, tolerance=tolerance)
 
 
 def _spread_products(products: Products, spread: sparse.csr_array) -> Products:

@@ -2,15 +2,27 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Protocol
+from fractions import Fraction
+from typing import Any, Protocol
 
 import dimod
 import numpy as np
+from scipy import sparse
 
-from dimod_spvar.model.arrays import Floats, Ints, States, csr, sums
-from dimod_spvar.model.constraints import ATOL, RTOL, Constraints, Products
+from dimod_spvar.model import tolerances
+from dimod_spvar.model.arrays import Bools, Floats, Ints, States, pointers, sums
+from dimod_spvar.model.constraints import ATOL, Constraints, Products
 from dimod_spvar.model.domain import NO_BOUND, Domain
-from dimod_spvar.model.expressions import Terms, bqm_terms, cqm_terms
+from dimod_spvar.model.expressions import (
+    NO_TERMS,
+    VARTYPES,
+    Rows,
+    Terms,
+    bqm_terms,
+    cqm_rows,
+    cqm_terms,
+    cqm_variables,
+)
 from dimod_spvar.model.problem import Problem
 from dimod_spvar.model.quadratic import Quadratic
 
@@ -34,9 +46,12 @@ class Converted:
 
     Attributes:
         spacing: Between the values of each of the user's integers: 2 for a spin, and otherwise 1.
-        scale: The objective's largest absolute coefficient, or 1 if it has none.
+        scale: The user's largest absolute cost, or 1 if there is none, in the problem's units.
         dtype: Of the user's samples. A CQM's are 64 bits wide, so that arithmetic on them is safe.
+        written_rhs: Of each of the user's constraints, which dimod's tolerance follows.
+        has_constant: Whether its left-hand side was written with one.
         steps: From the user's variables to the problem's, in order.
+        offset, unit: The user's energy is offset + unit · the problem's.
     """
 
     problem: Problem
@@ -45,7 +60,11 @@ class Converted:
     spacing: Ints
     scale: float
     dtype: type
+    written_rhs: Floats
+    has_constant: Bools
     steps: tuple[Step, ...] = ()
+    offset: Fraction = Fraction(0)
+    unit: float = 1.0
 
     def changed(self, problem: Problem, *steps: Step) -> "Converted":
         return replace(self, problem=problem, steps=self.steps + steps)
@@ -63,17 +82,27 @@ class Converted:
             raise ValueError(f"{name} has a value that is NaN or infinite")
         for step in self.steps:
             states = step.contract(states)
+        return np.asarray(self.problem.domain.nearest(states))
+
+    def energy(self, energy: float) -> float:
+        """The user's, for an energy of the problem or a bound on it."""
+        return float(self.offset) + self.unit * energy
+
+    def states_from(self, earlier: "Converted", states: States) -> States:
+        """The nearest to those of a model that this one was reduced from."""
+        for step in self.steps[len(earlier.steps) :]:
+            states = step.contract(states)
+        return np.asarray(self.problem.domain.nearest(states))
+
+    def states_for(self, earlier: "Converted", states: States) -> States:
+        """The reverse of `states_from`."""
+        for step in reversed(self.steps[len(earlier.steps) :]):
+            states = step.expand(states)
         return states
 
-
-class _Row(NamedTuple):
-    terms: Terms
-    sense: str
-    rhs: float
-    tolerance: float
-    weight: float = np.inf
-    squared: bool = False
-    ready_made: bool = False
+    def energy_from(self, other: "Converted", energy: float) -> float:
+        """This problem's, for an energy or a bound of another form of the same model."""
+        return (float(other.offset - self.offset) + other.unit * energy) / self.unit
 
 
 def columns(samples_like: Any, labels: Sequence[Hashable], name: str) -> States:
@@ -89,20 +118,9 @@ def from_cqm(cqm: dimod.ConstrainedQuadraticModel) -> Converted:
     if not isinstance(cqm, dimod.ConstrainedQuadraticModel):
         hint = "; pass a BQM to sample" if isinstance(cqm, dimod.BinaryQuadraticModel) else ""
         raise TypeError(f"cqm must be a ConstrainedQuadraticModel, not {type(cqm).__name__}{hint}")
-    labels = cqm.variables
-    domains = np.fromiter((_domain(cqm, label) for label in labels), (float, 3), len(labels))
-    rows = {}
-    for label, comparison in cqm.constraints.items():
-        lhs, rhs = comparison.lhs, float(comparison.rhs)
-        rows[label] = _Row(
-            cqm_terms(lhs, labels),
-            comparison.sense.value,
-            rhs,
-            ATOL + RTOL * abs(rhs),
-            lhs.weight(),
-            lhs.penalty() == "quadratic",
-        )
-    return _convert(labels, domains, cqm_terms(cqm.objective, labels), rows)
+    labels, rows = cqm.variables, cqm_rows(cqm)
+    terms, names = cqm_terms(cqm.objective, labels), list(cqm.constraints)
+    return _convert(labels, *_domain(labels, *cqm_variables(cqm)), terms, rows, names)
 
 
 def from_bqm(
@@ -113,87 +131,97 @@ def from_bqm(
         raise TypeError("sample takes a BQM; pass a ConstrainedQuadraticModel to sample_cqm")
     if not isinstance(bqm, dimod.BinaryQuadraticModel):
         raise TypeError(f"bqm must be a BinaryQuadraticModel, not {type(bqm).__name__}")
-    labels, rows = dimod.variables.Variables(bqm.variables), {}
+    labels, each, names = dimod.variables.Variables(bqm.variables), [], []
     if penalty is not None:
         if not isinstance(penalty, dimod.BinaryQuadraticModel):
             raise TypeError(f"penalty must be a BinaryQuadraticModel, not {type(penalty).__name__}")
         labels = dimod.variables.Variables([*bqm.variables, *penalty.variables])
-        terms = bqm_terms(penalty.change_vartype(bqm.vartype, inplace=False), labels)
-        size = np.abs(terms.linear).sum() + np.abs(terms.bias).sum()
-        rows["penalty"] = _Row(terms, "<=", 0.0, ATOL + PENALTY_RTOL * size, ready_made=True)
-    domain = (-1.0, 1.0, 2.0) if bqm.vartype is dimod.SPIN else (0.0, 1.0, 1.0)
-    model = _convert(labels, np.tile(domain, (len(labels), 1)), bqm_terms(bqm, labels), rows)
+        each = [bqm_terms(penalty.change_vartype(bqm.vartype, inplace=False), labels)]
+        names = ["penalty"]
+    terms, ones = each[0] if each else NO_TERMS, np.ones(len(each))
+    counts, products, sense = (
+        np.full(len(each), n) for n in (len(terms.linear), len(terms.bias), 1)
+    )
+    rows = Rows(
+        terms, counts, products, ones * terms.offset, sense, 0 * ones, np.inf * ones, ones == 0
+    )
+    tolerance = ones * (
+        ATOL + PENALTY_RTOL * (np.abs(terms.linear).sum() + np.abs(terms.bias).sum())
+    )
+
+    kinds, high = np.full(len(labels), VARTYPES.index(bqm.vartype)), np.ones(len(labels))
+    domain, spacing = _domain(labels, kinds, high * min(bqm.vartype.value), high)
+    model = _convert(labels, domain, spacing, bqm_terms(bqm, labels), rows, names, tolerance)
     return replace(model, dtype=np.int8)
 
 
-def _domain(cqm: dimod.ConstrainedQuadraticModel, label: Hashable) -> tuple[float, float, float]:
-    """A variable's least value, its greatest, and their spacing, which is 0 for a real."""
-    vartype = cqm.vartype(label)
-    if vartype is dimod.BINARY:
-        return 0, 1, 1
-    if vartype is dimod.SPIN:
-        return -1, 1, 2
-    if vartype is dimod.REAL:
-        low, high = cqm.lower_bound(label), cqm.upper_bound(label)
-        return (
-            -np.inf if low <= -NO_REAL_BOUND else low,
-            np.inf if high >= NO_REAL_BOUND else high,
-            0,
-        )
-    low, high = np.ceil(cqm.lower_bound(label)), np.floor(cqm.upper_bound(label))
-    if low > high:
-        raise ValueError(f"the integer {label!r} has no value within its bounds")
-    return -np.inf if low <= -NO_BOUND else low, np.inf if high >= NO_BOUND else high, 1
+def _domain(
+    labels: Sequence[Hashable], kinds: Ints, low: Floats, high: Floats
+) -> tuple[Domain, Ints]:
+    """With the spacing of each variable's values."""
+    integral, spin = kinds != VARTYPES.index(dimod.REAL), kinds == VARTYPES.index(dimod.SPIN)
+    low, high = np.where(integral, np.ceil(low), low), np.where(integral, np.floor(high), high)
+    for i in np.flatnonzero(low > high).tolist():
+        raise ValueError(f"the integer {labels[i]!r} has no value within its bounds")
+    far = np.where(integral, NO_BOUND, NO_REAL_BOUND)
+    low, high = np.where(low <= -far, -np.inf, low), np.where(high >= far, np.inf, high)
+    return Domain(low, high, integral), 1 + spin.astype(np.int64)
 
 
 def _convert(
-    labels: dimod.variables.Variables, domains: Floats, terms: Terms, rows: dict[Any, _Row]
+    labels: dimod.variables.Variables,
+    domain: Domain,
+    spacing: Ints,
+    terms: Terms,
+    rows: Rows,
+    names: Sequence[Hashable],
+    penalty_tolerance: Floats | None = None,
 ) -> Converted:
     scale = terms.largest()
     if not np.isfinite([scale, terms.offset]).all():
         raise ValueError("the objective has a coefficient that is NaN or infinite")
-    names = list(rows)
-    constraints = _constraints(list(rows.values()), names, len(labels))
+    constraints = _constraints(rows, names, len(labels))
+    if penalty_tolerance is None:
+        tolerance = tolerances.of_search(constraints, domain, constraints.tolerance)
+        constraints = replace(constraints, tolerance=tolerance)
+    else:
+        constraints = replace(constraints, tolerance=penalty_tolerance, ready_made=constraints.hard)
 
-    domain = Domain(domains[:, 0].copy(), domains[:, 1].copy(), domains[:, 2] > 0)
     linear = sums(terms.variables, terms.linear, len(labels))
     objective = Quadratic.from_terms(linear, terms.u, terms.v, terms.bias, terms.offset)
     problem = Problem(objective, constraints, domain)
     if not domain.integral.all():
         for i in np.flatnonzero(problem.multiplied & ~domain.integral):
             raise ValueError(f"the real {labels[i]!r} is in a product; a real must appear linearly")
-    spacing = np.maximum(domains[:, 2], 1).astype(np.int64)
     dtype = np.int64 if domain.integral.all() else np.float64
-    return Converted(problem, labels, names, spacing, scale or 1.0, dtype)
+    return Converted(
+        problem, labels, names, spacing, scale or 1.0, dtype, rows.rhs, rows.offset != 0
+    )
 
 
-def _constraints(rows: list[_Row], names: list[Hashable], size: int) -> Constraints:
-    def joined(field: str, dtype: type) -> Any:
-        return np.concatenate([np.zeros(0, dtype), *(getattr(r.terms, field) for r in rows)])
+def _constraints(rows: Rows, names: Sequence[Hashable], size: int) -> Constraints:
+    """With dimod's tolerance."""
+    terms, index, starts = rows.terms, np.arange(len(names)), pointers(rows.counts)
+    product_row, sign = np.repeat(index, rows.num_products), np.where(rows.sense < 0, -1.0, 1.0)
+    linear, bias = terms.linear * np.repeat(sign, rows.counts), terms.bias * sign[product_row]
+    rhs = sign * (rows.rhs - rows.offset)
 
-    def each(field: str, dtype: type) -> Any:
-        return np.array([getattr(row, field) for row in rows], dtype)
-
-    index = np.arange(len(rows))
-    linear_row = np.repeat(index, [len(row.terms.linear) for row in rows])
-    product_row = np.repeat(index, [len(row.terms.bias) for row in rows])
-    sign = np.where(each("sense", str) == ">=", -1.0, 1.0)
-    linear = joined("linear", float) * sign[linear_row]
-    bias = joined("bias", float) * sign[product_row]
-    rhs = sign * [row.rhs - row.terms.offset for row in rows]
-    weight = each("weight", float)
-
-    faulty = [linear_row[~np.isfinite(linear)], product_row[~np.isfinite(bias)]]
-    for i in np.concatenate([*faulty, index[~np.isfinite(rhs) | np.isnan(weight)]]):
+    faulty = np.searchsorted(starts, np.flatnonzero(~np.isfinite(linear)), side="right") - 1
+    others = product_row[~np.isfinite(bias)], index[~np.isfinite(rhs) | np.isnan(rows.weight)]
+    for i in np.concatenate([faulty, *others]):
         raise ValueError(f"the constraint {names[i]!r} has a number that is NaN or infinite")
+    places = terms.variables.astype(np.int64), starts
+    matrix = sparse.csr_array((linear, *places), shape=(len(names), size))
+    matrix.sort_indices()
+    matrix.eliminate_zeros()
     return Constraints(
-        csr(linear, linear_row, joined("variables", int), (len(rows), size)),
-        Products(product_row, joined("u", int), joined("v", int), bias).merged(),
+        matrix,
+        Products(product_row, terms.u.astype(np.int64), terms.v.astype(np.int64), bias).merged(),
         rhs,
-        each("sense", str) == "==",
-        each("tolerance", float),
-        weight,
-        each("squared", bool),
-        each("ready_made", bool),
+        rows.sense == 0,
+        tolerances.of_dimod(rows.rhs),
+        rows.weight,
+        rows.squared,
+        np.zeros(len(names), dtype=bool),
         index,
     )

@@ -14,6 +14,8 @@ from dimod_spvar.model.problem import Problem
 MAX_FILL = 200
 # A real is not defined by a coefficient this much smaller than its row's mean.
 LEAST_PIVOT = 1e-3
+# Nor may it multiply their coefficients up to more than this, where digits would be lost.
+LARGEST_FILL = 1e7
 # A sum this small against its terms is rounding.
 CANCELLED = 1e-13
 
@@ -85,7 +87,13 @@ def _pivots(problem: Problem, allowed: Bools, max_fill: int) -> tuple[Ints, Ints
     allowed = allowed & ~objective.has_couplings & (objective.squares >= 0)
     allowed[rows.products.u] = allowed[rows.products.v] = False
     row, x, a = entry_rows(rows.matrix), rows.matrix.indices, rows.matrix.data
-    elsewhere = np.bincount(x, minlength=problem.size)[x] - 1
+    uses = np.bincount(x, minlength=problem.size)
+    # A row with many wide variables is a balance of flows, whose form an exact solver relies on.
+    few = rows.equality & (sums(row, ~domain.bits[x], len(rows)) <= 2)
+    if not (few.any() or (allowed & (uses == 1)).any()):
+        return np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0)
+    elsewhere, heaviest = uses[x] - 1, np.zeros(problem.size)
+    np.maximum.at(heaviest, x, np.abs(a))
     cost, squared, linear = objective.linear[x], objective.squares[x] > 0, ~rows.curved[row]
 
     exact = np.where(
@@ -93,11 +101,12 @@ def _pivots(problem: Problem, allowed: Bools, max_fill: int) -> tuple[Ints, Ints
         rows.whole(domain)[row] & (np.abs(a) == 1),
         np.abs(a) >= LEAST_PIVOT * rows.units()[row],
     )
-    # A row with many wide variables is a balance of flows, whose form an exact solver relies on.
-    few = sums(row, ~domain.bits[x], len(rows))[row] <= 2
+    modest = few[row] & (heaviest[x] * rows.largest[row] <= LARGEST_FILL * np.abs(a))
     fill = np.maximum(np.diff(rows.matrix.indptr)[row] - 2, 1 / max(len(rows), 1)) * elsewhere
     defined = np.where(
-        elsewhere == 0, linear | squared | (cost == 0), linear & few & ~squared & (fill <= max_fill)
+        elsewhere == 0,
+        linear | squared | (cost == 0),
+        linear & modest & ~squared & (fill <= max_fill),
     )
     tightest = np.where(a > 0, domain.high[x], domain.low[x])
     slack = (elsewhere == 0) & ~squared & ((cost == 0) | ((cost * a < 0) & np.isfinite(tightest)))

@@ -5,12 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from dimod_spvar.model.arrays import smallest_dtype
-from dimod_spvar.model.bounds import tighten
 from dimod_spvar.model.convert import Converted
 from dimod_spvar.model.definitions import eliminate
 from dimod_spvar.model.domain import NO_BOUND, Domain
 from dimod_spvar.model.problem import Problem
-from dimod_spvar.model.propagation import Propagator
+from dimod_spvar.model.propagation import Propagator, tighten
 from dimod_spvar.model.substitution import Substitution
 
 ADVICE = "or leave out mus, since the tuning-free mode takes any variable"

@@ -38,6 +38,11 @@ class Domain:
         return self.high - self.low
 
     @cached_property
+    def reach(self) -> Floats:
+        """The largest absolute value of each."""
+        return np.maximum(-self.low, self.high)
+
+    @cached_property
     def bits(self) -> Bools:
         return self.integral & (self.low == 0) & (self.high == 1)
 

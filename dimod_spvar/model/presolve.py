@@ -1,5 +1,6 @@
 """Making a model smaller and tighter before the tuning-free search. The optimum stays the same."""
 
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -14,26 +15,28 @@ from dimod_spvar.model.problem import Problem
 from dimod_spvar.model.products import linear_rows
 from dimod_spvar.model.propagation import narrowed
 from dimod_spvar.model.substitution import Substitution
+from dimod_spvar.model.units import normalised, without_constant
 
 MAX_PASSES = 10
-# dimod's tolerance grows with the right-hand side, so a big-M of a million lets jobs overlap by 1.
-# The search keeps within these: in a row of whole numbers, of other integers, and with reals.
-WHOLE_TOLERANCE = 0.5
-DISCRETE_TOLERANCE = 4e-4
-REAL_TOLERANCE = 1e-7
 # A coefficient is cut to what its row needs if it is this many times as large.
 OVERSIZE = 1.5
 
 
 def unreduced(model: Converted) -> Converted:
-    """The model as it is, with bits for spins."""
-    return _restricted(model, Substitution.restricting(model.problem.domain, model.spacing))
+    """The model as it is, with bits for spins and a `normalised` objective."""
+    change = Substitution.restricting(model.problem.domain, model.spacing)
+    return normalised(_restricted(without_constant(model), change))
 
 
-def presolve(model: Converted, *, linearize: bool) -> Converted | None:
-    """Reduce an `unreduced` model. None if its bounds and rows contradict each other."""
-    model = model.changed(replace(model.problem, constraints=_strict(model.problem)))
+def presolve(model: Converted, *, linearize: bool, deadline: float = np.inf) -> Converted | None:
+    """Reduce an `unreduced` model. None if its bounds and rows seem to contradict each other.
+
+    No pass begins after the `deadline`, which is by `time.time`.
+    """
+    objective = model.problem.objective
     for _ in range(MAX_PASSES):
+        if time.time() >= deadline:
+            break
         before = _extent(model.problem)
         if eliminated := eliminate(model.problem, np.ones(model.problem.size, dtype=bool)):
             model = model.changed(*eliminated)
@@ -48,7 +51,9 @@ def presolve(model: Converted, *, linearize: bool) -> Converted | None:
         model = model.changed(replace(problem, constraints=_cut_big_m(rows, problem.domain)))
         if _extent(model.problem) == before:
             break
-    return None if model.problem.constraints.impossible(model.problem.domain).any() else model
+    if model.problem.constraints.impossible(model.problem.domain).any():
+        return None
+    return model if model.problem.objective is objective else normalised(model)
 
 
 def _extent(problem: Problem) -> tuple[int, int, int]:
@@ -56,15 +61,9 @@ def _extent(problem: Problem) -> tuple[int, int, int]:
 
 
 def _restricted(model: Converted, change: Substitution) -> Converted:
-    return model.changed(model.problem.substituted(change), change)
-
-
-def _strict(problem: Problem) -> Constraints:
-    rows, domain = problem.constraints, problem.domain
-    cap = np.where(rows.touching(~domain.integral), REAL_TOLERANCE, DISCRETE_TOLERANCE)
-    cap = np.where(rows.whole(domain), WHOLE_TOLERANCE, cap + 1e-12 * np.abs(rows.rhs))
-    strict = np.minimum(0.999 * rows.tolerance, cap)
-    return replace(rows, tolerance=np.where(rows.hard & ~rows.ready_made, strict, rows.tolerance))
+    problem = model.problem.substituted(change)
+    problem = replace(problem, constraints=problem.constraints.without_residues(problem.domain))
+    return model.changed(problem) if change.keeps_variables else model.changed(problem, change)
 
 
 def _settled(problem: Problem, domain: Domain) -> Domain:
@@ -87,15 +86,22 @@ def _settled(problem: Problem, domain: Domain) -> Domain:
 
 def _cut_big_m(rows: Constraints, domain: Domain) -> Constraints:
     """A bit that can switch its row off needs no larger a coefficient than does that."""
-    row, a = entry_rows(rows.matrix), rows.matrix.data
     excess = rows.ranges(domain)[1] - rows.rhs
-    plain = (
-        rows.hard & ~rows.equality & ~rows.curved & (excess > 1e3 * rows.tolerance.clip(0, 1e-4))
-    )
-    cut = plain[row] & domain.bits[rows.matrix.indices] & (np.abs(a) > OVERSIZE * excess[row])
+    plain = rows.hard & ~rows.equality & ~rows.curved & (rows.largest > OVERSIZE * excess)
+    if not (plain := plain & (excess > 1e3 * rows.tolerance)).any():
+        return rows
+    row, x, a = entry_rows(rows.matrix), rows.matrix.indices, rows.matrix.data
+    cut = plain[row] & domain.bits[x] & (np.abs(a) > OVERSIZE * excess[row])
     if not cut.any():
         return rows
-    matrix = rows.matrix.copy()
+    # The other terms are summed apart, since beside a big M they would lose their last digits.
+    others = sums(
+        row, np.where(cut, 0, a * np.where(a > 0, domain.high[x], domain.low[x])), len(rows)
+    )
+    rising = cut & (a > 0)
+    excess = others + (sums(row, a * rising, len(rows)) - rows.rhs)
+    matrix, count = rows.matrix.copy(), sums(row, rising, len(rows))
     matrix.data[cut] = np.sign(a[cut]) * excess[row[cut]]
-    rhs = rows.rhs - sums(row, np.maximum(a - matrix.data, 0), len(rows))
+    rhs, moved = rows.rhs.copy(), count > 0
+    rhs[moved] = others[moved] + (count[moved] - 1) * excess[moved]
     return replace(rows, matrix=matrix, rhs=rhs)

@@ -74,9 +74,8 @@ class Problem:
             return self.domain
         rows = self.constraints
         row, values = rows.coefficients()
-        least, most = np.full(len(rows), np.inf), np.abs(rows.rhs)
+        least, most = np.full(len(rows), np.inf), np.maximum(np.abs(rows.rhs), rows.largest)
         np.minimum.at(least, row, np.abs(values))
-        np.maximum.at(most, row, np.abs(values))
         return self.domain.closed(np.ceil(HEADROOM * min((most / least).max(initial=4), 1e12)))
 
     def substituted(self, change: Substitution) -> "Problem":
@@ -108,6 +107,9 @@ class Problem:
         """Each state's energy, soft constraints included, and its violation of the hard ones."""
         rows = self.constraints
         violations = rows.violations(states)
-        costs = np.where(rows.squared, violations**2, violations)[:, ~rows.hard]
+        if rows.hard.all():
+            return self.objective.energies(states), (violations / rows.units()).sum(axis=1)
+        soft = violations[:, ~rows.hard]
+        costs = np.where(rows.squared[~rows.hard], soft**2, soft)
         energies = self.objective.energies(states) + (costs * rows.weight[~rows.hard]).sum(axis=1)
         return energies, (violations / rows.units())[:, rows.hard].sum(axis=1)

@@ -1,7 +1,8 @@
 """A quadratic function as arrays, dense or sparse."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import combinations_with_replacement
 from typing import Any, Self
 
@@ -87,6 +88,14 @@ class Quadratic:
     def is_dense(self) -> bool:
         return isinstance(self.couplings, np.ndarray)
 
+    @cached_property
+    def is_linear(self) -> bool:
+        return not (self.squares.any() or self.has_couplings.any())
+
+    @cached_property
+    def _linear_row(self) -> sparse.csr_array:
+        return sparse.csr_array(self.linear[None])
+
     @property
     def num_couplings(self) -> int:
         return int(np.count_nonzero(self.couplings) if self.is_dense else self.couplings.nnz) // 2
@@ -131,6 +140,8 @@ class Quadratic:
 
     def energies(self, states: States) -> Floats:
         """The value at each row of `states`."""
+        if self.is_linear:
+            return self.offset + (self._linear_row @ states.T.astype(np.float64))[0]
         x = sparse.csr_array(states).astype(np.float64)
         pairs = np.asarray(x.multiply(x @ self.couplings).sum(axis=1)).ravel()
         return self.offset + x @ self.linear + x.multiply(x) @ self.squares + pairs / 2
@@ -141,6 +152,9 @@ class Quadratic:
             return self
         base, source = change.base.astype(np.float64), change.source
         factor = change.factor.astype(np.float64)
+        if self.is_linear and not self.is_dense:
+            offset = self.offset + np.sum(base * self.linear)
+            return replace(Quadratic.of_linear(self.linear[source] * factor), offset=float(offset))
         coupled = self.coupled(base)
         offset = self.offset + np.sum(base * (self.linear + self.squares * base + coupled / 2))
         linear = (self.linear + 2 * self.squares * base + coupled)[source] * factor

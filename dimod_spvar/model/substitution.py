@@ -74,7 +74,7 @@ class Substitution:
     @property
     def keeps_variables(self) -> bool:
         """Whether each new variable simply is the old one."""
-        same = np.array_equal(self.source, np.arange(len(self.base)))
+        same = self.size == len(self.base) and np.array_equal(self.source, np.arange(self.size))
         return bool(same and not self.base.any() and (self.factor == 1).all())
 
     def matrix(self) -> sparse.csr_array:
@@ -85,7 +85,8 @@ class Substitution:
 
     def expand(self, new: States) -> States:
         """The old variables' values, for each row of new ones."""
-        variables, starts = np.unique(self.source, return_index=True)
+        starts = np.flatnonzero(np.diff(self.source, prepend=-1))
+        variables = self.source[starts]
         if not self.size:
             return np.tile(self.base, (len(new), 1))
         moved = np.add.reduceat(new * self.factor, starts, axis=1) + self.base[variables]

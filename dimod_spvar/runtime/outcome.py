@@ -14,9 +14,12 @@ from dimod_spvar.model.arrays import Bools, Floats, Ints, States
 # The values of a result's `stage` vector. They are numbers because dimod can't load saved strings.
 POOL = 0
 RESOLVE = 1
-# `optimal` means that the bound is this near the best energy: relatively, or else absolutely.
-GAP = 1e-6
-NEGLIGIBLE = 1e-12
+# Energies are in units of the least cost, with no constant. `optimal` allows the bound to be under
+# the best by a share of it, up to a fraction of a unit, and by rounding: relative and absolute.
+GAP = (1e-7, 1e-3)
+ROUNDING = (1e-11, 1e-9)
+# A sample that uses its rows' tolerance may beat the bound, by this many times as much.
+OVERSHOOT = 100
 
 
 @dataclass(frozen=True)
@@ -160,4 +163,6 @@ def verdict(rank: tuple[float, float], bound: float) -> str | None:
     violation, energy = rank
     if violation:
         return "infeasible" if bound == np.inf else None
-    return "optimal" if abs(energy - bound) <= GAP * abs(energy) + NEGLIGIBLE else None
+    gap = min(GAP[0] * abs(energy), GAP[1]) + ROUNDING[1]
+    rounding = ROUNDING[0] * abs(energy)
+    return "optimal" if -OVERSHOOT * gap - rounding <= energy - bound <= gap + rounding else None

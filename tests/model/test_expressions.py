@@ -1,6 +1,8 @@
+import dimod
 import pytest
 
 from dimod_spvar.model import expressions
+from tests.mixed import mixed_cqm
 from tests.support import random_cqm
 
 
@@ -29,3 +31,21 @@ def test_public_route_is_the_fallback():
 
     fallback = expressions.cqm_terms(PublicOnly, cqm.variables)
     assert as_dict(fallback) == as_dict(expressions.cqm_terms(cqm.objective, cqm.variables))
+
+
+def test_rows_and_variables_in_bulk_agree_with_the_public_calls(monkeypatch):
+    def arrays(cqm):
+        rows = expressions.cqm_rows(cqm)
+        return [*rows.terms[:2], *rows[1:], *expressions.cqm_variables(cqm)]
+
+    def missing(*_):
+        raise AttributeError
+
+    monkeypatch.setattr(expressions, "BATCH", 2)
+    models = [mixed_cqm(seed) for seed in range(30)]
+    private = [arrays(cqm) for cqm in models]
+    monkeypatch.setattr(expressions, "_private_terms", missing)
+    monkeypatch.setattr(expressions, "_private_linear_terms", missing)
+    monkeypatch.setattr(dimod.ConstrainedQuadraticModel, "_ivarinfo", missing)
+    for cqm, expected in zip(models, private, strict=True):
+        assert [part.tolist() for part in arrays(cqm)] == [part.tolist() for part in expected]

@@ -24,7 +24,7 @@ def test_every_state_maps_back_with_its_energy_and_the_optimum_stays(linearize):
         values = model.values(states[violation == 0]), cqm.variables
         record = dimod.SampleSet.from_samples_cqm(values, cqm, sort_labels=False).record
         assert record.is_feasible.all(), seed
-        assert record.energy == pytest.approx(energy[violation == 0]), seed
+        assert record.energy == pytest.approx(model.energy(energy[violation == 0])), seed
         assert record.energy.min() == pytest.approx(optimum(cqm)), seed
 
 

@@ -1,102 +1,148 @@
 """For a problem that seems infeasible: whether it truly is, why, and how near it can come.
 
-All this is done on the user's own rows, with the whole of dimod's tolerance.
+All this is done on the user's own rows, with the whole of dimod's tolerance, so that no sample
+which dimod accepts can contradict a conflict.
 """
 
 import time
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from dimod_spvar.model.arrays import Ints, States
+from dimod_spvar.model.arrays import Floats, Ints, States
+from dimod_spvar.model.parity import by_parity
 from dimod_spvar.model.problem import Problem
 from dimod_spvar.model.propagation import loosened, narrowed
+from dimod_spvar.model.substitution import Substitution
 from dimod_spvar.sources.exact import highs
-from dimod_spvar.sources.exact.program import linearize
+from dimod_spvar.sources.exact.program import Program, linearize
 from dimod_spvar.sources.exact.whole import fitting_part
 
 # The seconds for all of this when there is no time limit, and the most for one trial.
 TOTAL_SECONDS = 10.0
 TRIAL_SECONDS = 1.0
+# The most for finding the least violated state.
+NEAREST_SECONDS = 0.3
 # Up to this many terms, HiGHS is asked a second time without its presolve.
 SECOND_OPINION = 2000
+# Of more constraints than this, a conflict of the relaxation is sought first.
+FEW_CONSTRAINTS = 20
+# A state from HiGHS shows that rows can hold if it violates them by less than this.
+OFF = 1e-6
 
 
-class Diagnosis(NamedTuple):
-    """`conflict` has the places of constraints that can't hold together; None if unproven."""
+class Conflict(NamedTuple):
+    """The places of constraints that can't hold together. If `minimal`, any fewer of them can."""
 
-    conflict: Ints | None
-    states: States
+    places: Ints
+    minimal: bool
 
 
-class Doctor:
-    def __init__(self, problem: Problem, deadline: float | None) -> None:
-        self._problem, self._deadline = problem.without_objective(), deadline
-        self._rows = loosened(problem.constraints)
-        self._left = TOTAL_SECONDS
+class ConflictFinder:
+    """`tolerance` is dimod's, for each of the user's constraints; `deadline` is by `time.time`."""
+
+    def __init__(self, problem: Problem, tolerance: Floats, deadline: float | None) -> None:
+        hard = problem.without_objective()
+        rows = replace(hard.constraints, tolerance=tolerance[hard.constraints.index])
+        self._problem, self._rows = hard, rows
+        self.deadline, self._left = deadline, TOTAL_SECONDS
         self._states = [np.zeros((0, problem.size), problem.domain.dtype)]
+        self._proven: bool | None = None
 
-    def diagnose(self) -> Diagnosis:
-        rows, domain = self._problem.constraints, self._problem.domain
+    def is_infeasible(self, searched: bool = False) -> bool:
+        """Whether that is proven. If it was `searched`, HiGHS has proven it of the strict rows."""
+        rows, domain = self._rows, self._problem.domain
+        if searched and (rows.whole(domain) & (rows.tolerance < 0.5)).all():
+            self._proven = True  # in whole numbers, such a tolerance allows no more states
+        if self._proven is None:
+            self._proven = self._conflicts(np.unique(rows.index), self._seconds_left() / 2, True)
+        return bool(self._proven)
+
+    def conflict(self) -> Conflict:
+        """Of a problem that `is_infeasible`."""
+        rows = self._rows
+        if (alone := rows.impossible(self._problem.domain)).any():
+            return Conflict(rows.index[alone][:1], True)
         suspects = np.unique(rows.index)
-        infeasible = self._is_infeasible(suspects, self._seconds_left() / 2, first=True)
-        # On rows of whole numbers the search's tolerance was dimod's, so its proof stands.
-        if infeasible is None and (rows.whole(domain) & (rows.tolerance < 0.5)).all():
-            infeasible = True
-        self._least_violated()
-        conflict = self._shrunk(suspects) if infeasible else None
-        return Diagnosis(conflict, np.concatenate(self._states))
+        if len(suspects) > FEW_CONSTRAINTS and (few := self._of_relaxation()) is not None:
+            return self._shrunk(few, 1)
+        return self._shrunk(suspects, -(-len(suspects) // 2))
+
+    def least_violated(self) -> States:
+        """With any state that dimod accepts, if one was met."""
+        problem, each = self._problem, np.ones(len(self._rows))
+        if problem.size:
+            elastic = linearize(fitting_part(problem.elastic(each > 0, each)))
+            self._keep(self._solve(elastic, min(NEAREST_SECONDS, self._seconds_left() / 2)))
+        return np.concatenate(self._states)
 
     def _seconds_left(self) -> float:
-        return self._left if self._deadline is None else self._deadline - time.time()
+        return self._left if self.deadline is None else self.deadline - time.time()
 
-    def _solve(self, problem: Problem, seconds: float, **options: object) -> highs.Result:
-        part = fitting_part(problem)
-        program, timed = linearize(part), self._deadline is not None
-        result = highs.solve(program, max(seconds, 0.05), bool, timed=timed, **options)  # type: ignore[arg-type]
+    def _solve(self, program: Program, seconds: float, **options: Any) -> highs.Result:
+        timed = self.deadline is not None
+        result = highs.solve(program, max(seconds, 0.05), bool, timed=timed, **options)
         self._left -= highs.reckoned(program, result)
-        return highs.Result("unproven") if result.infeasible and not program.proves else result
+        return result
 
     def _keep(self, result: highs.Result) -> None:
         if result.values is not None:
             problem = self._problem
             self._states.append(problem.domain.nearest(result.values[None, : problem.size]))
 
-    def _is_infeasible(self, chosen: Ints, seconds: float, first: bool = False) -> bool | None:
-        """Of these constraints alone. None if that is not known."""
-        rows = self._rows.where(np.isin(self._rows.index, chosen))
-        self._left -= 1e-3 + 1e-7 * self._rows.matrix.nnz
-        if (domain := narrowed(rows, self._problem.domain)) is None:
-            return True
-        if not len(domain):
+    def _conflicts(self, chosen: Ints, seconds: float, first: bool = False) -> bool | None:
+        """Whether these constraints alone do. None if that is not known."""
+        rows, domain = self._rows.where(np.isin(self._rows.index, chosen)), self._problem.domain
+        self._left -= 1e-3 + 1e-7 * rows.matrix.nnz
+        if not len(rows):
             return False
-        problem = replace(self._problem, constraints=rows, domain=domain)
-        result = self._solve(problem, seconds)
-        if first and result.infeasible and problem.num_terms <= SECOND_OPINION:
-            second = self._solve(problem, min(seconds, TRIAL_SECONDS / 5), presolve="off")
+        sides = loosened(rows)
+        if (box := narrowed(sides, domain)) is None or by_parity(rows, box) is None:
+            return True
+        problem = replace(self._problem, constraints=sides, domain=box)
+        if not first:  # a few rows leave most variables out
+            used = np.isin(np.arange(len(box)), sides.matrix.indices) | problem.multiplied
+            box = box.fixing(~used, np.clip(0, box.low, box.high))
+            problem = problem.substituted(Substitution.restricting(box))
+        if not problem.size:
+            return None if len(problem.constraints) and not first else False
+        program = linearize(part := fitting_part(problem))
+        result = self._solve(program, seconds)
+        if result.infeasible and problem.num_terms <= SECOND_OPINION:
+            second = self._solve(program, min(seconds, TRIAL_SECONDS / 5), presolve="off")
             result = second if second.optimal else result
         if first:
             self._keep(result)
-        return True if result.infeasible else False if result.optimal else None
+        if result.infeasible:
+            return True if program.proves else None
+        if result.values is None or part is not problem:
+            return None
+        state = problem.domain.nearest(result.values[None, : problem.size])
+        return False if problem.evaluate(state)[1][0] < OFF else None
 
-    def _least_violated(self) -> None:
-        problem, each = self._problem, np.ones(len(self._problem.constraints))
-        if problem.size:
-            self._keep(self._solve(problem.elastic(each > 0, each), self._seconds_left() / 3))
+    def _of_relaxation(self) -> Ints | None:
+        """A conflict that needs no variable to be whole, which HiGHS finds at once."""
+        rows = self._problem.constraints
+        rows = rows.where(~rows.curved)
+        program = linearize(replace(self._problem, constraints=rows))
+        if (found := highs.relaxed_conflict(program, self._seconds_left() / 2)) is None:
+            return None
+        places = np.unique(rows.index[found.rows])
+        return places if self._conflicts(places, TRIAL_SECONDS) else None
 
-    def _shrunk(self, suspects: Ints) -> Ints:
+    def _shrunk(self, suspects: Ints, size: int) -> Conflict:
         """Drop blocks of constraints, ever smaller, while what is left stays infeasible."""
-        rows = self._rows
-        if (alone := rows.impossible(self._problem.domain)).any():
-            return rows.index[alone][:1]
-        size = len(suspects)
-        while size > 1:
-            size, place = -(-size // 2), 0
-            while place < len(suspects) and (left := self._seconds_left()) > 0:
+        while True:
+            place, certain = 0, True
+            while place < len(suspects):
+                if (left := self._seconds_left()) <= 0:
+                    return Conflict(suspects, len(suspects) == 1)
                 rest = np.delete(suspects, slice(place, place + size))
-                if self._is_infeasible(rest, min(TRIAL_SECONDS, left / 4)):
+                if conflicts := self._conflicts(rest, min(TRIAL_SECONDS, left / 4)):
                     suspects = rest
                 else:
-                    place += size
-        return suspects
+                    place, certain = place + size, certain and conflicts is not None
+            if size <= 1:
+                return Conflict(suspects, certain)
+            size = -(-size // 2)

@@ -18,7 +18,7 @@ SOLVE_SECONDS = (5e-3, 3e-6)
 CHECK_SECONDS = (3e-4, 4e-7)
 # The wait for an answer looks up this often, to see whether the search has ended.
 POLL = 0.02
-OPTIONS = {"mip_rel_gap": 1e-7, "mip_abs_gap": 0.0}
+OPTIONS = {"mip_rel_gap": 0.0, "mip_abs_gap": 0.0}
 # For a second try, when rounding the integers of an answer violates a row.
 STRICT: dict[str, Any] = {"mip_feasibility_tolerance": 1e-9, "primal_feasibility_tolerance": 1e-9}
 # Bits of HiGHS's `iis_strategy`: find rows by an elastic program (2), and drop the needless (4).

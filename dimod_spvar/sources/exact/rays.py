@@ -9,9 +9,11 @@ from dimod_spvar.model.domain import NO_BOUND, Domain
 from dimod_spvar.model.problem import Problem
 from dimod_spvar.model.quadratic import Quadratic
 from dimod_spvar.sources.exact import highs
-from dimod_spvar.sources.exact.program import linearize
+from dimod_spvar.sources.exact.program import MAX_PRODUCTS, linearize, product_columns
 
+# For finding a ray, and then for finding any feasible state.
 SECONDS = 5.0
+FEASIBLE_SECONDS = 1.0
 # A fall this small, against the terms that make it, is rounding.
 LEAST_FALL = 1e-6
 # A variable has run away when it is this far out on a side that has no bound.
@@ -25,6 +27,16 @@ def falling_variable(problem: Problem) -> int | None:
         return None
     single = _alone(problem)
     return _together(problem) if single is None else single
+
+
+def feasible_state(problem: Problem) -> States | None:
+    """One that is found at once, if any. With a ray, it shows that there is no optimum."""
+    problem = problem.without_objective()
+    state: States = problem.domain.nearest(np.zeros((1, problem.size)))
+    if problem.evaluate(state)[1][0] and product_columns(problem) <= MAX_PRODUCTS:
+        values = highs.solve(linearize(problem), FEASIBLE_SECONDS, bool, timed=False).values
+        state = state if values is None else problem.domain.nearest(values[None, : problem.size])
+    return None if problem.evaluate(state)[1][0] else state[0]
 
 
 def runaway(problem: Problem, state: States, energy: float) -> list[int]:

@@ -1,10 +1,11 @@
 """The linear relaxation, solved by HiGHS. It gives a bound, and the fractional voter."""
 
+import math
 from typing import Any
 
 from dimod_spvar.sources.exact import highs
 from dimod_spvar.sources.exact.program import linearize
-from dimod_spvar.sources.exact.whole import MAX_TERMS, _rounded, fitting_part
+from dimod_spvar.sources.exact.whole import MAX_TERMS, fitting_part
 from dimod_spvar.sources.prepared import Prepared
 from dimod_spvar.sources.source import Relaxation, Source, Standing, Turn
 
@@ -32,11 +33,12 @@ class RelaxedSolve(Source):
         program = linearize(problem, turn.state).relaxed()
         result = highs.solve(program, turn.left(), turn.ended, timed=turn.timed, **OPTIONS)
         turn.spend(highs.reckoned(program, result))
+        if result.infeasible and program.proves and turn.standing.rank()[0]:
+            turn.prove(math.inf)
         if result.optimal and result.values is not None and result.reduced_costs is not None:
             values = result.values[: problem.size]
             turn.standing.relaxation = Relaxation(
                 values, result.reduced_costs[: problem.size], True
             )
-            if program.proves:
-                turn.prove(_rounded(result.bound / program.scale, problem))
+            turn.prove(program.energy_bound(result.bound))
             turn.offer(values[None])

@@ -3,8 +3,6 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from dimod_spvar.model.arrays import Bools, Floats
 from dimod_spvar.model.problem import Problem
 from dimod_spvar.runtime.outcome import improves, verdict
@@ -113,8 +111,8 @@ class WholeSolve(Source):
         self._told = min(self._told, found.rank())
 
     def _prove(self, bound: float, turn: Turn) -> None:
-        if self._program.proves and self._complete and np.isfinite(bound):
-            turn.prove(_rounded(bound / self._program.scale, turn.problem))
+        if self._complete:
+            turn.prove(self._program.energy_bound(bound))
 
     def _count(self, checks: int, turn: Turn) -> None:
         turn.spend((checks - self._checks) * highs.check_seconds(self._program))
@@ -135,11 +133,3 @@ class WholeSolve(Source):
         can_settle = loose.any() or (self._complete and self._program.proves)
         if verdict(best, turn.standing.bound) or not can_settle:
             self._attempts = []
-
-
-def _rounded(bound: float, problem: Problem) -> float:
-    """Up to the next energy that a state can have, if those are whole numbers apart."""
-    if not problem.has_whole_energies:
-        return bound
-    offset = problem.objective.offset
-    return max(bound - 1e-6, offset + math.ceil(bound - offset - 1e-4 - 1e-9 * abs(bound)))

@@ -231,7 +231,8 @@ def _tolerance(problem: Problem) -> Floats:
 def _signatures(tables: Tables, chosen: Bools) -> NDArray[np.int64]:
     """Sums wrap around, so they add exactly."""
     keys = np.random.default_rng(0).integers(2**62, size=len(chosen)) * chosen
-    terms = np.round(tables.coefficient * 1021).astype(np.int64) * keys[tables.entry_row]
+    rounded = np.round(np.fmod(tables.coefficient, 2.0**52) * 1021).astype(np.int64)
+    terms = rounded * keys[tables.entry_row]
     signature = np.zeros(len(tables.low), np.int64)
     np.add.at(signature, tables.entry_variable, terms)
     return signature

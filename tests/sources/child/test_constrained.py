@@ -50,7 +50,7 @@ def test_an_exported_problem_is_the_same_model(seed):
     ours = every_state(to_cqm(model.problem)).record
     values = model.values(ours.sample), model.labels
     theirs = dimod.SampleSet.from_samples_cqm(values, cqm, sort_labels=False).record
-    assert np.allclose(ours.energy, theirs.energy)
+    assert np.allclose(model.energy(ours.energy), theirs.energy)
     assert np.array_equal(ours.is_feasible, theirs.is_feasible)
 
 

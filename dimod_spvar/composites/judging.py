@@ -1,0 +1,96 @@
+"""dimod's judgement of samples on the user's CQM, and which of them lean on its tolerance.
+
+dimod takes as long over one row as we do over a thousand. So it is asked only about the rows where
+the order of a sum could change a verdict or an energy, and the result is the same to the last bit.
+"""
+
+from fractions import Fraction
+from typing import NamedTuple
+
+import dimod
+import numpy as np
+
+from dimod_spvar.model import tolerances
+from dimod_spvar.model.arrays import Bools, Floats, States
+from dimod_spvar.model.constraints import EPSILON, Constraints
+from dimod_spvar.model.convert import Converted
+from dimod_spvar.model.domain import NO_BOUND
+
+# About the seconds that judging takes for each variable, each row and each term.
+SECONDS = (5e-7, 1e-7, 4e-8)
+# And for each soft row, whose cost may have to come from dimod.
+SOFT_SECONDS = 1e-5
+
+
+class Judgement(NamedTuple):
+    """`tolerated` marks each row that dimod calls satisfied, though the sample breaks it."""
+
+    energy: Floats
+    is_satisfied: Bools
+    is_feasible: Bools
+    tolerated: Bools
+
+
+def judging_seconds(model: Converted) -> float:
+    problem, rows = model.problem, model.problem.constraints
+    counts = problem.size, len(rows), problem.num_terms
+    return float(np.dot(SECONDS, counts) + SOFT_SECONDS * np.count_nonzero(~rows.hard))
+
+
+def judge(cqm: dimod.ConstrainedQuadraticModel, model: Converted, states: States) -> Judgement:
+    """`model` is the CQM as it was converted."""
+    rows, domain = model.problem.constraints, model.problem.domain
+    allowed = tolerances.of_dimod(model.written_rhs)
+    honest = tolerances.of_warning(rows, domain)
+    counts = 4 + np.diff(rows.matrix.indptr) + np.bincount(rows.products.row, minlength=len(rows))
+    sizes = rows.sizes(np.abs(states).max(axis=0, initial=0).astype(np.float64))
+    sizes += np.abs(rows.rhs) + 2 * np.abs(model.written_rhs)
+    exact = (sizes < NO_BOUND) & _of_whole_numbers(rows, model)
+    error = np.where(exact, 0, 2 * EPSILON * counts * sizes)
+
+    excess = rows.residuals(states)
+    np.abs(excess, out=excess, where=rows.equality)
+    broken = excess > honest
+    for state, row in np.argwhere((np.abs(excess - honest) < error) & (excess < allowed + error)):
+        broken[state, row] = _exact_excess(rows, row, states[state]) > honest[row]
+
+    doubtful = (np.abs(excess - allowed) < error) | (~rows.hard & ~exact & (excess > allowed))
+    samples = np.ascontiguousarray(states), cqm.variables
+    for row in np.flatnonzero(doubtful.any(axis=0)).tolist():
+        excess[:, row] = _dimods_excess(cqm.constraints[model.constraint_labels[row]], samples)
+    satisfied = excess <= allowed
+
+    energy = np.array(cqm.objective.energies(samples), dtype=np.float64)
+    for row in np.flatnonzero(~rows.hard & ~satisfied.all(axis=0)):
+        cost = np.power(excess[:, row], 2) if rows.squared[row] else excess[:, row]
+        energy += rows.weight[row] * ~satisfied[:, row] * cost
+    feasible = np.asarray((satisfied | ~rows.hard).all(axis=1))
+    return Judgement(energy, satisfied, feasible, satisfied & broken)
+
+
+def _of_whole_numbers(rows: Constraints, model: Converted) -> Bools:
+    """Exactly so, which lets floats add them in any order."""
+    found = (rows.rhs % 1 == 0) & (model.written_rhs % 1 == 0) & ~rows.curved
+    uneven = np.flatnonzero(rows.matrix.data != np.rint(rows.matrix.data))
+    found[np.searchsorted(rows.matrix.indptr, uneven, side="right") - 1] = False
+    return found & ~rows.touching(~model.problem.domain.integral) & ~model.has_constant
+
+
+def _dimods_excess(comparison: dimod.sym.Comparison, samples: tuple[States, object]) -> Floats:
+    residual: Floats = comparison.lhs.energies(samples) - comparison.rhs
+    if comparison.sense is dimod.sym.Sense.Eq:
+        return np.abs(residual)
+    return residual if comparison.sense is dimod.sym.Sense.Le else -residual
+
+
+def _exact_excess(rows: Constraints, row: int, state: States) -> float:
+    def exact(values: States) -> list[Fraction]:
+        return [Fraction(value) for value in values.tolist()]
+
+    entries = slice(rows.matrix.indptr[row], rows.matrix.indptr[row + 1])
+    a, x = rows.matrix.data[entries], state[rows.matrix.indices[entries]]
+    _, u, v, bias = rows.products.where(rows.products.row == row)
+    total = sum(p * q for p, q in zip(exact(a[x != 0]), exact(x[x != 0]), strict=True))
+    factors = zip(exact(bias), exact(state[u]), exact(state[v]), strict=True)
+    residual = float(total + sum(p * q * r for p, q, r in factors) - Fraction(rows.rhs[row]))
+    return abs(residual) if rows.equality[row] else residual

@@ -1,0 +1,31 @@
+import dimod
+import numpy as np
+
+from dimod_spvar.composites.judging import judge
+from dimod_spvar.model.convert import from_cqm
+from tests.harsh import harsh_cqm
+from tests.mixed import mixed_cqm
+from tests.support import make_cqm
+
+
+def assert_agrees(cqm, states):
+    ours = judge(cqm, from_cqm(cqm), states)
+    theirs = dimod.SampleSet.from_samples_cqm((states, cqm.variables), cqm, sort_labels=False)
+    for name in "energy", "is_satisfied", "is_feasible":
+        assert np.array_equal(getattr(ours, name), theirs.record[name]), name
+    return ours
+
+
+def test_the_judgement_is_dimods_to_the_last_bit():
+    for seed in range(120):
+        cqm, rng = (harsh_cqm if seed % 2 else mixed_cqm)(seed), np.random.default_rng(seed)
+        domain = from_cqm(cqm).problem.domain
+        values = np.clip(0, domain.low, domain.high) + rng.integers(-9, 30, (20, len(domain))) / 10
+        assert_agrees(cqm, domain.nearest(values).astype(float))
+
+
+def test_dimod_decides_where_the_order_of_a_sum_matters():
+    x, y, z = dimod.Reals("xyz")
+    cqm = make_cqm(x + y + z, z + y - x <= 0, x + z - y <= 0)
+    ours = assert_agrees(cqm, np.array([[1e17, 1e17, 1.0], [1e17, 1.0, 1e17], [1.0, 1.0, 0.0]]))
+    assert ours.is_satisfied[0, 0] and ours.tolerated[0, 0] and not ours.tolerated[2].any()

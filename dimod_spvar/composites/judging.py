@@ -70,7 +70,7 @@ def judge(cqm: dimod.ConstrainedQuadraticModel, model: Converted, states: States
 
 def _of_whole_numbers(rows: Constraints, model: Converted) -> Bools:
     """Exactly so, which lets floats add them in any order."""
-    found = (rows.rhs % 1 == 0) & (model.written_rhs % 1 == 0) & ~rows.curved
+    found = (rows.rhs % 1 == 0) & (model.written_rhs % 1 == 0) & ~rows.quadratic
     uneven = np.flatnonzero(rows.matrix.data != np.rint(rows.matrix.data))
     found[np.searchsorted(rows.matrix.indptr, uneven, side="right") - 1] = False
     return found & ~rows.touching(~model.problem.domain.integral) & ~model.has_constant

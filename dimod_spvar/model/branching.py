@@ -60,7 +60,7 @@ def _leaves(problem: Problem, deadline: float) -> list[list[int]]:
 
 def _whole_rows(problem: Problem) -> list[Row]:
     rows = problem.constraints
-    rows = rows.where(rows.hard & ~rows.curved & rows.whole(problem.domain)).one_sided()
+    rows = rows.where(rows.hard & ~rows.quadratic & rows.whole(problem.domain)).one_sided()
     terms = list(zip(rows.matrix.indices.tolist(), map(round, rows.matrix.data), strict=True))
     starts = rows.matrix.indptr
     return [(terms[starts[k] : starts[k + 1]], round(rhs)) for k, rhs in enumerate(rows.rhs)]

@@ -109,7 +109,7 @@ class Constraints:
         return np.isinf(self.weight)
 
     @cached_property
-    def curved(self) -> Bools:
+    def quadratic(self) -> Bools:
         """Which rows have products."""
         return np.bincount(self.products.row, minlength=len(self)) > 0
 
@@ -317,7 +317,7 @@ class Constraints:
         matrix.sort_indices()
         rhs, tolerance = -self.residuals(base[None])[0], self.tolerance
         if (
-            self._totals.max(initial=0) * np.abs(base).max(initial=0) ** (1 + self.curved.any())
+            self._totals.max(initial=0) * np.abs(base).max(initial=0) ** (1 + self.quadratic.any())
             > MODEST
         ):
             tolerance = tolerance + EPSILON / 2 * self.sizes(base)

@@ -94,7 +94,7 @@ def _pivots(problem: Problem, allowed: Bools, max_fill: int) -> tuple[Ints, Ints
         return np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0)
     elsewhere, heaviest = uses[x] - 1, np.zeros(problem.size)
     np.maximum.at(heaviest, x, np.abs(a))
-    cost, squared, linear = objective.linear[x], objective.squares[x] > 0, ~rows.curved[row]
+    cost, squared, linear = objective.linear[x], objective.squares[x] > 0, ~rows.quadratic[row]
 
     exact = np.where(
         domain.integral[x],
@@ -149,7 +149,7 @@ def _bounds_as_rows(step: Definitions, domain: Domain) -> Constraints:
 def _centred_ranges(rows: Constraints, domain: Domain) -> tuple[Floats, Floats]:
     """Bounds on each lhs. For products of spins, those taken about the middle are much tighter."""
     low, high = rows.ranges(domain)
-    if not rows.curved.any():
+    if not rows.quadratic.any():
         return low, high
     finite = np.isfinite(domain.width)
     middle = (np.where(finite, domain.low, 0) + np.where(finite, domain.high, 0)) / 2

@@ -37,7 +37,7 @@ def _with_squares_multiplied_out(problem: Problem) -> Problem:
     A row that is too long, or has products, is left; its violation is then charged unsquared.
     """
     rows, domain = problem.constraints, problem.domain
-    chosen = ~rows.hard & rows.squared & rows.equality & ~rows.curved
+    chosen = ~rows.hard & rows.squared & rows.equality & ~rows.quadratic
     chosen &= rows.touching(~domain.bits) & ~rows.touching(~domain.integral)
     chosen &= np.diff(rows.matrix.indptr) <= MAX_SQUARED_TERMS
     if not chosen.any():
@@ -58,11 +58,11 @@ def _add_constraints(cqm: dimod.ConstrainedQuadraticModel, problem: Problem) -> 
     rows, bits = problem.constraints, problem.domain.bits
     products = rows.products.merged()
     linear = list(zip(rows.matrix.indices.tolist(), rows.matrix.data.tolist(), strict=True))
-    curved = list(zip(*(part.tolist() for part in products[1:]), strict=True))
+    quadratic = list(zip(*(part.tolist() for part in products[1:]), strict=True))
     ends = rows.matrix.indptr, pointers(np.bincount(products.row, minlength=len(rows)))
     unmarked = bits.copy()  # a variable may be in only one discrete constraint
     for k, hard in enumerate(rows.hard):
-        terms = [*linear[ends[0][k] : ends[0][k + 1]], *curved[ends[1][k] : ends[1][k + 1]]]
+        terms = [*linear[ends[0][k] : ends[0][k + 1]], *quadratic[ends[1][k] : ends[1][k + 1]]]
         variables = [v for term in terms for v in term[:-1]]
         sense, rhs, soft = "==" if rows.equality[k] else "<=", float(rows.rhs[k]), {}
         if not hard:  # dimod squares a violation only where every variable is binary

@@ -16,7 +16,7 @@ MAX_ENTRIES = 30_000
 
 def by_parity(rows: Constraints, domain: Domain) -> Domain | None:
     """None if the rows contradict each other."""
-    exact = rows.hard & rows.equality & ~rows.curved & (rows.tolerance < 0.9)
+    exact = rows.hard & rows.equality & ~rows.quadratic & (rows.tolerance < 0.9)
     even = sums(entry_rows(rows.matrix), rows.matrix.data % 2 == 0, len(rows)) > 0
     if not (exact & even).any():
         return domain

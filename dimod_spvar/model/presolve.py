@@ -87,7 +87,7 @@ def _settled(problem: Problem, domain: Domain) -> Domain:
 def _cut_big_m(rows: Constraints, domain: Domain) -> Constraints:
     """A bit that can switch its row off needs no larger a coefficient than does that."""
     excess = rows.ranges(domain)[1] - rows.rhs
-    plain = rows.hard & ~rows.equality & ~rows.curved & (rows.largest > OVERSIZE * excess)
+    plain = rows.hard & ~rows.equality & ~rows.quadratic & (rows.largest > OVERSIZE * excess)
     if not (plain := plain & (excess > 1e3 * rows.tolerance)).any():
         return rows
     row, x, a = entry_rows(rows.matrix), rows.matrix.indices, rows.matrix.data

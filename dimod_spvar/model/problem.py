@@ -59,7 +59,7 @@ class Problem:
         """Whether any two states' energies differ by a whole number."""
         objective, rows = self.objective, self.constraints
         soft = rows.where(~rows.hard)
-        blocks = [b if objective.is_dense else b.data for b in objective.row_blocks()]
+        blocks = [b if objective.is_stored_dense else b.data for b in objective.row_blocks()]
         numbers = [objective.linear, objective.squares, soft.weight, *blocks]
         return bool(
             not objective.linear[~self.domain.integral].any()

@@ -15,7 +15,7 @@ MAX_BIG_M = 1e7
 
 def linear_rows(rows: Constraints, domain: Domain, max_big_m: float = MAX_BIG_M) -> Constraints:
     """Rows that hold in the same states as these, with fewer products."""
-    if (rows.curved & rows.hard & ~rows.ready_made).any():
+    if (rows.quadratic & rows.hard & ~rows.ready_made).any():
         rows = _split_cases(_split_pairs(rows, domain), domain, max_big_m)
     return rows
 
@@ -62,7 +62,7 @@ def _shared_bits(rows: Constraints, domain: Domain) -> Ints:
         candidate = np.zeros(len(rows), np.int64)
         candidate[row] = factors
         missing: Bools = (u == candidate[row]) == (v == candidate[row])
-        shared = rows.curved & (sums(row, missing, len(rows)) == 0) & domain.bits[candidate]
+        shared = rows.quadratic & (sums(row, missing, len(rows)) == 0) & domain.bits[candidate]
         found = np.where(shared, candidate, found)
     return found
 

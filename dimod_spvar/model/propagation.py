@@ -27,7 +27,7 @@ class Propagator:
     """For the linear hard rows of `constraints`."""
 
     def __init__(self, constraints: Constraints) -> None:
-        self._rows = constraints.where(constraints.hard & ~constraints.curved).one_sided()
+        self._rows = constraints.where(constraints.hard & ~constraints.quadratic).one_sided()
 
     def narrowed(self, domain: Domain, max_passes: int = MAX_PASSES) -> Domain | None:
         """None if some variable is left no value.
@@ -101,7 +101,7 @@ class Propagator:
 def narrowed(rows: Constraints, domain: Domain) -> Domain | None:
     """By all the hard rows, those with products too. None if they can't all hold."""
     found = Propagator(rows).narrowed(domain)
-    if found is not None and (rows.curved & rows.hard).any():
+    if found is not None and (rows.quadratic & rows.hard).any():
         closer = tighten(rows, found)
         # Squares can send a bound that the rows contradict towards infinity.
         sane = (np.abs(closer.low) < LARGEST, np.abs(closer.high) < LARGEST)
@@ -117,7 +117,7 @@ def tighten(rows: Constraints, domain: Domain) -> Domain:
     wide = domain.wide & domain.integral
     if not wide.any():
         return domain
-    linear, quadratic = Propagator(rows), rows.where(rows.hard & rows.curved).one_sided()
+    linear, quadratic = Propagator(rows), rows.where(rows.hard & rows.quadratic).one_sided()
     swings = linear.swings(domain)
     for _ in range(MAX_WHOLE_PASSES):
         with np.errstate(invalid="ignore", divide="ignore", over="ignore"):

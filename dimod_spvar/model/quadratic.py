@@ -49,7 +49,7 @@ class Quadratic:
 
     def __post_init__(self) -> None:
         # SciPy otherwise sorts in place when it likes, beneath any view and any other thread.
-        if not self.is_dense:
+        if not self.is_stored_dense:
             self.couplings.sum_duplicates()
 
     @classmethod
@@ -85,7 +85,7 @@ class Quadratic:
         return len(self.linear)
 
     @property
-    def is_dense(self) -> bool:
+    def is_stored_dense(self) -> bool:
         return isinstance(self.couplings, np.ndarray)
 
     @cached_property
@@ -98,12 +98,19 @@ class Quadratic:
 
     @property
     def num_couplings(self) -> int:
-        return int(np.count_nonzero(self.couplings) if self.is_dense else self.couplings.nnz) // 2
+        return (
+            int(np.count_nonzero(self.couplings) if self.is_stored_dense else self.couplings.nnz)
+            // 2
+        )
 
     @property
     def has_couplings(self) -> Bools:
         """For each variable."""
-        return self.couplings.any(axis=1) if self.is_dense else np.diff(self.couplings.indptr) > 0
+        return (
+            self.couplings.any(axis=1)
+            if self.is_stored_dense
+            else np.diff(self.couplings.indptr) > 0
+        )
 
     def products(self) -> tuple[Ints, Ints, Floats]:
         """u, v and the bias of each term bias · x_u · x_v, the squares among them."""
@@ -123,7 +130,7 @@ class Quadratic:
 
     def row_blocks(self) -> Iterator[Any]:
         """The couplings, a few whole rows at a time."""
-        if not self.is_dense:
+        if not self.is_stored_dense:
             yield self.couplings
             return
         step = max(1, BLOCK // max(1, self.size))
@@ -132,7 +139,7 @@ class Quadratic:
 
     def coupled(self, x: NDArray[Any]) -> Floats:
         """couplings · x."""
-        if not self.is_dense:
+        if not self.is_stored_dense:
             return self.couplings @ x
         used = np.flatnonzero(x)
         row = sparse.csr_array((x[used].astype(float), used, [0, len(used)]), (1, self.size))
@@ -152,7 +159,7 @@ class Quadratic:
             return self
         base, source = change.base.astype(np.float64), change.source
         factor = change.factor.astype(np.float64)
-        if self.is_linear and not self.is_dense:
+        if self.is_linear and not self.is_stored_dense:
             offset = self.offset + np.sum(base * self.linear)
             return replace(Quadratic.of_linear(self.linear[source] * factor), offset=float(offset))
         coupled = self.coupled(base)
@@ -160,7 +167,7 @@ class Quadratic:
         linear = (self.linear + 2 * self.squares * base + coupled)[source] * factor
         squares = self.squares[source] * factor**2
 
-        if self.is_dense:
+        if self.is_stored_dense:
             couplings = self.couplings[np.ix_(source, source)]
         else:
             couplings = self.couplings[source][:, source]
@@ -170,7 +177,7 @@ class Quadratic:
             spread = change.matrix()
             within = spread.T @ sparse.diags_array(2 * self.squares) @ spread
             couplings = couplings + (within - sparse.diags_array(within.diagonal()))
-        if not self.is_dense:
+        if not self.is_stored_dense:
             couplings = couplings.tocsr()
         bits = change.domain.bits
         return Quadratic(linear + squares * bits, squares * ~bits, couplings, float(offset))
@@ -178,7 +185,7 @@ class Quadratic:
     def plus(self, other: "Quadratic") -> "Quadratic":
         """The sum with a sparse function, which may have further variables after ours."""
         size, extra = other.size, (0, other.size - self.size)
-        if self.is_dense and suits_dense(size, self.size**2):
+        if self.is_stored_dense and suits_dense(size, self.size**2):
             couplings = np.pad(self.couplings, extra)
             entries = other.couplings.tocoo()
             couplings[entries.row, entries.col] += entries.data

@@ -40,7 +40,7 @@ def normalised(model: Converted) -> Converted:
         quotient = costs / unit
         return np.rint(quotient, out=quotient) if divides else quotient
 
-    if objective.is_dense:
+    if objective.is_stored_dense:
         couplings = scaled(objective.couplings)
     else:
         couplings = with_entries(objective.couplings, scaled(objective.couplings.data))
@@ -53,7 +53,7 @@ def normalised(model: Converted) -> Converted:
 def _costs(problem: Problem) -> Iterator[Floats]:
     """The sizes of those that are not zero, a block at a time."""
     objective, rows = problem.objective, problem.constraints
-    pairs = objective.couplings.ravel() if objective.is_dense else objective.couplings.data
+    pairs = objective.couplings.ravel() if objective.is_stored_dense else objective.couplings.data
     for part in objective.linear, objective.squares, rows.weight[~rows.hard], pairs:
         for start in range(0, len(part), BLOCK):
             block = part[start : start + BLOCK]

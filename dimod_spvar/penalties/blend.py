@@ -29,7 +29,7 @@ class Blend:
     def __init__(self, objective: Quadratic, scale: float, penalty: Quadratic) -> None:
         self.objective, self.scale, self.penalty = objective, scale, penalty
         self._entries = penalty.couplings.tocoo()
-        if objective.is_dense:
+        if objective.is_stored_dense:
             # dimod adds the two triangles, so each holds half.
             self._matrix = objective.couplings * (0.5 / scale)
             self._underneath = self._matrix[self._entries.row, self._entries.col]
@@ -39,7 +39,7 @@ class Blend:
         objective, entries = self.objective, self._entries
         linear = objective.linear / self.scale + mu * self.penalty.linear
         offset = objective.offset / self.scale + mu * self.penalty.offset
-        if objective.is_dense and objective.size:
+        if objective.is_stored_dense and objective.size:
             self._matrix[entries.row, entries.col] = self._underneath + mu / 2 * entries.data
             bqm = dimod.BinaryQuadraticModel(objective.size, dimod.BINARY)
             bqm.add_quadratic_from_dense(self._matrix)
@@ -75,7 +75,9 @@ def _profile(function: Quadratic) -> _Profile:
         magnitudes = abs(block)
         totals.append(block.sum(axis=1))
         sizes.append(magnitudes.sum(axis=1))
-        smallest = min(smallest, _smallest(magnitudes if function.is_dense else magnitudes.data))
+        smallest = min(
+            smallest, _smallest(magnitudes if function.is_stored_dense else magnitudes.data)
+        )
     fields = function.linear / 2 + np.concatenate(totals) / 4
     smallest = min(smallest / 4, _smallest(np.abs(function.linear)) / 2)
     return _Profile(fields, np.concatenate(sizes) / 4, smallest)

@@ -74,7 +74,7 @@ class Encoded:
 def check_slack(model: Converted, encoding: str) -> None:
     """Refuse an encoding whose slack alone is too large, however far the model is reduced."""
     rows = model.problem.constraints
-    rows = rows.where(rows.hard & ~rows.equality & ~rows.curved)
+    rows = rows.where(rows.hard & ~rows.equality & ~rows.quadratic)
     bits = Substitution.of_box(model.problem.working_box)
     layout = SlackLayout.plan(rows.substituted(bits), encoding)
     if np.sum(layout.slack_bits() ** 2) / 2 > MAX_COUPLINGS:

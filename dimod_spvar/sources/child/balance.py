@@ -32,7 +32,7 @@ def flatten(objective: Quadratic, system: Linearized) -> Quadratic:
     Breaking one then gains nothing. This fills in the couplings, so a sparse objective is left.
     """
     rows, size = system.rows, objective.size
-    chosen = rows.equality & rows.hard & ~rows.curved
+    chosen = rows.equality & rows.hard & ~rows.quadratic
     if not 0 < chosen.sum() <= DIRECT_ROWS or size > ALWAYS_DENSE:
         return objective
     if 2 * objective.num_couplings < tuning.FLATTEN_DENSITY * size * size:
@@ -40,7 +40,7 @@ def flatten(objective: Quadratic, system: Linearized) -> Quadratic:
     solver = system.solver(chosen)
     # The nearest point is P·x + shift, with P = 1 − A⁺·A.
     shift = solver.step(rows.rhs[chosen])
-    couplings = objective.couplings if objective.is_dense else objective.couplings.toarray()
+    couplings = objective.couplings if objective.is_stored_dense else objective.couplings.toarray()
     both = np.column_stack([couplings, objective.linear + objective.coupled(shift)])
     both -= solver.step(solver.matrix @ both)
     couplings = np.ascontiguousarray(both[:, :-1].T)

@@ -111,7 +111,7 @@ def _reduced(problem: Problem, change: Substitution) -> Problem:
     reduced = problem.substituted(change)
     rows = reduced.constraints
     strict = replace(rows, tolerance=(ATOL + RTOL * np.abs(rows.rhs)) / 2)
-    has_terms = (np.diff(rows.matrix.indptr) > 0) | rows.curved
+    has_terms = (np.diff(rows.matrix.indptr) > 0) | rows.quadratic
     return replace(reduced, constraints=rows.where(has_terms & ~strict.impossible(change.domain)))
 
 

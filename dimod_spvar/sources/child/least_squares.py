@@ -51,7 +51,7 @@ class Linearized:
 
     def solver(self, chosen: Bools, x: Floats | None = None) -> LeastSquares:
         """Rows with products need the point `x`."""
-        if x is not None and (chosen & self.rows.curved).any():
+        if x is not None and (chosen & self.rows.quadratic).any():
             return LeastSquares(self.rows.slopes(x)[np.flatnonzero(chosen)])
         if (key := chosen.tobytes()) not in self._kept:
             self._kept[key] = LeastSquares(self.rows.matrix[np.flatnonzero(chosen)])

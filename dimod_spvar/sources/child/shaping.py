@@ -66,7 +66,7 @@ class Shape:
         if encoded.any():
             layout = SlackLayout.plan(problem.constraints.where(encoded), encoding or "binary")
             penalty = penalty.plus(_encoded(layout, rng.choice(relative_penalties(options))))
-        if penalty.size > problem.size or rows.curved.any():
+        if penalty.size > problem.size or rows.quadratic.any():
             objective = objective.plus(_weighted(rows, self._multipliers, penalty.size))
         else:
             linear = objective.linear + rows.matrix.T @ self._multipliers
@@ -126,7 +126,7 @@ def _encodable(rows: Constraints, encoding: str | None, room: int) -> Bools:
     """The hard linear inequalities whose slack fits in `room` bits, the smallest first."""
     encoded = np.zeros(len(rows), dtype=bool)
     if encoding is not None and ENCODINGS[encoding] is not None:
-        wanted = rows.hard & ~rows.equality & ~rows.curved & ~rows.ready_made
+        wanted = rows.hard & ~rows.equality & ~rows.quadratic & ~rows.ready_made
         bits = SlackLayout.plan(rows.where(wanted), encoding).slack_bits()
         order = np.argsort(bits, kind="stable")
         encoded[np.flatnonzero(wanted)[order[np.cumsum(bits[order]) <= room]]] = True

@@ -37,12 +37,12 @@ class Treatment:
         least, _ = rows.ranges(Domain.counting(np.ones(rows.matrix.shape[1], np.int64)))
         width = np.floor(rows.rhs - least + 1e-6)
         uneven = np.abs(np.abs(rows.matrix.data) - 1) > 1e-9
-        counting = (sums(entry_rows(rows.matrix), uneven, len(rows)) == 0) & ~rows.curved
+        counting = (sums(entry_rows(rows.matrix), uneven, len(rows)) == 0) & ~rows.quadratic
         narrow = counting & ~rows.equality & ~encoded & (width >= 0) & (width <= 3)
         with_bit = narrow & (width >= 2)
         with_bit &= np.cumsum(with_bit) <= room
         narrow &= (width < 2) | with_bit
-        definite = rows.curved & (rows.ready_made | (rows.rhs - least <= rows.tolerance))
+        definite = rows.quadratic & (rows.ready_made | (rows.rhs - least <= rows.tolerance))
         exact = (counting & rows.equality) | narrow | definite | encoded
         return cls(narrow, with_bit, definite, encoded, exact, least + width, np.minimum(width, 1))
 

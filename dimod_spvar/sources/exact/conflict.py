@@ -124,7 +124,7 @@ class ConflictFinder:
     def _of_relaxation(self) -> Ints | None:
         """A conflict that needs no variable to be whole, which HiGHS finds at once."""
         rows = self._problem.constraints
-        rows = rows.where(~rows.curved)
+        rows = rows.where(~rows.quadratic)
         program = linearize(replace(self._problem, constraints=rows))
         if (found := highs.relaxed_conflict(program, self._seconds_left() / 2)) is None:
             return None

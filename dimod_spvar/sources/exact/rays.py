@@ -55,10 +55,10 @@ def _alone(problem: Problem) -> int | None:
     matrix = rows.one_sided().matrix
     plain = np.ones(problem.size, dtype=bool)
     plain[rows.products.u] = plain[rows.products.v] = False
-    straight = (objective.squares == 0) & ~objective.has_couplings
+    linear = (objective.squares == 0) & ~objective.has_couplings
     for sign, end in (1, domain.high), (-1, domain.low):
         unhindered = sums(matrix.indices, sign * matrix.data > 0, problem.size) == 0
-        falls = (objective.squares < 0) | (straight & (sign * objective.linear < 0))
+        falls = (objective.squares < 0) | (linear & (sign * objective.linear < 0))
         for variable in np.flatnonzero(plain & np.isinf(end) & unhindered & falls):
             return int(variable)
     return None

@@ -25,7 +25,7 @@ def fitting_part(problem: Problem) -> Problem:
     if product_columns(part) <= MAX_PRODUCTS:
         return part
     rows = part.constraints
-    return Problem(part.objective, rows.where(~rows.curved), part.domain)
+    return Problem(part.objective, rows.where(~rows.quadratic), part.domain)
 
 
 class WholeSolve(Source):

@@ -145,7 +145,7 @@ def elastic_choices(problem: Problem) -> tuple[Bools, Bools]:
     rows, bits = problem.constraints, problem.domain.bits
     lengths, matrix = np.diff(rows.matrix.indptr), rows.matrix
     uneven = (abs(matrix) != 0).astype(float) @ ~bits + abs(abs(matrix) - abs(matrix.sign())).sum(1)
-    counting = rows.hard & ~rows.curved & (uneven == 0)
+    counting = rows.hard & ~rows.quadratic & (uneven == 0)
     one_hot = counting & rows.equality & (np.abs(rows.rhs) == 1) & (abs(matrix.sum(1)) == lengths)
     logical = one_hot | (counting & (lengths <= 3))
 

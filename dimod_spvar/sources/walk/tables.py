@@ -86,7 +86,7 @@ class Tables(NamedTuple):
         units = problem.constraints.units() if units is None else units
         tolerance = _tolerance(problem) / units
         rows = problem.constraints.divided(units)
-        if objective.is_dense and 2 * objective.num_couplings >= DENSE_SHARE * size * size:
+        if objective.is_stored_dense and 2 * objective.num_couplings >= DENSE_SHARE * size * size:
             dense, neighbours = np.ascontiguousarray(objective.couplings), sparse.csr_array((0, 0))
         else:
             dense, neighbours = np.zeros((0, 0)), sparse.csr_array(objective.couplings)
@@ -131,7 +131,7 @@ class Tables(NamedTuple):
             tolerance,
             np.where(rows.hard, 0, rows.weight),
             rows.squared,
-            rows.curved,
+            rows.quadratic,
             np.zeros(len(rows), dtype=bool),
             *[np.zeros(0, np.int64)] * 4,
         )
@@ -140,7 +140,7 @@ class Tables(NamedTuple):
     def classified(self) -> Self:
         """With the signatures and the kinds that its rows give the variables."""
         size, hard = len(self.low), self.price == 0
-        exact = (self.floor > -np.inf) & hard & ~self.curved
+        exact = (self.floor > -np.inf) & hard & ~self.quadratic
         signature = _signatures(self, exact)
         slots, slot_key = _hash_table(signature)
 

@@ -140,7 +140,7 @@ class Tables(NamedTuple):
     def classified(self) -> Self:
         """With the signatures and the kinds that its rows give the variables."""
         size, hard = len(self.low), self.price == 0
-        exact = (self.floor > -np.inf) & hard & ~self.quadratic
+        exact = (self.floor > -np.inf) & hard & ~self.curved
         signature = _signatures(self, exact)
         slots, slot_key = _hash_table(signature)
 

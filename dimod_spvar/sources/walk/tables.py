@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from dimod_spvar.model.arrays import Bools, Floats, Ints, entry_rows, pointers, sums
+from dimod_spvar.model.constraints import Constraints
 from dimod_spvar.model.domain import NO_BOUND
 from dimod_spvar.model.problem import Problem
 
@@ -91,16 +92,21 @@ class Tables(NamedTuple):
         else:
             dense, neighbours = np.zeros((0, 0)), sparse.csr_array(objective.couplings)
 
-        # A key sorts entries by variable, then by row.
-        stride, (row, u, v, bias) = max(1, len(rows)), rows.products
-        linear_keys = rows.matrix.indices.astype(np.int64) * stride + entry_rows(rows.matrix)
-        link_keys = np.concatenate([u, v]) * stride + np.tile(row, 2)
-        keys, entry = np.unique(np.concatenate([linear_keys, link_keys]), return_inverse=True)
-        entry_variable, entry_row = np.divmod(keys, stride)
-        linear_entry, link_entry = np.split(entry, [len(linear_keys)])
+        (row, u, v, bias), matrix = rows.products, _with_every_entry(rows)
+        # Transposing the entries' numbers sorts them by variable in linear time.
+        numbers = np.arange(matrix.nnz, dtype=np.int32)
+        columns = sparse.csr_array((numbers, matrix.indices, matrix.indptr), matrix.shape).tocsc()
+        row_entry = np.empty_like(numbers)
+        row_entry[columns.data] = numbers
+        entry_variable = np.repeat(np.arange(size, dtype=np.uint32), np.diff(columns.indptr))
+        link_entry, curvature = np.zeros(0, np.int64), np.zeros(matrix.nnz)
+        if len(row):
+            keys = entry_variable.astype(np.int64) * len(rows) + columns.indices
+            link_keys = np.concatenate([u, v]).astype(np.int64) * len(rows) + np.tile(row, 2)
+            link_entry = np.searchsorted(keys, link_keys)
+            curvature = sums(link_entry[: len(u)], bias * (u == v), matrix.nnz)
         mover = np.concatenate([v, u])
         by_mover = np.argsort(mover, kind="stable")
-        by_row = np.argsort(entry_row, kind="stable")
         tables = cls(
             objective.linear,
             objective.squares,
@@ -115,14 +121,14 @@ class Tables(NamedTuple):
             domain.integral,
             domain.bits,
             domain.wide,
-            pointers(np.bincount(entry_variable, minlength=size)),
-            entry_row.astype(np.uint32),
-            entry_variable.astype(np.uint32),
-            sums(linear_entry, rows.matrix.data, len(keys)),
-            sums(link_entry[: len(u)], bias * (u == v), len(keys)),
-            pointers(np.bincount(entry_row, minlength=len(rows))),
-            by_row,
-            entry_variable[by_row].astype(np.uint32),
+            columns.indptr.astype(np.int64),
+            columns.indices.astype(np.uint32),
+            entry_variable,
+            matrix.data[columns.data],
+            curvature,
+            matrix.indptr.astype(np.int64),
+            row_entry,
+            matrix.indices.astype(np.uint32),
             pointers(np.bincount(mover, minlength=size)),
             link_entry[by_mover].astype(np.uint32),
             np.tile(bias, 2)[by_mover],
@@ -139,13 +145,16 @@ class Tables(NamedTuple):
 
     def classified(self) -> Self:
         """With the signatures and the kinds that its rows give the variables."""
-        size, hard = len(self.low), self.price == 0
+        hard = self.price == 0
         exact = (self.floor > -np.inf) & hard & ~self.curved
         signature = _signatures(self, exact)
-        slots, slot_key = _hash_table(signature)
+        slots, slot_key = _hash_table(signature, np.flatnonzero(self.integral & (signature != 0)))
 
         def only_in(rows: Bools) -> Bools:
-            return sums(self.entry_variable, ~rows[self.entry_row], size) == 0
+            found = np.full(len(self.low), rows.any())
+            if rows.any():
+                found[self.row_variable[np.repeat(~rows, np.diff(self.row_start))]] = False
+            return found
 
         kinds = [np.diff(self.entry_start) == 0, only_in(~hard), self.bit & only_in(exact)]
         kind = np.select(kinds, [ALONE, LOOSE, RIGID], BOUND).astype(np.int8)
@@ -202,13 +211,13 @@ class Position(NamedTuple):
             x=np.zeros(n),
             field=tables.linear.copy(),
             residual=np.zeros(m),
-            slope=tables.coefficient.copy(),
+            slope=tables.coefficient.copy() if len(tables.link_entry) else tables.coefficient,
             accepted=np.zeros(m),
             violated=np.zeros(m, np.int64),
             violated_at=np.full(m, -1),
-            movers=np.zeros((2, entries), np.int64),
-            mover_at=np.full((2, entries), -1),
-            num_movers=np.zeros((2, m), np.int64),
+            movers=np.zeros((2, entries), np.int32),
+            mover_at=np.full((2, entries), -1, np.int32),
+            num_movers=np.zeros((2, m), np.int32),
             weight=np.ones(m),
             awake=np.ones(n, bool),
             in_chain=np.zeros(n, bool),
@@ -225,29 +234,43 @@ class Position(NamedTuple):
 def _tolerance(problem: Problem) -> Floats:
     """Inside the rows' own, and never a whole unit where the coefficients are whole."""
     rows = problem.constraints
-    return np.minimum(0.9 * rows.tolerance, np.where(rows.whole(problem.domain), 0.5, np.inf))
+    tolerance = 0.9 * rows.tolerance
+    if (tolerance > 0.5).any():
+        tolerance[(tolerance > 0.5) & rows.whole(problem.domain)] = 0.5
+    return tolerance
+
+
+def _with_every_entry(rows: Constraints) -> sparse.csr_array:
+    """The linear terms, sorted, with a stored zero for each factor of a product that has none."""
+    matrix, (row, u, v, _) = rows.matrix, rows.products
+    if len(row):
+        places = (
+            np.concatenate([entry_rows(matrix), row, row]),
+            np.concatenate([matrix.indices, u, v]),
+        )
+        matrix = sparse.csr_array((np.pad(matrix.data, (0, 2 * len(row))), places), matrix.shape)
+    matrix.sum_duplicates()
+    return matrix
 
 
 def _signatures(tables: Tables, chosen: Bools) -> NDArray[np.int64]:
     """Sums wrap around, so they add exactly."""
+    if not chosen.any() or not tables.integral.any():
+        return np.zeros(len(tables.low), np.int64)
     keys = np.random.default_rng(0).integers(2**62, size=len(chosen)) * chosen
     rounded = np.round(np.fmod(tables.coefficient, 2.0**52) * 1021).astype(np.int64)
-    terms = rounded * keys[tables.entry_row]
-    signature = np.zeros(len(tables.low), np.int64)
-    np.add.at(signature, tables.entry_variable, terms)
-    return signature
+    return np.diff(np.append(0, np.cumsum(rounded * keys[tables.entry_row]))[tables.entry_start])
 
 
-def _hash_table(signature: Ints) -> tuple[Ints, Ints]:
-    """Open addressing by the low bits, with linear probing."""
-    keys, variables, counts = np.unique(signature, return_index=True, return_counts=True)
-    variables[counts > 1] = SHARED
-    size = 1 << (4 * len(keys)).bit_length()
-    slots, slot_key, home = np.full(size, EMPTY), np.zeros(size, np.int64), keys % size
-    while len(keys):
-        vacant = np.flatnonzero(slots[home] == EMPTY)
-        placed = vacant[np.unique(home[vacant], return_index=True)[1]]
-        slots[home[placed]], slot_key[home[placed]] = variables[placed], keys[placed]
-        keys, variables = np.delete(keys, placed), np.delete(variables, placed)
-        home = np.delete(home + 1, placed) % size
+def _hash_table(signature: Ints, variables: Ints) -> tuple[Ints, Ints]:
+    """Open addressing by the high bits, with linear probing. The last quarter is for overflow."""
+    variables = variables[np.argsort(signature[variables])]
+    keys = signature[variables]
+    first = np.flatnonzero(np.append(True, keys[1:] != keys[:-1])[: len(keys)])
+    variables = np.where(np.diff(first, append=len(keys)) > 1, SHARED, variables[first])
+    size, earlier = 4 * len(first) + 4, np.arange(len(first))
+    home = ((keys[first] >> 34) + 2**29) * (3 * size >> 2) >> 30
+    place = np.maximum.accumulate(home - earlier) + earlier
+    slots, slot_key = np.full(size, EMPTY), np.zeros(size, np.int64)
+    slots[place], slot_key[place] = variables, keys[first]
     return slots, slot_key

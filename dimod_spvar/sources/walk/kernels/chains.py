@@ -68,12 +68,11 @@ def tightest_row(t: Tables, p: Position) -> tuple[int, int]:
 @helper
 def closing_move(t: Tables, p: Position, signature: int) -> tuple[int, float]:
     """The only variable whose move by one cancels a chain's signature, if there is one."""
-    mask = len(t.slots) - 1
     for step in (1, -1):
         key = -step * signature
-        slot = key & mask
+        slot = ((key >> 34) + (1 << 29)) * (3 * len(t.slots) >> 2) >> 30
         while t.slots[slot] != EMPTY and t.slot_key[slot] != key:
-            slot = (slot + 1) & mask
+            slot += 1
         v = t.slots[slot]
         if v >= 0 and not p.in_chain[v] and t.low[v] <= p.x[v] + step <= t.high[v]:
             return v, float(step)

@@ -1,0 +1,203 @@
+"""Plateaus: one choice for each group of bits, where only the room that they need has a cost.
+
+The variables outside the groups are *ceilings*, such as a bit that opens a bin. Lowering one to
+beat the best sample leaves a question of feasibility alone, in which every move has a score.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from dimod_spvar.model.arrays import Bools, Floats, Ints, States, csr, entry_rows, pointers, sums
+from dimod_spvar.model.problem import Problem
+from dimod_spvar.sources.walk.kernels.regrouping import Choices, Groups, Steps, fill, regroup
+from dimod_spvar.sources.walk.one_hot import at_least_one
+from dimod_spvar.sources.walk.searches import Search
+
+# A row in which any two bits conflict is kept as pairs, if it has at most this many bits.
+LONGEST_CLIQUE = 32
+# The first try at a set of ceilings gets this much work for each term. Each later one gets double.
+FIRST_TRY = 1000
+
+
+@dataclass(frozen=True)
+class Packing:
+    """loads · x[bits] + lifts · x[ceilings] ≤ rhs, and no two `rivals` are both set.
+
+    The bits are in the order of their groups. No load is negative.
+    """
+
+    problem: Problem
+    bits: Ints
+    group: Ints
+    ceilings: Ints
+    loads: sparse.csr_array
+    lifts: sparse.csr_array
+    rhs: Floats
+    rivals: sparse.csr_array
+
+    def search(self, rng: np.random.Generator) -> "Regrouping":
+        return Regrouping(self, rng)
+
+    def under(self, heights: Floats) -> tuple[Groups, Ints, Floats] | None:
+        """The groups under these ceilings, their bits and the rows' room; None if one is empty."""
+        room, loads = self.rhs - self.lifts @ heights, self.loads
+        too_big = loads.data > np.repeat(room, np.diff(loads.indptr))
+        usable = np.flatnonzero(sums(loads.indices, too_big, len(self.bits)) == 0)
+        group, num_groups = self.group[usable], self.group[-1] + 1
+        counts = np.bincount(group, minlength=num_groups)
+        if not counts.all() or room.min(initial=0) < 0:
+            return None
+        loads = loads[:, usable]
+        total, lengths = loads @ np.ones(len(usable)), np.diff(loads.indptr)
+        binding = total > room
+        shares = 2 * loads.data <= np.repeat(room, lengths)
+        is_clique = (sums(entry_rows(loads), shares, len(room)) == 0) & (lengths <= LONGEST_CLIQUE)
+        cliques = loads[np.flatnonzero(binding & is_clique)]
+        pairs = sparse.coo_array(cliques.T @ cliques + self.rivals[usable][:, usable])
+        apart = group[pairs.row] != group[pairs.col]
+        rivals = csr(pairs.data[apart], pairs.row[apart], pairs.col[apart], pairs.shape)
+        rows = np.flatnonzero(binding & ~is_clique)
+        # A power of two, so that loads which are added and taken off again leave no rounding.
+        unit = 2.0 ** np.rint(np.log2(total[rows] / lengths[rows]))
+        columns = sparse.csc_array(sparse.diags_array(1 / unit) @ loads[rows])
+        columns.sort_indices()
+        first = np.where(
+            np.diff(columns.indptr), np.append(columns.indices, 0)[columns.indptr[:-1]], -1
+        )
+        places, place = np.unique(first, return_inverse=True)
+        bit_at = np.full((num_groups, 0), -1)
+        if 1 < len(places) <= 2 * counts.max():
+            bit_at = np.full((num_groups, len(places)), -1)
+            bit_at[group, place] = np.arange(len(usable))
+        groups = Groups(
+            pointers(counts),
+            group,
+            rivals.indptr.astype(np.int64),
+            rivals.indices.astype(np.uint32),
+            columns.indptr.astype(np.uint32),
+            columns.indices.astype(np.uint32),
+            np.rint(columns.data * 2**40) / 2**40,
+            place.astype(np.uint32),
+            bit_at,
+        )
+        return groups, usable, np.floor(room[rows] / unit * 2**40) / 2**40
+
+
+def find_packing(problem: Problem) -> Packing | None:
+    """None unless the choices are free of cost, and in each other's way only by loads and pairs."""
+    rows, cost, domain = problem.constraints, problem.objective.linear, problem.domain
+    if not rows.hard.all() or problem.num_products > len(rows.products.row):
+        return None
+    asks = at_least_one(problem)
+    members = rows.matrix[np.flatnonzero(asks)]
+    bits, grouped = members.indices, np.zeros(problem.size, bool)
+    grouped[bits] = True
+    if not 0 < len(bits) == grouped.sum() or cost[bits].any() or (cost[~grouped] <= 0).any():
+        return None
+    row, u, v, bias = rows.products
+    linear = np.diff(rows.matrix.indptr) > 0
+    barred = grouped[u] & grouped[v] & ~linear[row] & (bias > (rows.rhs + rows.tolerance)[row])
+    if not barred.all() or np.isinf(domain.low[~grouped]).any():
+        return None
+    others = rows.where(~asks & linear)
+    ceilings = np.flatnonzero(~grouped)
+    loads, lifts = others.matrix[:, bits], others.matrix[:, ceilings]
+    # A row such as "an open bin holds something" is left to the repair of the samples.
+    demands: Bools = sums(entry_rows(loads), loads.data < 0, len(others)) > 0
+    if others.equality.any() or (demands & (np.diff(lifts.indptr) == 0)).any():
+        return None
+    number, kept = np.zeros(problem.size, np.int64), np.flatnonzero(~demands)
+    number[bits] = np.arange(len(bits))
+    half = csr(bias, number[u], number[v], (len(bits), len(bits)))
+    whole = others.whole(domain)
+    rhs = (others.rhs + np.where(whole, 0, others.tolerance / 2))[kept]
+    group = entry_rows(members)
+    return Packing(problem, bits, group, ceilings, loads[kept], lifts[kept], rhs, half + half.T)
+
+
+class Regrouping(Search):
+    """It always aims one ceiling lower than the best sample that it knows."""
+
+    def __init__(self, packing: Packing, rng: np.random.Generator) -> None:
+        self._packing, self._rng = packing, rng
+        self.effort: Steps = Steps.new(random=rng.integers(2**31))
+        self._best: States | None = None
+        self._found: States | None = None
+        self._energy, self._tries, self._deadline = np.inf, 0, 0
+        self._trying: tuple[Groups, Choices, Ints, Floats] | None = None
+
+    def adopt(self, state: States, energy: float) -> None:
+        if energy < self._energy:
+            self._best, self._energy, self._tries, self._deadline = state, energy, 0, 0
+
+    def advance(self, until: int) -> None:
+        if self.effort.work >= self._deadline:
+            self._begin()
+        if self._trying is None:
+            self.effort.work = max(self.effort.work, until)
+            return
+        groups, choices, bits, heights = self._trying
+        if regroup(groups, choices, until):
+            self._found = np.zeros(self._packing.problem.size)
+            self._found[bits[choices.chosen]], self._found[self._packing.ceilings] = 1, heights
+            self._deadline = 0
+
+    def take(self) -> States | None:
+        found, self._found = self._found, None
+        return found
+
+    def _begin(self) -> None:
+        packing, effort, best = self._packing, self.effort, self._best
+        terms = packing.problem.num_terms
+        effort.work += 20 * terms + 500_000
+        self._deadline = effort.work + (FIRST_TRY * terms << min(self._tries, 20))
+        self._tries, self._trying = self._tries + 1, None
+        heights = packing.problem.working_box.high[packing.ceilings]
+        if best is not None:
+            heights = self._lowered(best)
+        if (reduced := packing.under(heights)) is None:
+            return
+        groups, usable, room = reduced
+        bits, size = packing.bits[usable], len(groups.start) - 1
+        kept = np.full(size, -1)
+        if best is not None and self._tries % 2:
+            kept[groups.group[best[bits] > 0]] = np.flatnonzero(best[bits] > 0)
+        # The bulkiest go first, as in first fit by decreasing size.
+        owner = np.repeat(groups.group, np.diff(groups.load_start))
+        bulk = sums(owner, groups.load, size) + sums(
+            groups.group, np.diff(groups.rival_start), size
+        )
+        choices = Choices(
+            chosen=np.zeros(size, np.uint32),
+            conflicts=np.zeros(len(bits), np.int32),
+            excess=-room,
+            weight=np.ones(len(room)),
+            tabu=np.zeros(len(bits), np.int64),
+            troubled=np.zeros(size + 1, np.int64),
+            steps=effort,
+        )
+        fill(groups, choices, kept, np.lexsort((self._rng.random(size), -bulk, kept < 0)))
+        self._trying = groups, choices, bits, heights
+
+    def _lowered(self, best: States) -> Floats:
+        """With one ceiling a step lower: of those with a light load, the more likely."""
+        packing, lifts = self._packing, self._packing.lifts
+        domain, heights = packing.problem.domain[packing.ceilings], best[packing.ceilings] * 1.0
+        step = np.minimum(
+            np.where(domain.integral, 1, 1e-4 * np.abs(heights)), heights - domain.low
+        )
+        room, row = packing.rhs - lifts @ heights, entry_rows(lifts)
+        left = room[row] + lifts.data * step[lifts.indices]
+        overload = np.maximum((packing.loads @ best[packing.bits])[row] - left, 0)
+        barred = (step == 0) | (sums(lifts.indices, left < 0, len(step)) > 0)
+        harm = (
+            sums(lifts.indices, overload, len(step))
+            / packing.problem.objective.linear[packing.ceilings]
+        )
+        harm *= 1 + (self._tries - 1) * self._rng.random(len(step))
+        if not barred.all():
+            chosen = np.argmin(np.where(barred, np.inf, harm))
+            heights[chosen] -= step[chosen]
+        return heights

@@ -1,0 +1,113 @@
+"""Runs of annealing on routes, each longer than the last."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from dimod_spvar.model.arrays import Floats, Ints, States
+from dimod_spvar.sources.walk.kernels.routing import REMOVED, Network, Plan, Tally, reroute
+from dimod_spvar.sources.walk.searches import Search
+
+# A run cools between these multiples of the usual difference between a stop's cheaper arcs.
+TEMPERATURES = (2.0, 0.05)
+# The first run does this much work for each arc.
+FIRST_RUN = 1000
+
+
+class Layout(Protocol):
+    """How a problem's variables stand for routes."""
+
+    def state(self, routes: list[Ints]) -> States: ...
+
+
+@dataclass(frozen=True)
+class Routes:
+    network: Network
+    layout: Layout
+
+    def search(self, rng: np.random.Generator) -> "Routing":
+        return Routing(self, rng)
+
+
+def network(
+    cost: Floats, lag: Floats, low: Floats, high: Floats, fewest: int, most: int
+) -> Network:
+    """`cost` is infinite where there is no arc."""
+    size, exists = len(cost), np.isfinite(cost)
+    # Every stop is left once, so taking a constant from each row of costs changes no choice.
+    least = np.where(exists.any(axis=1), cost.min(axis=1), 0) * (np.arange(size) > 0)
+    distance = np.minimum(cost, cost.T)[:, 1:]
+    distance[np.arange(1, size), np.arange(size - 1)] = -np.inf
+    cost = cost - least[:, None]
+    forbidden = 8 * size * float(np.abs(cost[exists]).max(initial=0)) or 1.0
+    cost = np.where(exists, cost, forbidden)
+    cost[0, 0] = 0
+    away = cost[0] + cost[:, 0] + least
+    nearest = 1 + np.argsort(distance, axis=1, kind="stable").astype(np.uint32)
+    priorities = np.stack([*(high - low), -away, away])
+    # A route may begin or end at any stop on the way, at the cost of a fault, or none could grow.
+    exists[0] = exists[:, 0] = True
+    lag, high = (
+        np.where(exists, lag, forbidden + np.abs([low, high]).max(initial=0) * 4),
+        high + 1e-9,
+    )
+    # Kernels are compiled afresh for each layout of an array.
+    cost, lag, low, high, priorities = map(np.ascontiguousarray, (cost, lag, low, high, priorities))
+    return Network(cost, lag, low, high, nearest.copy(), priorities, fewest, most, forbidden)
+
+
+class Routing(Search):
+    def __init__(self, routes: Routes, rng: np.random.Generator) -> None:
+        self._routes, n = routes, routes.network
+        self._handed_in, size = n.forbidden / 2, len(n.cost)
+        self.effort: Tally = Tally.new(
+            random=rng.integers(2**31), cost=np.inf, best=np.inf, num_absent=size - 1
+        )
+        self._plan = _empty_plan(n, self.effort)
+        cheaper = np.sort(n.cost, axis=1)[:, :REMOVED]
+        spread = (cheaper - cheaper[:, :1])[cheaper < n.forbidden]
+        self._scale = float(spread.mean()) or n.forbidden / size**2
+        self._began, self._length = 0, FIRST_RUN * size**2
+
+    def advance(self, until: int) -> None:
+        tally, (hot, cold) = self.effort, TEMPERATURES
+        while tally.work < until:
+            if tally.work >= self._began + self._length:
+                self._began, self._length = int(tally.work), self._length * 3 // 2
+            progress = (tally.work - self._began) / self._length
+            tally.temperature = self._scale * hot * (cold / hot) ** progress
+            reroute(self._routes.network, self._plan, min(until, tally.work + self._length // 20))
+
+    def take(self) -> States | None:
+        if self.effort.best >= self._handed_in:
+            return None
+        self._handed_in = self.effort.best - 1e-9 * self._scale  # more than a sum's rounding
+        following = self._plan.best.tolist()
+        routes = [[first] for first in sorted(set(range(1, len(following))) - set(following))]
+        for route in routes:
+            while following[route[-1]]:
+                route.append(following[route[-1]])
+        return self._routes.layout.state([np.array(route) for route in routes])
+
+
+def _empty_plan(n: Network, tally: Tally) -> Plan:
+    size = len(n.cost)
+    return Plan(
+        stops=np.zeros((n.most, size + 1), np.uint32),
+        length=np.zeros(n.most, np.int64),
+        route=np.full(size, -1),
+        place=np.zeros(size, np.int64),
+        route_cost=np.zeros(n.most),
+        early=np.zeros(n.low.shape),
+        late=n.high.copy(),
+        touched=np.zeros(n.most, np.int64),
+        old_stops=np.zeros((n.most, size + 1), np.uint32),
+        old_length=np.full(n.most, -1),
+        absent=np.arange(1, size, dtype=np.uint32),
+        keys=np.zeros(size),
+        absences=np.ones(size, np.int64),
+        was_absent=np.ones(size, bool),
+        best=np.zeros(size, np.int64),
+        tally=tally,
+    )

@@ -1,0 +1,55 @@
+import dimod
+import pytest
+
+from dimod_spvar.sources.walk.arcs import find_followers
+from dimod_spvar.sources.walk.sequencing import find_sequences
+from tests.schedules import job_shop, least_makespan, random_jobs
+from tests.sources.walk.searching import energies, presolved
+
+
+def makespans(cqm, work, **options):
+    problem = presolved(cqm)
+    return energies(problem, find_sequences(find_followers(problem)), work, **options)
+
+
+@pytest.mark.parametrize(
+    "form", [{}, {"products": True}, {"vartype": "REAL"}, {"horizon": 10**6}], ids=str
+)
+def test_the_shortest_schedule(form):
+    for seed in range(3):
+        jobs = random_jobs(seed)
+        assert makespans(job_shop(jobs, **form), 500_000)[-1] == pytest.approx(least_makespan(jobs))
+
+
+def test_a_job_that_comes_back_to_a_machine():
+    """Its two visits have a bit, or none; either way only one of their orders is possible."""
+    jobs = [[(0, 5), (1, 7), (0, 4)], [(0, 6), (1, 3), (0, 8)], [(1, 9), (0, 2), (1, 6)]]
+    cqm = job_shop(jobs)
+    assert makespans(cqm, 500_000)[-1] == least_makespan(jobs)
+    cqm.fix_variable(((0, 0), (0, 2)), 1)
+    assert makespans(cqm, 500_000)[-1] == least_makespan(jobs)
+
+
+def test_a_schedule_with_no_idle_time():
+    """In each of eight periods, every machine has another job. Descent alone doesn't find that."""
+    periods, machines = [3, 11, 5, 17, 7, 2, 13, 8], random_jobs(0, 2, 8)
+    jobs = [
+        [(machines[0][(machines[1][k][0] + j) % 8][0], hours) for k, hours in enumerate(periods)]
+        for j in range(8)
+    ]
+    assert makespans(job_shop(jobs), 3_000_000)[-1] == sum(periods)
+
+
+def test_it_goes_on_from_one_slice_to_the_next():
+    cqm = job_shop(random_jobs(0, 8, 6))
+    found = makespans(cqm, 2_000_000, slices=2000)
+    assert len(found) > 3
+    assert found == sorted(set(found), reverse=True)
+    assert found[-1] == makespans(cqm, 2_000_000)[-1]
+
+
+def test_other_orders_are_left_to_the_followers():
+    cqm = job_shop(random_jobs(0))
+    bits = [v for v in cqm.variables if cqm.vartype(v) is dimod.BINARY]
+    cqm.add_constraint([(v, 1) for v in bits], "<=", 4)
+    assert find_sequences(find_followers(presolved(cqm))) is None

@@ -6,10 +6,12 @@ beat the best sample leaves a question of feasibility alone, in which every move
 
 from dataclasses import dataclass
 
+import dimod
 import numpy as np
 from scipy import sparse
 
 from dimod_spvar.model.arrays import Bools, Floats, Ints, States, csr, entry_rows, pointers, sums
+from dimod_spvar.model.convert import from_cqm
 from dimod_spvar.model.problem import Problem
 from dimod_spvar.sources.walk.kernels.regrouping import Choices, Groups, Steps, fill, regroup
 from dimod_spvar.sources.walk.one_hot import at_least_one
@@ -37,8 +39,20 @@ class Packing:
     rhs: Floats
     rivals: sparse.csr_array
 
-    def search(self, rng: np.random.Generator) -> "Regrouping":
-        return Regrouping(self, rng)
+    def search(self, rng: np.random.Generator) -> "GroupSearch":
+        return GroupSearch(self, rng)
+
+    def state(self, chosen: Ints, heights: Floats) -> States:
+        """With these bits set, and each ceiling lowered from its height as far as it can be."""
+        state, lifts = np.zeros(self.problem.size), self.lifts
+        state[chosen], domain = 1, self.problem.domain[self.ceilings]
+        room = self.rhs - self.loads @ state[self.bits]
+        spare, row = heights - domain.low, entry_rows(lifts)[holds := lifts.data < 0]
+        # A row's room is shared among the ceilings that hold it up.
+        share = (room - lifts @ heights)[row] / np.bincount(row)[row]
+        np.minimum.at(spare, lifts.indices[holds], share / -lifts.data[holds])
+        state[self.ceilings] = heights - np.where(domain.integral, np.floor(spare), spare).clip(0)
+        return state
 
     def under(self, heights: Floats) -> tuple[Groups, Ints, Floats] | None:
         """The groups under these ceilings, their bits and the rows' room; None if one is empty."""
@@ -117,7 +131,7 @@ def find_packing(problem: Problem) -> Packing | None:
     return Packing(problem, bits, group, ceilings, loads[kept], lifts[kept], rhs, half + half.T)
 
 
-class Regrouping(Search):
+class GroupSearch(Search):
     """It always aims one ceiling lower than the best sample that it knows."""
 
     def __init__(self, packing: Packing, rng: np.random.Generator) -> None:
@@ -140,9 +154,7 @@ class Regrouping(Search):
             return
         groups, choices, bits, heights = self._trying
         if regroup(groups, choices, until):
-            self._found = np.zeros(self._packing.problem.size)
-            self._found[bits[choices.chosen]], self._found[self._packing.ceilings] = 1, heights
-            self._deadline = 0
+            self._found, self._deadline = self._packing.state(bits[choices.chosen], heights), 0
 
     def take(self) -> States | None:
         found, self._found = self._found, None
@@ -201,3 +213,11 @@ class Regrouping(Search):
             chosen = np.argmin(np.where(barred, np.inf, harm))
             heights[chosen] -= step[chosen]
         return heights
+
+
+def load_kernels() -> None:
+    cqm = dimod.ConstrainedQuadraticModel()
+    cqm.add_discrete(["one", "other"])
+    packing = find_packing(from_cqm(cqm).problem)
+    assert packing is not None
+    packing.search(np.random.default_rng(0)).advance(0)

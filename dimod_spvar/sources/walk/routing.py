@@ -26,8 +26,8 @@ class Routes:
     network: Network
     layout: Layout
 
-    def search(self, rng: np.random.Generator) -> "Routing":
-        return Routing(self, rng)
+    def search(self, rng: np.random.Generator) -> "RouteSearch":
+        return RouteSearch(self, rng)
 
 
 def network(
@@ -57,7 +57,7 @@ def network(
     return Network(cost, lag, low, high, nearest.copy(), priorities, fewest, most, forbidden)
 
 
-class Routing(Search):
+class RouteSearch(Search):
     def __init__(self, routes: Routes, rng: np.random.Generator) -> None:
         self._routes, n = routes, routes.network
         self._handed_in, size = n.forbidden / 2, len(n.cost)
@@ -111,3 +111,9 @@ def _empty_plan(n: Network, tally: Tally) -> Plan:
         best=np.zeros(size, np.int64),
         tally=tally,
     )
+
+
+def load_kernels() -> None:
+    none = np.zeros((0, 2))
+    toy = network(np.ones((2, 2)), np.zeros((0, 2, 2)), none, none, 1, 1)
+    reroute(toy, _empty_plan(toy, Tally.new()), 0)

@@ -31,8 +31,8 @@ class Sequences:
     seconds: Ints
     depth: Ints
 
-    def search(self, rng: np.random.Generator) -> "Sequencing":
-        return Sequencing(self, rng)
+    def search(self, rng: np.random.Generator) -> "ShopSearch":
+        return ShopSearch(self, rng)
 
     def state(self, order: Ints) -> States:
         """With each task as early as this order lets it be."""
@@ -70,7 +70,7 @@ def find_sequences(followers: Followers | None) -> Sequences | None:
         return None
 
     pairs = sparse.coo_array((np.ones(len(bits)), (firsts, seconds)), shape=(size, size))
-    machine = csgraph.connected_components(pairs, directed=False)[1]
+    machine = csgraph.connected_components(pairs, directed=False)[1].astype(np.int64)
     counts, place = np.bincount(machine), np.zeros(size + 1, np.uint32)
     place[np.argsort(machine, kind="stable")] = ranks(counts)
     fixed = tied & (lengths == 0)
@@ -163,7 +163,7 @@ def _schedule(shop: Shop, order: Ints, progress: Progress) -> Schedule:
     )
 
 
-class Sequencing(Search):
+class ShopSearch(Search):
     """Runs of tabu search. A weighted mean of two orders keeps all that they agree on."""
 
     def __init__(self, sequences: Sequences, rng: np.random.Generator) -> None:
@@ -202,3 +202,10 @@ class Sequencing(Search):
             self._sequences.shop, np.argsort(keys, kind="stable"), self.effort
         )
         self.effort.work += 100 * len(depth) + 30_000
+
+
+def load_kernels() -> None:
+    none, one = np.zeros(0, np.int64), np.zeros(1, np.int64)
+    links = _links(none, none, np.zeros(0), np.zeros(1))
+    shop = Shop(links, links, one, np.zeros(2, np.uint32), np.zeros((2, 1)), 0)
+    resequence(shop, _schedule(shop, one, Progress.new()), 0, 0)

@@ -13,7 +13,7 @@ def at_least_one(problem: Problem) -> Bools:
     rows = problem.constraints
     row = entry_rows(rows.matrix)
     odd = (rows.matrix.data != rows.rhs[row]) | ~problem.domain.bits[rows.matrix.indices]
-    plain = rows.hard & ~rows.curved & (np.diff(rows.matrix.indptr) > 0)
+    plain = rows.hard & ~rows.quadratic & (np.diff(rows.matrix.indptr) > 0)
     return plain & (sums(row, odd, len(rows)) == 0) & (rows.equality | (rows.rhs < 0))
 
 

@@ -7,12 +7,13 @@ from dimod_spvar.model.presolve import presolve, unreduced
 
 
 def presolved(cqm):
-    return presolve(unreduced(from_cqm(cqm)), linearize=True).problem
+    return presolve(unreduced(from_cqm(cqm)), linearize=True)
 
 
-def energies(problem, structure, work, *, slices=10, seed=0):
+def energies(model, find, work, *, slices=10, seed=0):
     """Of the states that it hands in. Each must be feasible, without any repair."""
-    search, found = structure.search(np.random.default_rng(seed)), []
+    problem = model.problem
+    search, found = find(problem).search(np.random.default_rng(seed)), []
     for _ in range(slices):
         search.advance(search.effort.work + work // slices)
         if (state := search.take()) is not None:
@@ -20,5 +21,5 @@ def energies(problem, structure, work, *, slices=10, seed=0):
             assert violation == 0
             assert np.allclose(problem.domain.nearest(state), state)
             search.adopt(state, energy)
-            found.append(energy)
+            found.append(round(float(model.energy(energy)), 9))
     return found

@@ -23,8 +23,7 @@ def counted(cqm, num_places):
 
 
 def least(cqm, slices=100):
-    problem = presolved(cqm)
-    return energies(problem, find_packing(problem), 300_000 * slices, slices=slices)[-1]
+    return energies(presolved(cqm), find_packing, 300_000 * slices, slices=slices)[-1]
 
 
 @pytest.mark.parametrize("form", ["rows", "products", "pairs", "in order"])
@@ -75,4 +74,4 @@ def test_the_greatest_load():
 def test_choices_with_a_cost_make_no_plateau():
     cqm = choices(3, 3)
     cqm.set_objective([((0, 0), 1)])
-    assert find_packing(presolved(cqm)) is None
+    assert find_packing(presolved(cqm).problem) is None

@@ -85,8 +85,7 @@ class Deliveries:
 
 
 def best_found(cqm, find=find_routes, work=300_000):
-    problem = presolved(cqm)
-    return energies(problem, find(problem), work)[-1]
+    return energies(presolved(cqm), find, work)[-1]
 
 
 @pytest.mark.parametrize(
@@ -169,5 +168,5 @@ def test_other_permutations_are_no_routes():
     uneven = by_place(np.arange(25).reshape(5, 5), True)
     uneven.objective.add_quadratic((0, 1), (1, 2), 1)
     for cqm in uneven, random_qap(5, seed=0).to_cqm():
-        assert find_tour(problem := presolved(cqm)) is None
+        assert find_tour(problem := presolved(cqm).problem) is None
         assert find_routes(problem) is None

@@ -1,15 +1,13 @@
 import dimod
 import pytest
 
-from dimod_spvar.sources.walk.arcs import find_followers
-from dimod_spvar.sources.walk.sequencing import find_sequences
+from dimod_spvar.sources.walk.specialised import Sequencing
 from tests.schedules import job_shop, least_makespan, random_jobs
 from tests.sources.walk.searching import energies, presolved
 
 
 def makespans(cqm, work, **options):
-    problem = presolved(cqm)
-    return energies(problem, find_sequences(find_followers(problem)), work, **options)
+    return energies(presolved(cqm), Sequencing.find, work, **options)
 
 
 @pytest.mark.parametrize(
@@ -52,4 +50,4 @@ def test_other_orders_are_left_to_the_followers():
     cqm = job_shop(random_jobs(0))
     bits = [v for v in cqm.variables if cqm.vartype(v) is dimod.BINARY]
     cqm.add_constraint([(v, 1) for v in bits], "<=", 4)
-    assert find_sequences(find_followers(presolved(cqm))) is None
+    assert Sequencing.find(presolved(cqm).problem) is None

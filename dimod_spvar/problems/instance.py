@@ -4,6 +4,7 @@ import math
 import re
 import warnings
 from collections.abc import Hashable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -16,7 +17,9 @@ from dimod_spvar.problems.files.cqm_file import is_saved_model, parse_cqm
 from dimod_spvar.problems.files.curves import Curve
 from dimod_spvar.problems.files.draft import Draft, file_name
 from dimod_spvar.problems.files.logic import spell_out
+from dimod_spvar.problems.files.lp_bulk import read_usual_lp
 from dimod_spvar.problems.files.lp_file import is_lp, parse_lp
+from dimod_spvar.problems.files.mps_bulk import read_usual_mps
 from dimod_spvar.problems.files.mps_file import is_mps, parse_mps
 from dimod_spvar.problems.files.numbers import Numbers, has_numbers, is_table, parse_numbers
 from dimod_spvar.problems.files.packing import SUFFIXES, read_bytes
@@ -26,13 +29,18 @@ from dimod_spvar.problems.files.qplib_file import has_kind, is_qplib, parse_qpli
 from dimod_spvar.problems.files.ranges import WIDEST
 from dimod_spvar.problems.files.solution_file import format_solution, parse_solution
 from dimod_spvar.problems.files.switches import with_switches
+from dimod_spvar.problems.files.table import tabulate
 from dimod_spvar.problems.files.text import StrPath, decode, naming, quoted, read_text
+from dimod_spvar.problems.files.words import Unusual
 from dimod_spvar.problems.qap import QAP
 from dimod_spvar.problems.qkp import QKP
 
 _FORMATS = ("qap", "qkp", "lp", "cqm", "mps", "qplib")
 _KINDS = "an LP, MPS, QPLIB, QAPLIB, QKP or saved CQM file"
 _PARSERS = {"lp": parse_lp, "mps": parse_mps, "qplib": parse_qplib}
+_BULK_READERS = {"lp": read_usual_lp, "mps": read_usual_mps}
+# Below this many characters, arrays cost more than they save.
+_LEAST_BULK = 10_000
 # g for text or b for binary, with the options; then the counts of variables, rows and objectives.
 _AMPL = re.compile(r"\s*+[gb]\d++(?:[ \t]++-?\d++)++.*\n\s*+\d++[ \t]++\d++[ \t]++\d++[ \t]++\d")
 
@@ -183,6 +191,12 @@ def read(path: StrPath, format: str | None = None) -> Instance:
             )
         text = decode(data)
         del data
+        for usual, reader in _BULK_READERS.items():
+            with suppress(Unusual):
+                if format in (None, usual) and len(text) > _LEAST_BULK:
+                    table = reader(text)
+                    del text
+                    return Instance(path, usual, table.maximize, build_cqm(table))
         plain = _unpacked_name(path)
         format = format or _named_format(text, plain)
         if format in _PARSERS:
@@ -202,7 +216,7 @@ def read(path: StrPath, format: str | None = None) -> Instance:
 
 def _built(path: Path, format: str, draft: Draft, cap: float | None = None) -> Instance:
     plain, caps = spell_out(draft, cap)
-    cqm = build_cqm(plain)
+    cqm = build_cqm(tabulate(plain))
     return Instance(path, format, draft.maximize, cqm, _curves=draft.curves, _caps=caps)
 
 

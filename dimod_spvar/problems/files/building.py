@@ -1,97 +1,185 @@
-"""From a draft to a CQM."""
+"""From a table to a CQM.
 
-import math
+The variables are numbered until the end, because dimod finds a number five times as fast as a name.
+"""
+
 from collections import Counter
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from functools import cache
+from itertools import chain, islice, repeat
 from typing import Any
 
 import dimod
+import numpy as np
 
-from dimod_spvar.problems.files.draft import Column, Draft, Row, check_range
+from dimod_spvar.problems.files.draft import check_range
+from dimod_spvar.problems.files.table import Columns, Floats, Ints, Products, Sums, Table
 from dimod_spvar.problems.files.text import quoted
 
 # How dimod writes "no bound".
 _OPEN_INTEGER = 2**53 - 1
 _OPEN_REAL = 1e30
+# The record of one variable in dimod's file format, version 2, and its codes for the types.
+_VARIABLE = np.dtype([("vartype", np.int8), ("lb", np.float64), ("ub", np.float64)])
+_BINARY, _INTEGER, _REAL = 0, 2, 3
+_VARTYPES = {_BINARY: "BINARY", _INTEGER: "INTEGER", _REAL: "REAL"}
+_SENSES = np.array([dimod.sym.Sense.Ge, dimod.sym.Sense.Le, dimod.sym.Sense.Eq], object)
+
+_Terms = Iterable[tuple[Any, ...]]
 
 
-def build_cqm(draft: Draft) -> dimod.ConstrainedQuadraticModel:
-    """Return a CQM that minimises, from a draft that is plain."""
-    cqm = dimod.ConstrainedQuadraticModel()
-    for column in draft.columns.values():
-        _add_variable(cqm, column)
-    sign = -1.0 if draft.maximize else 1.0
-    cqm.set_objective(_terms(draft, draft.objective, sign))
+def build_cqm(table: Table) -> dimod.ConstrainedQuadraticModel:
+    """Return a CQM that minimises."""
+    columns, cqm = table.columns, dimod.ConstrainedQuadraticModel()
+    is_direct, records = _has_shortcuts(), _records(columns)
+    if is_direct:
+        cqm._ivarinfo_load(records.tobytes(), len(records))
+    else:
+        for i, (code, low, high) in enumerate(records.tolist()):
+            cqm.add_variable(_VARTYPES[code], i, lower_bound=low, upper_bound=high)
+    objective = _negated(table.objective) if table.maximize else table.objective
+    cqm.set_objective(next(_terms(objective, np.array([0]), columns, lambda _: "the objective")))
 
-    uses: Counter[str] = Counter()
-    for row in [*draft.rows, *_binary_bounds(draft)]:
-        for sense, rhs in _sides(row):
-            uses[row.name] += 1
-            label = row.name if uses[row.name] == 1 else (row.name, uses[row.name])
-            cqm.add_constraint_from_iterable(_terms(draft, row), sense, rhs, label)
+    # The base class leaves out a second search for each label, and takes no keywords.
+    base: Any = super(dimod.ConstrainedQuadraticModel, cqm)
+    add = base.add_constraint_from_iterable if is_direct else cqm.add_constraint_from_iterable
+    hard = (None, None) if is_direct else ()
+    for terms, sense, rhs, label in _constraints(table):
+        add(terms, sense, rhs, label, *hard)
+
+    if is_direct:
+        cqm.variables._clear()
+        cqm.variables._extend(columns.names)
+    else:
+        cqm.relabel_variables(dict(enumerate(columns.names)))
     return cqm
 
 
-def _add_variable(cqm: dimod.ConstrainedQuadraticModel, column: Column) -> None:
-    check_range(column)
-    if column.binary:
-        cqm.add_variable("BINARY", column.name)
-        return
-    widest = _OPEN_INTEGER if column.integer else _OPEN_REAL
-    low, high = max(column.lower, -widest), min(column.upper, widest)
-    if low > high:
-        raise ValueError(f"the integer {quoted(column.name)} is beyond 2^53, which a CQM can hold")
-    if column.integer:
-        low, high = math.ceil(low), math.floor(high)
-    vartype = "INTEGER" if column.integer else "REAL"
-    cqm.add_variable(vartype, column.name, lower_bound=low, upper_bound=high)
+@cache
+def _has_shortcuts() -> bool:
+    """Whether dimod's private calls, which halve the time, are as we know them."""
+    try:
+        trial: Any = dimod.ConstrainedQuadraticModel()
+        for code, vartype in _VARTYPES.items():
+            trial.add_variable(vartype, code)
+        base: Any = super(dimod.ConstrainedQuadraticModel, trial)
+        base.add_constraint_from_iterable([], "<=", 0, "row", None, None)
+        records = trial._ivarinfo()
+        trial.variables._clear()
+        trial.variables._extend("abc")
+    except (AttributeError, TypeError):
+        return False
+    is_alike = records.dtype == _VARIABLE and records["vartype"].tolist() == list(_VARTYPES)
+    return is_alike and hasattr(trial, "_ivarinfo_load")
 
 
-def _binary_bounds(draft: Draft) -> Iterator[Row]:
-    """Samplers take a binary variable to be free, so a bound on one must become a constraint."""
-    for name, column in draft.columns.items():
-        if column.binary and column.lower > 0:
-            yield Row(f"lower bound of {name}", {name: 1.0}, lower=1.0)
-        if column.binary and column.upper < 1:
-            yield Row(f"upper bound of {name}", {name: 1.0}, upper=0.0)
+def _records(columns: Columns) -> Any:
+    integer, binary = columns.integer, columns.binary
+    widest = np.where(integer, _OPEN_INTEGER, _OPEN_REAL)
+    low, high = np.maximum(columns.lower, -widest), np.minimum(columns.upper, widest)
+    # Adding zero turns -0 into 0.
+    low, high = np.where(integer, np.ceil(low) + 0.0, low), np.where(integer, np.floor(high), high)
+    for i in np.flatnonzero(low > high).tolist():
+        check_range(columns.at(i))
+        name = quoted(columns.names[i])
+        raise ValueError(f"the integer {name} is beyond 2^53, which a CQM can hold")
+    records = np.empty(len(low), _VARIABLE)
+    records["vartype"] = np.select([binary, integer], [_BINARY, _INTEGER], _REAL)
+    records["lb"], records["ub"] = np.where(binary, 0.0, low), np.where(binary, 1.0, high)
+    return records
 
 
-def _sides(row: Row) -> Iterator[tuple[str, float]]:
-    if not (row.lower < math.inf and row.upper > -math.inf):
-        raise ValueError(f"{quoted(row.name)} has an infinite right-hand side that nothing meets")
-    if row.lower == row.upper:
-        yield "==", row.upper
-        return
-    if row.lower > -math.inf:
-        yield ">=", row.lower
-    if row.upper < math.inf:
-        yield "<=", row.upper
+def _constraints(table: Table) -> Iterator[tuple[_Terms, Any, float, Hashable]]:
+    """One for each finite side of a row, the lower first, or one for an equality."""
+    columns, names, lower, upper = table.columns, table.row_names, table.lower, table.upper
+    for k in np.flatnonzero((lower == np.inf) | (upper == -np.inf)):
+        raise ValueError(f"{quoted(names[k])} has an infinite right-hand side that nothing meets")
+    is_equality = lower == upper
+    has_side = np.stack([(lower > -np.inf) & ~is_equality, upper < np.inf], axis=1)
+    rows, sides = np.nonzero(has_side)
+    terms = _terms(table.rows, rows, columns, lambda k: f"constraint {quoted(names[k])}")
+    senses = _SENSES[sides + is_equality[rows]].tolist()
+    rhs = np.where(sides, upper[rows], lower[rows]).tolist()
+    labels = np.fromiter(names, object, len(names))[rows].tolist()
+
+    # Samplers take a binary variable to be free, so a bound on one must become a constraint.
+    has_bound = np.stack([columns.lower > 0, columns.upper < 1], axis=1) & columns.binary[:, None]
+    bounds = np.argwhere(has_bound).tolist()
+    terms = chain(terms, ([(i, 1.0)] for i, _ in bounds))
+    senses += [_SENSES[side] for _, side in bounds]
+    rhs += [1.0 - side for _, side in bounds]
+    labels += [f"{('lower', 'upper')[side]} bound of {columns.names[i]}" for i, side in bounds]
+    return zip(terms, senses, rhs, _distinct(labels), strict=True)
 
 
-def _terms(draft: Draft, row: Row, sign: float = 1.0) -> list[tuple[Any, ...]]:
-    if not all(map(math.isfinite, [*row.linear.values(), *row.products.values(), row.constant])):
-        raise ValueError(f"a coefficient of {_called(draft, row)} is too large")
-    terms: list[tuple[Any, ...]] = [(name, sign * bias) for name, bias in row.linear.items()]
-    for (u, v), bias in row.products.items():
-        if draft.columns[u].integer and draft.columns[v].integer:
-            terms.append((u, v, sign * bias))
-        elif bias:
-            terms.append(_real_product(draft, row, u, v, sign * bias))
-    return [*terms, (sign * row.constant,)]
+def _distinct(names: list[str]) -> Iterable[Hashable]:
+    """The second use of a name becomes (name, 2), and so on."""
+    if len(set(names)) == len(names):
+        return names
+    uses: Counter[str] = Counter()
+    labels: list[Hashable] = []
+    for name in names:
+        uses[name] = count = uses.get(name, 0) + 1
+        labels.append(name if count == 1 else (name, count))
+    return labels
 
 
-def _real_product(draft: Draft, row: Row, u: Hashable, v: Hashable, bias: float) -> tuple[Any, ...]:
+def _negated(sums: Sums) -> Sums:
+    products = {k: (u, v, -biases) for k, (u, v, biases) in sums.products.items()}
+    constants = {k: -constant for k, constant in sums.constants.items()}
+    return Sums(sums.counts, sums.variables, -sums.biases, products, constants)
+
+
+def _terms(
+    sums: Sums, chosen: Ints, columns: Columns, called: Callable[[int], str]
+) -> Iterator[_Terms]:
+    """The terms of each chosen sum. They share one stream, so each must be used up in its turn."""
+    ends, counts = np.cumsum(sums.counts), sums.counts[chosen]
+    faulty = np.searchsorted(ends, np.flatnonzero(~np.isfinite(sums.biases)), "right").tolist()
+    faulty += [k for k, (_, _, biases) in sums.products.items() if not np.isfinite(biases).all()]
+    faulty += [k for k, constant in sums.constants.items() if not np.isfinite(constant)]
+    if faulty:
+        raise ValueError(f"a coefficient of {called(min(faulty))} is too large")
+    variables, biases = sums.variables, sums.biases
+    if not np.array_equal(chosen, np.arange(len(ends))):
+        at = np.arange(counts.sum()) + np.repeat(ends[chosen] - np.cumsum(counts), counts)
+        variables, biases = variables[at], biases[at]
+    linear = map(islice, repeat(_zipped(variables, biases)), counts.tolist())
+    if not (sums.products or sums.constants):
+        return linear
+
+    def whole(k: int, terms: _Terms) -> _Terms:
+        if k in sums.products:
+            terms = chain(terms, _products(sums.products[k], columns, called(k)))
+        return chain(terms, [(sums.constants[k],)]) if k in sums.constants else terms
+
+    return map(whole, chosen.tolist(), linear)
+
+
+def _zipped(*arrays: Ints | Floats) -> Iterator[tuple[Any, ...]]:
+    """Python's own numbers, made one at a time."""
+    return zip(*(np.ascontiguousarray(array).data for array in arrays), strict=True)
+
+
+def _products(products: Products, columns: Columns, called: str) -> _Terms:
+    integer = columns.integer
+    if integer[products[0]].all() and integer[products[1]].all():
+        return _zipped(*products)
+    return [
+        (u, v, bias) if integer[u] and integer[v] else _real_product(columns, called, u, v, bias)
+        for u, v, bias in _zipped(*products)
+        if bias or (integer[u] and integer[v])
+    ]
+
+
+def _real_product(columns: Columns, called: str, u: int, v: int, bias: float) -> tuple[Any, ...]:
     """A CQM has no product with a real factor, so one of the two must be a constant."""
-    for fixed, other in (draft.columns[u], v), (draft.columns[v], u):
-        if fixed.lower == fixed.upper:
-            return other, bias * fixed.lower
-    both = not (draft.columns[u].integer or draft.columns[v].integer)
+    for fixed, other in (u, v), (v, u):
+        if columns.lower[fixed] == columns.upper[fixed]:
+            return other, bias * columns.lower[fixed]
+    both = not (columns.integer[u] or columns.integer[v])
     kind = "of real variables" if both else "with a real variable"
     raise ValueError(
-        f"{_called(draft, row)} has a product {kind}, {quoted(u)} * {quoted(v)}, "
+        f"{called} has a product {kind}, {quoted(columns.names[u])} * {quoted(columns.names[v])}, "
         "which a CQM cannot hold"
     )
-
-
-def _called(draft: Draft, row: Row) -> str:
-    return "the objective" if row is draft.objective else f"constraint {quoted(row.name)}"

@@ -12,7 +12,7 @@ from dimod_spvar.problems.files.curves import Curve
 from dimod_spvar.problems.files.text import quoted
 
 # CPLEX, Gurobi, HiGHS and SCIP all take a bound of this size to be no bound.
-_INFINITY = 1e20
+INFINITY = 1e20
 
 
 @dataclass(slots=True)
@@ -141,7 +141,7 @@ class Draft:
 
 def limit(value: float) -> float:
     """A bound or a right-hand side, with a very large one made infinite."""
-    return value if abs(value) < _INFINITY else math.copysign(math.inf, value)
+    return value if abs(value) < INFINITY else math.copysign(math.inf, value)
 
 
 def check_range(column: Column) -> None:

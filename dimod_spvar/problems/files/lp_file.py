@@ -19,10 +19,10 @@ _COMMENT = re.compile(r"\\\*[^\\]*\*\\|/\*(?s:.*?)(?:\*/|\Z)|\\.*")
 _LAST_SEMICOLON = re.compile(r"(?<!\S)(\S*);[ \t]*$", re.M)
 _NAME_WITH_SEMICOLON = re.compile(r"(?<!\S)(\S+);[ \t]++[-+<>=]")
 # SCIP turns a constraint that the format lacks into a comment: \   [xor] <name>: xor(...)
-_LEFT_OUT = re.compile(r"^\\ +\[(\w+)\] <", re.M)
+_LEFT_OUT = re.compile(r"\n\\ +\[(\w+)\] <")
 _NUMBERS_ONLY = re.compile(r"^[ \t,;]*+[0-9][0-9 \t,;.]*+$", re.M)
 _HEADING = re.compile(
-    r"""^[ \t]*+(?:
+    r"""[ \t]*+(?=[begilmpsu])(?:
         (?P<multiple>m(?:in|ax)\w*[ \t]+multi-objectives?)
       | (?P<minimize>min(?:imi[sz]e|imum)?) | (?P<maximize>max(?:imi[sz]e|imum)?)
       | (?P<constraints>subject[ \t]+to|such[ \t]+that|s\.t\.|st\.?|user[ \t]+cuts)
@@ -33,8 +33,11 @@ _HEADING = re.compile(
       | (?P<semi>semi(?:s|[- ]?continuous)?|s\.c\.) | (?P<sos>sos) | (?P<end>end)
       | (?P<pwl>pwlobj) | (?P<scenario>(?<![ \t])(?-i:Scenario)(?=[ \t]+\w).*)
     )(?=\s|\Z)(?![ \t]*+[:<>=])""",
-    re.I | re.M | re.X,
+    re.I | re.X,
 )
+# A pattern that begins with a set character is found many times as fast as one with ^.
+_BEFORE_HEADING = re.compile(rf"\n(?={_HEADING.pattern})", _HEADING.flags)
+_BEFORE_NAME = re.compile(r"[-+*:0-9][ \t]++\Z")
 _INDENT = re.compile(r"\s*\n([ \t]*)")
 _OBJECTIVES = ("minimize", "maximize", "multiple")
 _UNSUPPORTED = {
@@ -77,15 +80,20 @@ def is_lp(text: str) -> bool:
     return len(headings) > 1 and headings[0].start() < numbers.start()
 
 
+def lay_out(text: str) -> tuple[str, list[_Section]]:
+    """Return the text without its comments, and the sections in that."""
+    if written_by("SCIP", text):
+        _refuse_left_out(text)
+    bare = _strip_comments(text)
+    return bare, list(_sections(bare, by_pulp=bool(_PULP.match(text))))
+
+
 def parse_lp(text: str) -> Draft:
     spaced = any(written_by(tool, text) for tool in ("Gurobi", "HiGHS", "SCIP"))
     open_below = written_by("OR-Tools", text)
     by_pulp = bool(_PULP.match(text))
     by_scip, header = written_by("SCIP", text), text[:1000]
-    if by_scip:
-        _refuse_left_out(text)
-    text = _strip_comments(text)
-    sections = list(_sections(text, by_pulp))
+    text, sections = lay_out(text)
     draft = Draft(maximize=any(kind == "maximize" for kind, _, _ in sections))
     declared: dict[str, list[Column]] = {kind: [] for kind in _LISTS}
     lists = [(start, stop) for kind, start, stop in sections if kind in ("bounds", *declared)]
@@ -133,8 +141,10 @@ def _refuse_left_out(text: str) -> None:
 
 def _strip_comments(text: str) -> str:
     """A semicolon that ends a line goes too, unless a term shows it to be the end of a name."""
-    if "\\" in text or "/*" in text:
-        text = _COMMENT.sub(lambda comment: " " + "\n" * comment[0].count("\n"), text)
+    # Most files have comments only at the top.
+    stop = len(text) if "*" in text and "/*" in text else text.find("\n", text.rfind("\\") + 1)
+    head, rest = (text, "") if stop < 0 else (text[:stop], text[stop:])
+    text = _COMMENT.sub(lambda comment: " " + "\n" * comment[0].count("\n"), head) + rest
     if ";" not in text:
         return text
     names = set(_NAME_WITH_SEMICOLON.findall(text))
@@ -143,7 +153,8 @@ def _strip_comments(text: str) -> str:
 
 def _headings(text: str) -> list[re.Match[str]]:
     """The headings, without the first word of a title such as "Max cut of a graph"."""
-    headings = list(_HEADING.finditer(text))
+    starts = [0, *(line_end.end() for line_end in _BEFORE_HEADING.finditer(text))]
+    headings = [heading for start in starts if (heading := _HEADING.match(text, start))]
     if len(headings) > 1 and headings[0].lastgroup in _OBJECTIVES:
         title, following = headings[:2]
         rest = text[title.end() : following.start()]
@@ -164,7 +175,9 @@ def _without_variables(
 
     @cache
     def in_term(word: str) -> bool:
-        return bool(re.search(rf"[-+*:0-9][ \t]++{re.escape(word)}(?!\S)", text))
+        word = re.escape(word)
+        uses = (use.start() for use in re.finditer(rf"{word}(?<=[ \t]{word})(?!\S)", text))
+        return any(_BEFORE_NAME.search(text, max(at - 100, 0), at) for at in uses)
 
     kept: list[re.Match[str]] = []
     for heading in headings:

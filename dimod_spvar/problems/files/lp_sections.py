@@ -33,6 +33,7 @@ _LEFT, _COMMA, _RIGHT = token(r"\("), token(","), token(r"\)")
 _COLON, _POINT = token(":"), token(rf"\(\s*+[+-]?{NUMBER}\s*+,\s*+[+-]?{NUMBER}\s*+\)")
 _LAZINESS = token(r"-?[0-3](?=[ \t]*\n)")
 _DECLARATIONS = ("binary", "binaries", "general", "generals", "integer", "integers")
+HEADING_LIKE = re.compile(r"[A-Za-z][A-Za-z.-]+[12]?")
 _REST_OF_HEADING = re.compile(r"(?P<words>[ \t]++[A-Za-z]++)?[ \t\n]*\n(?P<indent>[ \t]*)")
 _FLIPPED = {"<": ">", ">": "<", "=": "="}
 
@@ -214,7 +215,7 @@ def _restrict(target: Row | Column, sense: str, value: float) -> None:
 
 def _refuse_misspelt_heading(text: str, start: int, name: str) -> None:
     """Among names it would pass for one more, and those below it would get the wrong type."""
-    if not re.fullmatch(r"[A-Za-z][A-Za-z.-]+[12]?", name):
+    if not HEADING_LIKE.fullmatch(name):
         return
     begin = text.rfind("\n", max(start - 80, 0), start) + 1
     if not begin or text[begin:start].strip():

@@ -45,6 +45,10 @@ def is_mps(text: str) -> bool:
     return bool(_SIGNS.search(text))
 
 
+def is_maximized_by_pulp(text: str) -> bool:
+    return "*SENSE:" in text and bool(_PULP_MAXIMIZE.search(text))
+
+
 def parse_mps(text: str) -> Draft:
     """Read the fields as words; failing that by their columns, where names may have spaces."""
     try:
@@ -71,7 +75,7 @@ def _padded_fields(line: str) -> list[str]:
 
 def _parse(text: str, split: Callable[[str], list[str]]) -> Draft:
     sections = Sections(lists_all_columns=not written_by("OR-Tools", text))
-    sections.draft.maximize = bool(_PULP_MAXIMIZE.search(text))
+    sections.draft.maximize = is_maximized_by_pulp(text)
     read: Callable[[list[str]], None] | None = None
     number = end = 0
     try:
@@ -103,15 +107,14 @@ def _parse(text: str, split: Callable[[str], list[str]]) -> Draft:
     if not end:
         raise ValueError("the file is cut off: an MPS file finishes with a line 'ENDATA'")
     draft = sections.finish()
-    if written_by("SCIP", text):
-        _warn_of_left_out(text, draft)
+    # SCIP counts an indicator twice.
+    warn_of_left_out(text, sum(2 if row.when else 1 for row in draft.rows) + len(draft.sets))
     return draft
 
 
-def _warn_of_left_out(text: str, draft: Draft) -> None:
-    """Only a warning, since a row may have been deleted on purpose. An indicator counts twice."""
-    stated = _SCIP_COUNT.search(text, 0, 2000)
-    found = sum(2 if row.when else 1 for row in draft.rows) + len(draft.sets)
+def warn_of_left_out(text: str, found: int) -> None:
+    """Only a warning, since a row may have been deleted on purpose."""
+    stated = written_by("SCIP", text) and _SCIP_COUNT.search(text, 0, 2000)
     if stated and found < int(stated[1]):
         warnings.warn(
             f"the file has {found} of the {stated[1]} constraints that its header counts; SCIP "

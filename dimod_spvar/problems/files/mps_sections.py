@@ -22,9 +22,17 @@ SECTIONS = {
     *("RANGES", "BOUNDS", "QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX", "SOS", "INDICATORS"),
     *("GENCONS", "PWLOBJ", "ENDATA"),
 }
-_SENSES = {
+SENSES = {
     **dict.fromkeys(("MAX", "MAXIMIZE", "MAXIMISE"), True),
     **dict.fromkeys(("MIN", "MINIMIZE", "MINIMISE"), False),
+}
+# How much of an entry of Q counts, on the diagonal and off it. QCMATRIX stands for x'Qx, and the
+# others for half of that. A matrix lists all of Q, and the others one triangle.
+SHARES = {
+    "QUADOBJ": (0.5, 1.0),
+    "QSECTION": (0.5, 1.0),
+    "QMATRIX": (0.5, 0.5),
+    "QCMATRIX": (1.0, 1.0),
 }
 _BOUNDS_WITH_VALUE = ("UP", "LO", "FX", "LI", "UI")
 _OTHER_BOUNDS = ("FR", "MI", "PL", "BV", "SC", "SI")
@@ -78,8 +86,8 @@ class Sections:
         """Return what reads the lines below this heading; ``rest`` is the rest of its line."""
         self._heading = heading
         if heading in ("QCMATRIX", "QSECTION"):
-            shares = (1.0, 1.0) if heading == "QCMATRIX" else (0.5, 1.0)
-            return partial(self._product, self._row(rest) if rest else self.draft.objective, shares)
+            row = self._row(rest) if rest else self.draft.objective
+            return partial(self._product, row, SHARES[heading])
         readers: dict[str, Callable[[list[str]], None]] = {
             "NAME": self._name,
             **dict.fromkeys(("OBJSENSE", "OBJSENS"), self._sense),
@@ -89,9 +97,8 @@ class Sections:
             "RHS": partial(self._row_values, "RHS", self._rhs),
             "RANGES": partial(self._row_values, "RANGES", self._ranges),
             "BOUNDS": self._bound,
-            # Both stand for x'Qx / 2. QUADOBJ lists one triangle of Q, and QMATRIX all of it.
-            "QUADOBJ": partial(self._product, self.draft.objective, (0.5, 1.0)),
-            "QMATRIX": partial(self._product, self.draft.objective, (0.5, 0.5)),
+            "QUADOBJ": partial(self._product, self.draft.objective, SHARES["QUADOBJ"]),
+            "QMATRIX": partial(self._product, self.draft.objective, SHARES["QMATRIX"]),
             "SOS": self._ordered_set,
             "INDICATORS": self._indicator,
             "GENCONS": self._general,
@@ -128,9 +135,9 @@ class Sections:
         raise ValueError(f"expected the heading ROWS, not {quoted(' '.join(words))}")
 
     def _sense(self, words: list[str]) -> None:
-        if len(words) != 1 or words[0].upper() not in _SENSES:
+        if len(words) != 1 or words[0].upper() not in SENSES:
             raise ValueError(f"expected MAX or MIN, not {quoted(' '.join(words))}")
-        self.draft.maximize = _SENSES[words[0].upper()]
+        self.draft.maximize = SENSES[words[0].upper()]
 
     def _objective_name(self, words: list[str]) -> None:
         if self.rows:
@@ -231,7 +238,6 @@ class Sections:
                 column.lower = -math.inf
 
     def _product(self, row: Row, shares: tuple[float, float], words: list[str]) -> None:
-        """``shares`` are how much of an entry counts, on the diagonal and off it."""
         if len(words) not in (3, 5):
             raise _expected("two columns and a value", words)
         u = self._column(words[0]).name

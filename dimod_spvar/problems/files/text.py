@@ -17,9 +17,9 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _PACKED = (b"\x1f\x8b", b"PK\x03\x04", b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf")
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
+_CONTROL = [*map(chr, range(0x09)), *map(chr, range(0x0E, 0x1A))]
 # Invisible marks go; the no-break space and the typographic minus become plain ones.
-_PLAIN = str.maketrans({"\ufeff": "", "\u200b": "", "\x1a": "", "\xa0": " ", "\u2212": "-"})
+_PLAIN = {"\r": "\n", "\ufeff": "", "\u200b": "", "\x1a": "", "\xa0": " ", "\u2212": "-"}
 _FORTRAN = re.compile(r"[+-]?(?:\d++\.?\d*+|\.\d++)[dD][+-]?\d++")
 _SIGNATURES = {
     "Gurobi": "LP format - for model browsing",
@@ -58,11 +58,13 @@ def decode(data: bytes) -> str:
         if encoding:
             raise ValueError(f"the file is cut off or is not valid {encoding.upper()}") from None
         text = data.decode("latin-1")  # Numbers and keywords are the same in every code page.
-    if _CONTROL.search(text):
+    if any(character in text for character in _CONTROL):
         raise ValueError("this is not a text file")
-    text = re.sub(r"\r+\n?", "\n", text) if "\n" in text else text.replace("\r", "\n")
-    text = text.translate(_PLAIN)
-    if not text.strip():
+    if "\r" in text and "\n" in text:
+        text = re.sub(r"\r+\n?", "\n", text) if "\r\r" in text else text.replace("\r\n", "\n")
+    for odd, plain in _PLAIN.items():
+        text = text.replace(odd, plain) if odd in text else text
+    if not text or text.isspace():
         raise ValueError("the file is empty")
     return text
 

@@ -12,8 +12,9 @@ from dimod_spvar.neighbourhoods.graph import Graph
 from dimod_spvar.sources.prepared import Prepared
 from dimod_spvar.sources.source import Box, Relaxation, Turn
 
-# Of more followers than this, only those that are in use or near a free variable are freed.
-MAX_FOLLOWERS = 3000
+# Of more followers than this, half are the nearest to a free variable. The other half are those in
+# use, and then the cheapest.
+MAX_FOLLOWERS = 4000
 # The chance that wide integers are chosen like any other variable.
 WIDE_VOTE = 0.2
 
@@ -61,14 +62,16 @@ class Request:
             follows &= ~domain.integral
         return follows
 
-    def box(self, chosen: Ints, base: States | None = None) -> Box:
+    def box(self, chosen: Ints) -> Box:
         """With these variables free, and their followers."""
-        base = self.anchor if base is None else base
+        base, domain = self.anchor, self.problem.domain
         followers: Ints = np.flatnonzero(self.follows)
         if len(followers) > (most := max(MAX_FOLLOWERS, 2 * len(chosen))):
-            near = self.graph.spread(chosen, 4 * most, self.follows, self.rng)
-            idle = base[near] == self.problem.domain.low[near]
-            followers = near[np.argsort(idle, kind="stable")[:most]]
+            near = self.graph.spread(chosen, 2 * most, self.follows, self.rng)
+            in_use = self.follows & (base != np.clip(0, domain.low, domain.high))
+            used = np.flatnonzero(in_use) if in_use.sum() <= most // 2 else near[in_use[near]]
+            others = joined(used, self.cheapest(followers, most // 2), most // 2)
+            followers = joined(others, near, most)
         return Box(np.concatenate([chosen, followers]), base)
 
     def cheapest(self, among: Ints, count: int) -> Ints:

@@ -37,9 +37,8 @@ class TunedJob(Job):
         super().__init__(problem := prepared.problem, options := prepared.options)
         self.prepared, self.initial_states = prepared, initial_states
         prepared.options = self.options  # without the executor, which can't be sent
-        self.strategies: list[Strategy] = [
-            each for each in STRATEGIES if options["assist"] or each.source.name == "child"
-        ]
+        wanted = [each for each in STRATEGIES if options["assist"] or each.source.name == "child"]
+        self.strategies: list[Strategy] = [each for each in wanted if each.source.suits(prepared)]
         if options["assist"]:
             self.bound = _plain_bound(problem)
         sizes = Sizes(prepared)

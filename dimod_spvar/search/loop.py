@@ -3,8 +3,6 @@
 import math
 import time
 
-import numpy as np
-
 from dimod_spvar.model.arrays import States
 from dimod_spvar.neighbourhoods.request import Request
 from dimod_spvar.runtime.outcome import Samples, improves
@@ -41,8 +39,6 @@ class Loop:
                     break
                 time.sleep(10 * LEAST_TURN)
                 self._lifetime.note(10 * LEAST_TURN, False, 0.0, False)
-        if not start.index and not len(self._pool.samples):  # a result is never empty
-            self._offer_unsought(np.zeros((1, problem.size)))
 
     def _offer_unsought(self, states: States) -> None:
         turn = self._turn("initial", self._pool.samples[:0])
@@ -133,7 +129,7 @@ class Loop:
         self._selector.end(label, budget, seconds, turn.worth)
         if turn.is_solved is None:
             turn.is_solved = any(not improves(turn.anchor.rank(), f.rank()) for f in turn.found)
-        self._selector.resize(label, turn.is_solved)
+        self._selector.resize(label, turn.is_solved, turn.spent() < turn.budget / 3)
         self._start.record(turn.mus, turn.num_free, turn.name, turn.seconds())
         self._pacing.note(turn, before)
         has_gained = improves(self._pool.rank(), before)

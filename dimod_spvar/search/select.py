@@ -1,8 +1,8 @@
 """Whose turn it is, for how long, and on how many variables.
 
-A strategy's weight is its recent gains over its share of the recent work, plus a part of its prior,
-which is its minimum share. The next turn goes to the one that has had least for its weight. Both
-sums fall to a quarter each time that the elapsed work doubles.
+A strategy's rate is its recent gains over its share of the recent work. Both sums fall to a quarter
+each time that the elapsed work doubles. A part of the time goes by the priors, which gives each a
+minimum share, and the rest by the rates. The next turn goes to whoever is furthest behind.
 """
 
 import threading
@@ -12,14 +12,16 @@ from dataclasses import dataclass
 
 from dimod_spvar.sources.source import Source
 
-# What all the priors together weigh. The gains of a search that is still gaining add up to about 1.
-PRIOR_WEIGHT = 0.5
-# Each strategy counts as having had these seconds, so that the largest prior goes first. The search
-# counts as this many times as old, or its first turns would be forgotten at once.
-HEAD_START = 0.005
-FIRST_AGE = 20
+# The least share of the time that goes by the priors. It is more while the rates add up to little:
+# those of a search that is still gaining add up to 1 or more.
+BY_PRIOR = 0.4
+# Each strategy counts as having had these seconds, and more for each term of a row. So the largest
+# prior goes first, and on a large problem a small one waits.
+HEAD_START = (0.005, 5e-7)
+# The search counts as this old at first, or its first turns would be forgotten at once.
+FIRST_AGE = 0.1
 LONGEST_TURN = 2.0
-# A box grows by this factor after it was solved, and shrinks by it after it was not.
+# A box grows by this factor after it was solved, twice if that was quick; otherwise it shrinks.
 GROWTH = 1.3
 
 
@@ -36,8 +38,8 @@ class Record:
 class Selector:
     """Knows each strategy by its label. Threads may share it; `clock` is the work of them all."""
 
-    def __init__(self) -> None:
-        self.clock = 0.0
+    def __init__(self, num_terms: int = 0) -> None:
+        self.clock, self._head_start = 0.0, HEAD_START[0] + HEAD_START[1] * num_terms
         self._records: dict[str, Record] = defaultdict(Record)
         self._lock = threading.Lock()
 
@@ -45,14 +47,12 @@ class Selector:
         """Those with a prior above zero, the most deserving first."""
         with self._lock:
             records = {label: self._records[label] for label, prior in priors.items() if prior}
-            all_work = sum(record.work for record in records.values()) + HEAD_START
-            unit = PRIOR_WEIGHT / (sum(priors.values()) or 1)
-
-            def lead(label: str) -> float:
-                work = records[label].work + HEAD_START
-                return work / (records[label].gain * all_work / work + unit * priors[label])
-
-            return sorted(records, key=lead)
+            all_work = sum(record.work for record in records.values()) + self._head_start
+            work = {label: record.work + self._head_start for label, record in records.items()}
+            rates = {label: records[label].gain * all_work / work[label] for label in records}
+        by_rate = (1 - BY_PRIOR) / (sum(rates.values()) + BY_PRIOR)
+        by_prior = (1 - by_rate * sum(rates.values())) / (sum(priors.values()) or 1)
+        return sorted(work, key=lambda k: work[k] / (by_rate * rates[k] + by_prior * priors[k]))
 
     def begin(self, label: str, source: Source, most: float) -> float:
         """The turn's budget. It is charged at once, so that another thread looks elsewhere."""
@@ -64,12 +64,12 @@ class Selector:
 
     def end(self, label: str, budget: float, seconds: float, worth: float) -> None:
         with self._lock:
-            own, age = self._records[label], self.clock + FIRST_AGE * HEAD_START
+            own, age = self._records[label], self.clock + FIRST_AGE
             own.work = max(own.work - budget, 0.0)
             kept = (age / (age + seconds)) ** 2
             for record in self._records.values():
                 record.work *= kept
-                record.gain *= kept
+                record.gain *= kept / (1 + 2 * worth)  # beside a large gain, earlier ones are small
             own.seconds += seconds
             own.work += seconds
             own.gain += worth
@@ -82,7 +82,7 @@ class Selector:
             record.size = min(max(record.size or first, least), most)
             return record.size
 
-    def resize(self, label: str, is_solved: bool) -> None:
+    def resize(self, label: str, is_solved: bool, is_quick: bool) -> None:
         with self._lock:
             if (record := self._records[label]).size is not None:
-                record.size *= GROWTH if is_solved else 1 / GROWTH
+                record.size *= GROWTH ** (1 + is_quick) if is_solved else 1 / GROWTH

@@ -9,9 +9,13 @@ from dimod_spvar.neighbourhoods.released import released
 from dimod_spvar.neighbourhoods.request import Neighbourhood
 from dimod_spvar.neighbourhoods.whole import whole
 from dimod_spvar.sources.child.source import ChildOnPart, ChildOnWhole
+from dimod_spvar.sources.construction.diving import Diving
+from dimod_spvar.sources.construction.source import Construction
+from dimod_spvar.sources.construction.undercutting import Undercutting
 from dimod_spvar.sources.exact.reduced import ReducedSolve
 from dimod_spvar.sources.exact.relaxation import RelaxedSolve
 from dimod_spvar.sources.exact.whole import WholeSolve
+from dimod_spvar.sources.rough.source import RoughRelaxation
 from dimod_spvar.sources.source import Source
 from dimod_spvar.sources.walk.annealing import (
     Annealing,
@@ -20,6 +24,7 @@ from dimod_spvar.sources.walk.annealing import (
     ReducedAnnealing,
 )
 from dimod_spvar.sources.walk.following import Following
+from dimod_spvar.sources.walk.specialised import Regrouping, Routing, Sequencing
 from dimod_spvar.sources.walk.weighting import Weighting
 
 
@@ -43,15 +48,24 @@ class Strategy(NamedTuple):
 STRATEGIES = [
     #        neighbourhood        source                  seeking linear sparse dense
     Strategy(whole,               ChildOnWhole,           0.5,    0,     0.3,   1),
-    Strategy(persistent_or_cheap, ChildOnPart,            0.5,    0.5,   1.2,   5),
+    Strategy(persistent_or_cheap, ChildOnPart,            0.3,    0.2,   1.2,   5),
     Strategy(whole,               Weighting,              5,      2,     2,     1),
     Strategy(whole,               Annealing,              0,      2,     2,     2),
     Strategy(persistent,          ReducedAnnealing,       0,      1,     1,     1),
     Strategy(whole,               ElasticAnnealing,       1,      1,     1,     15),
     Strategy(whole,               PartlyElasticAnnealing, 1,      1,     1,     1),
     Strategy(whole,               Following,              6,      6,     6,     6),
-    Strategy(whole,               RelaxedSolve,           4,      4,     0.3,   0.3),
-    Strategy(rounded,             ReducedSolve,           2,      1,     0.1,   0),
+    Strategy(whole,               Sequencing,             30,     40,    30,    30),
+    Strategy(whole,               Routing,                30,     40,    30,    30),
+    Strategy(whole,               Regrouping,             30,     40,    30,    30),
+    Strategy(whole,               Construction,           8,      0.3,   0.1,   0),
+    Strategy(whole,               RoughRelaxation,        12,     12,     0,     0),
+    Strategy(whole,               Diving,                 5,      2,     0,     0),
+    Strategy(released,            Diving,                 0,      2,     0,     0),
+    Strategy(near,                Undercutting,           0,      1,     0.5,   0),
+    Strategy(persistent,          Undercutting,           0,      1,     0.5,   0),
+    Strategy(whole,               RelaxedSolve,           2,      2,     0.3,   0.3),
+    Strategy(rounded,             ReducedSolve,           2,      2,     0.1,   0),
     Strategy(relaxed,             ReducedSolve,           1,      1.5,   0.3,   0.3),
     Strategy(persistent,          ReducedSolve,           1,      1.5,   0.3,   0.3),
     Strategy(near,                ReducedSolve,           1,      1,     0.3,   0.3),

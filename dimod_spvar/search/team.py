@@ -13,7 +13,7 @@ class Team:
     """Without a time limit each start has its own. With one, all the starts in a process share."""
 
     def __init__(self, prepared: Prepared, strategies: list[Strategy], bound: float) -> None:
-        self.prepared, self.selector = prepared, Selector()
+        self.prepared, self.selector = prepared, Selector(prepared.problem.constraints.matrix.nnz)
         self.pool = Pool(prepared.problem, bound, lambda: self.selector.clock)
         self.strategies = {strategy.label: strategy for strategy in strategies}
         self._idle: dict[str, list[Source]] = {}

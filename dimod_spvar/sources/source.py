@@ -16,6 +16,7 @@ from dimod_spvar.runtime.start import Start
 from dimod_spvar.sources.prepared import Prepared
 
 if TYPE_CHECKING:
+    from dimod_spvar.sources.rough.solver import RoughProgram
     from dimod_spvar.sources.walk.descent import Descent
 
 FIRST_SIZE = 300
@@ -24,12 +25,14 @@ FIRST_SIZE = 300
 class Relaxation(NamedTuple):
     """Values with integers taken as reals, and the cost of moving each variable from there.
 
-    Unless it `is_optimal`, the values hold the constraints only roughly.
+    Unless it `is_optimal`, the values hold the constraints only roughly. The `program` is a
+    rough solver as far as it has come, for a dive to go on from.
     """
 
     values: Floats
     reduced_costs: Floats
     is_optimal: bool
+    program: "RoughProgram | None" = None
 
 
 class Box(NamedTuple):
@@ -79,13 +82,18 @@ class Source(ABC):
     def __init__(self, prepared: Prepared) -> None:
         self.prepared, self.problem = prepared, prepared.problem
 
+    @classmethod
+    def suits(cls, prepared: Prepared) -> bool:
+        """Whether it can ever be of use on this problem."""
+        return True
+
     @staticmethod
     def load_kernels() -> None:
         """Call each kernel that it uses, so that no turn waits for the compiler."""
         return
 
     def applies(self, standing: Standing) -> bool:
-        """Whether it has anything to do on this problem, as the search now stands."""
+        """Whether it has anything to do, as the search now stands."""
         return True
 
     def sizes(self, standing: Standing) -> tuple[float, float, float]:

@@ -8,7 +8,7 @@ from dimod_spvar.sources.exact import highs
 from dimod_spvar.sources.exact.answers import cleaned, nearly_real
 from dimod_spvar.sources.exact.program import linearize, product_columns
 from dimod_spvar.sources.prepared import Prepared
-from dimod_spvar.sources.source import Source, Standing, Turn
+from dimod_spvar.sources.source import Source, Turn
 
 # A box was easy if it was solved in this share of the budget.
 QUICK = 0.7
@@ -25,21 +25,22 @@ OPTIONS = {
 
 class ReducedSolve(Source):
     name = "exact"
-    shortest, growth = 0.2, 0.1
+    growth = 0.1
 
     def __init__(self, prepared: Prepared) -> None:
         super().__init__(prepared)
-        # Of a dense problem in bits, even a part is slow to solve.
-        self._suits = not (self.problem.is_dense and self.problem.domain.bits.all())
+        self.shortest = max(0.2, 1.5e-6 * self.problem.constraints.matrix.nnz)
 
-    def applies(self, standing: Standing) -> bool:
-        return self._suits
+    @classmethod
+    def suits(cls, prepared: Prepared) -> bool:
+        """Of a dense problem in bits, even a part is slow to solve."""
+        return not (prepared.problem.is_dense and prepared.problem.domain.bits.all())
 
     def solve(self, turn: Turn) -> None:
         change = Substitution.restricting(turn.domain)
         reduced, state = turn.problem.substituted(change), None
         turn.spend(2e-3 + 2e-8 * turn.problem.constraints.matrix.nnz)
-        if turn.state is not None and (turn.box.base == turn.state).all():
+        if turn.state is not None and np.all(turn.box.base == turn.state):
             state = change.contract(turn.state[None])[0]
             reduced = reduced if turn.is_feasible else _elastic(reduced, state, turn.rng)
         turn.is_solved = not reduced.size or bool(

@@ -1,16 +1,15 @@
 """The linear relaxation, solved by HiGHS. It gives a bound, and the fractional voter."""
 
 import math
-from typing import Any
 
 from dimod_spvar.sources.exact import highs
 from dimod_spvar.sources.exact.program import linearize
-from dimod_spvar.sources.exact.whole import MAX_TERMS, fitting_part
+from dimod_spvar.sources.exact.whole import fitting_part
 from dimod_spvar.sources.prepared import Prepared
 from dimod_spvar.sources.source import Relaxation, Source, Standing, Turn
 
-# The simplex method is a little faster on most relaxations, and ten times slower on some.
-OPTIONS: dict[str, Any] = {"presolve": "off", "solver": "ipm"}
+# A larger relaxation is left to the rough solver, and its bound to the whole solve.
+MAX_TERMS = 150_000
 
 
 class RelaxedSolve(Source):
@@ -31,14 +30,13 @@ class RelaxedSolve(Source):
     def solve(self, turn: Turn) -> None:
         self._is_wanted, problem = False, self.problem
         program = linearize(problem, turn.state).relaxed()
-        result = highs.solve(program, turn.left(), turn.ended, timed=turn.timed, **OPTIONS)
+        result = highs.solve(program, turn.left(), turn.ended, timed=turn.timed)
         turn.spend(highs.reckoned(program, result))
         if result.infeasible and program.proves and turn.standing.rank()[0]:
             turn.prove(math.inf)
         if result.optimal and result.values is not None and result.reduced_costs is not None:
             values = result.values[: problem.size]
-            turn.standing.relaxation = Relaxation(
-                values, result.reduced_costs[: problem.size], True
-            )
+            known, costs = turn.standing.relaxation, result.reduced_costs[: problem.size]
+            turn.standing.relaxation = Relaxation(values, costs, True, known and known.program)
             turn.prove(program.energy_bound(result.bound))
             turn.offer(values[None])

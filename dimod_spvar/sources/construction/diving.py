@@ -1,0 +1,90 @@
+"""Diving: round a few fractions up, propagate, let the rough relaxation follow, and repeat."""
+
+import numpy as np
+
+from dimod_spvar.model.arrays import Floats
+from dimod_spvar.sources.construction.fixer import Fixer
+from dimod_spvar.sources.exact.reals import with_best_reals
+from dimod_spvar.sources.prepared import Prepared
+from dimod_spvar.sources.rough.solver import RoughProgram
+from dimod_spvar.sources.rough.source import RoughRelaxation
+from dimod_spvar.sources.source import Source, Standing, Turn
+
+# A dive has at most this many stages.
+STAGES = 40
+# A fraction under this is none, and one this near to 1 is rounded up at once.
+NEARLY = (1e-3, 0.95)
+
+
+class Diving(Source):
+    """In a box, it keeps only what the anchor has set outside it, and may set anything else."""
+
+    name = "walk"
+    growth = 0.15
+
+    def __init__(self, prepared: Prepared) -> None:
+        super().__init__(prepared)
+        self._fixer: Fixer | None = None
+        self.shortest = max(Source.shortest, 1.5e-6 * self.problem.num_terms)
+
+    @classmethod
+    def suits(cls, prepared: Prepared) -> bool:
+        return RoughRelaxation.suits(prepared) and bool(prepared.problem.domain.integral.any())
+
+    load_kernels = staticmethod(Fixer.load_kernels)
+
+    def sizes(self, standing: Standing) -> tuple[float, float, float]:
+        return self.problem.size / 30, self.problem.size / 4, self.problem.size * 0.8
+
+    def applies(self, standing: Standing) -> bool:
+        if standing.relaxation is None or standing.relaxation.program is None:
+            return False
+        return self._fixer is None or not self._fixer.is_exhausted
+
+    def solve(self, turn: Turn) -> None:
+        relaxation = turn.standing.relaxation
+        assert relaxation is not None and relaxation.program is not None
+        fixer = self._fixer = self._fixer or Fixer(self.problem.constraints, self.problem.domain)
+        program = relaxation.program.forked()
+        fixer.release()
+        turn.budget += turn.spent()
+        floor = np.maximum(fixer.low, turn.domain.low)
+        if not self._raise(fixer, fixer.integral, floor[fixer.integral], turn):
+            return
+        values = self._dive(fixer, program, turn)
+        turn.budget *= 1.5
+        order = fixer.integral[np.argsort(-np.minimum(values, 1)[fixer.integral], kind="stable")]
+        fixer.wish_for(np.rint(values), order)
+        if fixer.grant(turn):
+            turn.offer(with_best_reals(turn, np.clip(values, fixer.low, fixer.high))[None])
+
+    def _dive(self, fixer: Fixer, program: RoughProgram, turn: Turn) -> Floats:
+        domain, whole, noise = self.problem.domain, fixer.integral, turn.rng.uniform(0, 0.3)
+        stages = STAGES
+        while True:
+            began, seconds = turn.spent(), turn.left() / max(stages, 4)
+            low = np.where(domain.integral, fixer.low, domain.low)
+            program.restrict(low, np.where(domain.integral, fixer.high, domain.high))
+            turn.spend(program.advance())
+            while turn.spent() < began + seconds and not program.has_converged and turn.left():
+                turn.spend(program.advance())
+            values = program.values()
+            open_ = whole[values[whole] > fixer.low[whole] + NEARLY[0]]
+            target = np.ceil(values[open_] - NEARLY[0])
+            part = values[open_] - target + 1
+            if not turn.left() or (part > NEARLY[1]).all():
+                return values
+            stages = min(stages - 1, int(turn.left() / (turn.spent() - began)))
+            count = np.ceil(part[part <= NEARLY[1]].sum() / max(stages / 2, 1))
+            order = np.argsort(
+                -part * (1 + noise * turn.rng.random(len(part)) * (part <= NEARLY[1]))
+            )
+            order = order[: int(count) + np.count_nonzero(part > NEARLY[1])]
+            if not self._raise(fixer, open_[order], target[order], turn):
+                return values
+
+    @staticmethod
+    def _raise(fixer: Fixer, variables: np.ndarray, values: Floats, turn: Turn) -> bool:
+        rises = values > fixer.low[variables]
+        fixer.wish_too(2 * variables[rises], values[rises])
+        return fixer.grant(turn)

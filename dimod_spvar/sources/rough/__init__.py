@@ -1,0 +1,1 @@
+"""The linear relaxation, solved roughly by a first-order method."""

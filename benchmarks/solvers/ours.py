@@ -9,6 +9,7 @@ from unittest.mock import patch
 import dimod
 import numpy as np
 
+from benchmarks.instances import ROUNDING
 from benchmarks.solvers.run import Run
 from dimod_spvar import CompoundAnnealingSampler, MultiPenaltySPVARComposite
 from dimod_spvar.neighbourhoods.request import Voters
@@ -31,11 +32,9 @@ class RandomSampler(dimod.Sampler):
         return dimod.SampleSet.from_samples((bits, bqm.variables), "BINARY", 0, sort_labels=False)
 
 
-class _Reached(Exception):
-    """Ends a search from its log, so that its samples come with the exception."""
-
-
 class _Incumbents(logging.Handler):
+    """Times each gain by the log. On a large model `on_improvement` is rationed, and so is late."""
+
     def __init__(self, run: Run) -> None:
         super().__init__()
         self._run, self._best = run, math.inf
@@ -45,8 +44,6 @@ class _Incumbents(logging.Handler):
         if best is not None and best < self._best:
             self._best = best
             self._run.logged(float(best))
-            if self._run.reaches_target(best):
-                raise _Reached
 
 
 def load_kernels() -> None:
@@ -62,14 +59,10 @@ def solve(run: Run, child: Callable[[], dimod.Sampler] | None = None, **options:
     logger.setLevel(logging.INFO)
     logger.propagate, logger.handlers = False, [_Incumbents(run)]
     sampler = MultiPenaltySPVARComposite(child() if child else None)
+    if run.target is not None:
+        options["target_energy"] = run.target + ROUNDING * max(1, abs(run.target))
     run.begin()
-    try:
-        result = sampler.sample_cqm(cqm, time_limit=run.seconds, seed=run.seed, **options)
-    except _Reached as reached:
-        result = reached.partial_sampleset
-        if not any(map(run.reaches_target, result.record.energy[result.record.is_feasible])):
-            raise RuntimeError("the result lacks the sample that was logged") from None
-        result.info["spvar"]["stop_reason"] = "target"
+    result = sampler.sample_cqm(cqm, time_limit=run.seconds, seed=run.seed, **options)
     run.note(seconds=round(run.elapsed(), 3))
     info, feasible = result.info["spvar"], result.record[result.record.is_feasible]
     if len(feasible):

@@ -98,6 +98,11 @@ def _search_and_widen(
         results.append(found := _found(instance, sampleset))
         reason = found.info["stop_reason"]
         is_settled = found.is_proven and reason in _PROOFS
+        if reason == "target" and "target_gap" in options and not found.is_proven:
+            reason = "optimal"  # as with a proof, the bound holds only under the cap
+            if found.energy > options.get("target_energy", -math.inf):
+                found.info["stop_reason"] = "stalled"
+        is_settled |= found.info["stop_reason"] == "target"
         if stop or is_last or is_settled or not _charge(options, found.info):
             return stop
         is_cramped = reason in _PROOFS or found.energy == math.inf or found.at_cap()

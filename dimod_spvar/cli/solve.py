@@ -18,6 +18,7 @@ from dimod_spvar.cli.executors import open_executor
 from dimod_spvar.cli.outputs import check_outputs, writing
 from dimod_spvar.cli.progress import reporting
 from dimod_spvar.cli.samplers import CQM_SAMPLERS, SAMPLERS, check_parameters
+from dimod_spvar.cli.solution import CurrentSolution, save_solution
 
 if TYPE_CHECKING:
     import dimod
@@ -48,10 +49,19 @@ def add_parser(subparsers: Any) -> None:
         epilog=_EPILOG,
     )
     solve_flags.add_flags(parser)
+    add = parser.add_argument_group("targets", "The search ends at the first one met.").add_argument
+    add("--target", type=solve_flags.finite, metavar="VALUE", help="an objective that is enough")
+    add("--gap", type=_share, metavar="SHARE", help="between objective and bound; 0.01 is 1%%")
     add = parser.add_argument_group("solution files", "Lines of 'name value'.").add_argument
     add("--start", type=Path, metavar="FILE", help="begin the search from this solution")
-    add("--solution", type=Path, metavar="FILE", help="save the answer, if it is feasible")
+    add("--solution", type=Path, metavar="FILE", help="keep the best feasible answer here")
     parser.set_defaults(run=run)
+
+
+def _share(text: str) -> float:
+    if solve_flags.finite(text) < 0:
+        raise argparse.ArgumentTypeError(f"expected a share of 0 or more, not {text!r}")
+    return float(text)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -64,11 +74,15 @@ def run(args: argparse.Namespace) -> int:
         instance = read_to_solve(args.file, args.format, args.start)
         reference = _reference(instance) if args.reference is None else args.reference
         start = {"initial_states": instance.read_solution(args.start)} if args.start else {}
+        if args.target is not None:
+            options["target_energy"] = -args.target if instance.maximize else args.target
+        if args.gap is not None:
+            options["target_gap"] = args.gap
         # A paid machine's cost is announced for one search, and fixed penalties suit one cap.
         is_paid = not {args.sampler, args.pool_sampler}.isdisjoint(("amplify", "dwave", "leap"))
         once = is_paid or "mus" in options or "mu" in options
         instance, sampleset, stop = search_with_caps(
-            partial(_search, args), instance, options | start, once
+            partial(_search, args, CurrentSolution(args.solution)), instance, options | start, once
         )
     with signals.held():
         return _conclude(args, instance, options, reference, sampleset, stop)
@@ -122,7 +136,10 @@ def _reference(instance: "Instance") -> float | None:
 
 
 def _search(
-    args: argparse.Namespace, instance: "Instance", options: dict[str, Any]
+    args: argparse.Namespace,
+    current: CurrentSolution,
+    instance: "Instance",
+    options: dict[str, Any],
 ) -> tuple["dimod.SampleSet | None", BaseException | None]:
     """The samples, and the interrupt or failure that cut the search short."""
     show_progress = not args.json if args.progress is None else args.progress
@@ -134,7 +151,7 @@ def _search(
             # The answer gives the conflict, and by the file's names rather than the CQM's labels.
             stack.enter_context(warnings.catch_warnings())
             warnings.filterwarnings("ignore", "no sample is feasible; no state satisfies")
-            cqm = instance.cqm
+            cqm, options = instance.cqm, options | {"on_improvement": current.keeper(instance)}
             try:
                 return sampler.sample_cqm(cqm, executor=executor, **options), None
             except (ValueError, TypeError) as error:
@@ -180,8 +197,7 @@ def _deliver(
         if sampleset is not None:
             _save(args, instance, answer, sampleset)
         if args.solution is not None and sampleset is not None and answer["feasible"]:
-            with writing("--solution", args.solution):
-                instance.write_solution(args.solution, best_sample(instance.cqm, sampleset)[1])
+            save_solution(args.solution, instance, best_sample(instance.cqm, sampleset)[1])
         elif args.solution is not None:
             console.tell(f"warning: {args.solution} was not written, as no sample is feasible")
         if sampleset is not None and args.plot is not None:

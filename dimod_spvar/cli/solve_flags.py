@@ -69,7 +69,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         choices=("qap", "qkp", "lp", "mps", "qplib", "cqm"),
         help="(default: told by the content)",
     )
-    add("--reference", type=_finite, metavar="VALUE", help="the best known objective, for the gap")
+    add("--reference", type=finite, metavar="VALUE", help="the best known objective, for the gap")
 
     budget = parser.add_argument_group("budget", "With no limit, the search stops by itself.")
     for name, details in _BUDGET.items():
@@ -124,7 +124,7 @@ def _flag(keyword: str) -> str:
     return "--" + keyword.replace("_", "-")
 
 
-def _finite(text: str) -> float:
+def finite(text: str) -> float:
     try:
         if math.isfinite(float(text)):
             return float(text)
@@ -134,7 +134,7 @@ def _finite(text: str) -> float:
 
 
 def _mu(text: str) -> float | str:
-    return text if text == "auto" else _finite(text)
+    return text if text == "auto" else finite(text)
 
 
 def _count(text: str) -> int:
@@ -149,6 +149,6 @@ def assignment(text: str) -> tuple[str, Any]:
     if not equals or not name.isidentifier():
         raise argparse.ArgumentTypeError(f"expected NAME=VALUE, not {text!r}")
     try:
-        return name, json.loads(value, parse_constant=_finite)
+        return name, json.loads(value, parse_constant=finite)
     except json.JSONDecodeError:
         return name, value

@@ -20,6 +20,7 @@ _STOPPED = {
     "completed": "completed",
     "stalled": "no longer improving",
     "time_limit": "at the time limit",
+    "target": "at the target",
     "max_calls": "at the limit on calls",
     "interrupted": "interrupted",
     "error": "the sampler failed",

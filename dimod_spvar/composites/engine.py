@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
@@ -10,6 +11,7 @@ import neal
 
 from dimod_spvar.composites import callers
 from dimod_spvar.composites.findings import Plan
+from dimod_spvar.composites.improvements import Improvements
 from dimod_spvar.composites.judging import judging_seconds
 from dimod_spvar.composites.result import (
     build_result,
@@ -20,9 +22,12 @@ from dimod_spvar.composites.result import (
 from dimod_spvar.model.convert import Converted, from_bqm, from_cqm
 from dimod_spvar.model.discrete import discrete
 from dimod_spvar.published.job import Appearance, PublishedJob
+from dimod_spvar.runtime import cores
 from dimod_spvar.runtime.options import OPTIONS, Options, checked
 from dimod_spvar.runtime.reporting import Reporter, announce_compiling, announce_cost
 from dimod_spvar.runtime.schedule import Limits, Schedule
+from dimod_spvar.runtime.target import Target
+from dimod_spvar.runtime.teller import Teller
 from dimod_spvar.samplers import meter, spending
 from dimod_spvar.samplers.capabilities import declared, kernels
 from dimod_spvar.samplers.child import Child
@@ -107,6 +112,9 @@ class Engine(dimod.ComposedSampler):
         children = callers.build(self.children, takes_cqms, given, published=mus is not None)
         options = callers.fitted(options, given, children, published=mus is not None)
         plan = self._plan(source, model, mus, options, children, given.get("initial_states"), began)
+        job, scale = plan.job, (float(plan.model.offset), plan.model.unit)
+        job.target = Target(options["target_energy"], options["target_gap"], *scale)
+        job.shares_cores = given.get("num_threads") is None
         if (purse := plan.job.purse) is not None:
             announce_cost(spending.statement(purse), options["progress"])
             if meter.current() is not None:  # an outer run's cap can't reach a worker
@@ -121,14 +129,21 @@ class Engine(dimod.ComposedSampler):
         schedule = Schedule(plan.job, plan.limits, lambda entry: reporter(plan.reported(entry)))
         with_penalty, times = mus is not None and not plain, (began, time.time())
         result = partial(build_result, source, model, plan, schedule, with_penalty, times)
+        if (callback := options["on_improvement"]) is not None:
+            improvements = Improvements(source, model, plan.model, callback)
+            job.teller = Teller(improvements.translate, job.call_off)
         try:
-            schedule.run(options["executor"])
+            with cores.sharing() if purse is None or options["assist"] else nullcontext():
+                schedule.run(options["executor"])
             findings = plan.conclude(schedule)
+            schedule.finish_telling()
         except BaseException as error:
             _attach(error, result(plan.findings(schedule)) if schedule.samples else None)
             raise
         finally:
             reporter.close()
+            if job.teller is not None:
+                job.teller.close()
         sampleset = result(findings)
         warn_if_infeasible(sampleset, model)
         if penalty is not None:

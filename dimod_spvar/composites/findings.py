@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dimod_spvar.model.convert import Converted
-from dimod_spvar.runtime.outcome import Round, Samples
+from dimod_spvar.runtime.outcome import POOL, Round, Samples
 from dimod_spvar.runtime.schedule import Limits, Schedule
 from dimod_spvar.runtime.start import Job
 
@@ -49,7 +49,19 @@ class Plan:
 
     def conclude(self, schedule: Schedule) -> Findings:
         """After a run that has ended well."""
+        if schedule.stop_reason == "cancelled":
+            self.ensure_sample(schedule)
         return self.findings(schedule)
+
+    def ensure_sample(self, schedule: Schedule) -> None:
+        """If there is none, add the state that is nearest to zero."""
+        if not any(map(len, schedule.samples)):
+            problem = self.job.problem
+            origin = problem.domain.nearest(np.zeros((1, problem.size)))
+            scores = problem.evaluate(origin)
+            samples = Samples.of(origin, scores, POOL, 0.0, source="initial", found=np.inf)
+            schedule.samples.append(samples)
+            self.job.tell(samples)
 
     def nothing(self) -> Samples:
         return Samples.none(self.job.problem.size, self.job.problem.domain.dtype)

@@ -10,6 +10,7 @@ import dimod
 import numpy as np
 
 from dimod_spvar.composites.multi_penalty import MultiPenaltySPVARComposite
+from dimod_spvar.runtime.options import function
 
 NAME = "dimod_spvar_local_cqm"
 # The default time limit is Leap's: these seconds, or more for each variable, for each bias, and
@@ -18,6 +19,7 @@ LEAST_SECONDS = 5.0
 MULTIPLIERS = {"variables": 1.57e-4, "biases": 4.65e-6, "constraints": 6.44e-9}
 # Programs compare their models with these properties. No such limit is set here.
 COUNTED = ("variables", "constraints", "biases", "quadratic_variables", "linear_biases_real")
+OWN_PARAMETERS = ("seed", "num_threads", "target_energy", "target_gap", "cancel", "on_improvement")
 
 
 class LocalCQMSampler(dimod.Scoped):
@@ -40,7 +42,7 @@ class LocalCQMSampler(dimod.Scoped):
 
     def __init__(self, **config: Any) -> None:
         self.parameters: dict[str, list[str]] = {"time_limit": ["parameters"], "label": []}
-        self.parameters |= {"seed": [], "num_threads": []}
+        self.parameters |= {name: [] for name in OWN_PARAMETERS}
         self.properties: dict[str, Any] = {
             "category": "software",
             "supported_problem_types": ["cqm"],
@@ -97,6 +99,9 @@ class LocalCQMSampler(dimod.Scoped):
         began = time.perf_counter()
         if time_limit is None:
             time_limit = self.min_time_limit(cqm)
+        if (callback := options.get("on_improvement")) is not None:
+            function("on_improvement", callback)
+            options["on_improvement"] = lambda better: callback(_as_leaps(better, began))
         sampler = MultiPenaltySPVARComposite()
         try:
             found = sampler.sample_cqm(cqm, time_limit=time_limit, label=label, **options)

@@ -90,9 +90,8 @@ class TunedPlan(Plan):
 
     def conclude(self, schedule: Schedule) -> Findings:
         # However short the time, an assisted search has some sample.
-        if self.job.options["assist"] and not any(map(len, schedule.samples)):
-            origin = self.job.problem.domain.nearest(np.zeros((1, self.job.problem.size)))
-            schedule.samples.append(_samples(self.model, origin, "initial"))
+        if self.job.options["assist"] or schedule.stop_reason == "cancelled":
+            self.ensure_sample(schedule)
         findings = self.findings(schedule)
         if findings.stop_reason == "infeasible":
             return self._diagnosed(findings)
@@ -100,7 +99,9 @@ class TunedPlan(Plan):
             return findings
         best = Samples.joined([*schedule.samples, self._branched]).best(1)
         self._refuse_unbounded(best)
-        return self.findings(schedule, self._runners_up(best))
+        more = self.nothing() if self.job.is_called_off else self._runners_up(best)
+        self.job.tell(Samples.joined([best, more]))
+        return self.findings(schedule, more)
 
     def findings(self, schedule: Schedule, *more: Samples) -> Findings:
         parts = [*schedule.samples, *filter(len, (self._branched, *more))]

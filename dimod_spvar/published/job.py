@@ -104,9 +104,16 @@ class _Run:
                 answers[position].append(reads)
                 self._keep(reads, settings[position], stage)
 
+        def receive_at(position: int, _: int, reads: Reads) -> None:
+            receive(position, reads)
+
         requests = [partial(self._request, child, blends, at, wanted) for at in settings]
-        # Too few reads would all look persistent.
-        calls.sample(self.start, child, requests, receive, fill=stage == POOL)
+        fill = stage == POOL  # too few reads would all look persistent
+        if self.job.is_watched and child.machine is None and self.start.executor is None:
+            for k, request in enumerate(requests):  # any answer may make the rest needless
+                calls.sample(self.start, child, [request], partial(receive_at, k), fill=fill)
+        else:
+            calls.sample(self.start, child, requests, receive, fill=fill)
         self.start.record(dict.fromkeys(setting.mu for setting in settings), len(self.free))
         pool = [self._ranked(got, at) for got, at in zip(answers, settings, strict=True) if got]
         return pool if child.takes("num_reads") else [persistence.lowest(r, wanted) for r in pool]
@@ -167,6 +174,7 @@ class _Run:
         self.start.outcome.samples.append(
             Samples.of(states, scores, stage, setting.mu, reads.counts, penalty)
         )
+        self.job.tell(self.start.outcome.samples[-1])
         # Zero penalty comes first, then feasible for the CQM, then the largest μ.
         grade = np.where(violation > 0, 2, penalty != 0)
         value = np.where(grade == 2, violation, energy)

@@ -1,21 +1,26 @@
 """Every option, declared once: its type, its meaning, its defaults and its check."""
 
+import inspect
 import math
-import os
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from numbers import Integral, Real
-from typing import Annotated, Any, NamedTuple, TypedDict, cast, get_type_hints
+from typing import Annotated, Any, NamedTuple, Protocol, TypedDict, cast, get_type_hints
 
 import numpy as np
 
 from dimod_spvar.penalties.encodings import ENCODINGS
+from dimod_spvar.runtime.cores import usable_cores
 
 Check = Callable[[str, Any], Any]
 # The most threads that are used unasked, and the most that may be asked for.
 DEFAULT_THREADS = 8
 MAX_THREADS = 256
 CHILD_MODELS = ("bqm", "cqm")
+
+
+class Signal(Protocol):
+    def is_set(self) -> bool: ...
 
 
 class Option(NamedTuple):
@@ -51,6 +56,33 @@ def above(low: float, high: float = math.inf, *, up_to: bool = False) -> Check:
         return float(value)
 
     return check
+
+
+def finite(least: float = -math.inf) -> Check:
+    def check(name: str, value: Any) -> float:
+        if isinstance(value, bool) or not isinstance(value, Real):
+            raise TypeError(f"{name} must be a number, not {value!r}")
+        if not math.isfinite(value):
+            raise ValueError(f"{name} must be finite, not {value}")
+        if float(value) < least:
+            raise ValueError(f"{name} must be at least {least:g}, not {value}")
+        return float(value)
+
+    return check
+
+
+def function(name: str, value: Any) -> Any:
+    if not callable(value):
+        raise TypeError(f"{name} must be a function of a SampleSet, not {type(value).__name__}")
+    if inspect.iscoroutinefunction(value):
+        raise TypeError(f"{name} is never awaited, so it must be a plain function")
+    return value
+
+
+def signal(name: str, value: Any) -> Any:
+    if isinstance(value, type) or not callable(getattr(value, "is_set", None)):
+        raise TypeError(f"{name} must have is_set(), as a threading.Event does, not be {value!r}")
+    return value
 
 
 def several(each: Check) -> Check:
@@ -125,6 +157,19 @@ class Options(TypedDict, total=False):
     num_threads: Annotated[int, Option("Threads for our own work.", whole(1, MAX_THREADS), 1)]
     time_limit: Annotated[float | None, Option("Seconds for the whole call.", positive)]
     max_calls: Annotated[int | None, Option("The most calls to the samplers.", whole(1))]
+    target_energy: Annotated[
+        float | None, Option("End at a feasible sample with this energy, or less.", finite())
+    ]
+    target_gap: Annotated[
+        float | None, Option("End once the bound is within this share of the energy.", finite(0))
+    ]
+    cancel: Annotated[
+        Signal | None, Option("Once it is_set(), the result so far is returned.", signal)
+    ]
+    on_improvement: Annotated[
+        Callable[[Any], object] | None,
+        Option("Is called with a one-row SampleSet for each better feasible sample.", function),
+    ]
     max_variables: Annotated[int | None, Option("The largest model the child is given.", whole(1))]
     child_model: Annotated[
         str | None, Option('What the child is given: "bqm" or "cqm".', one_of(CHILD_MODELS))
@@ -167,10 +212,6 @@ def checked(given: Mapping[str, Any], *, published: bool) -> Options:
     if options["num_threads"] is None:
         options["num_threads"] = 1 if options["executor"] else min(usable_cores(), DEFAULT_THREADS)
     return cast(Options, options)
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def relative_penalties(options: Options) -> list[float]:

@@ -11,11 +11,13 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from dimod_spvar.runtime.outcome import Outcome, Samples, improves, verdict
-from dimod_spvar.runtime.start import UNBOUNDED, Job, Report
+from dimod_spvar.runtime.start import POLL, UNBOUNDED, Job, Report
 from dimod_spvar.runtime.workers import Task, Workers
 
 # After an interrupt, running starts have this many seconds to hand in their samples.
 GRACE = 3.0
+# After `cancel`, those on an executor have this many, unless their calls may have been paid for.
+PARTING = 0.3
 # Each start of a shared job takes this many of the best samples so far to its worker's pool.
 NUM_EXCHANGED = 5
 
@@ -71,23 +73,38 @@ class Schedule:
             workers.close()
             self.job.close()
             self._merge_rest()
-        self.stop_reason = self.verdict() or self._stop_reason()
+        cancelled = "cancelled" if self.job.is_called_off else None
+        self.stop_reason = self.verdict() or cancelled or self._stop_reason()
+
+    def finish_telling(self) -> None:
+        """Wait until the caller has heard of the best sample. Raises what the callback did."""
+        if (teller := self.job.teller) is not None:
+            teller.flush()
+            if (error := teller.error) is not None:
+                self.stop_reason = "error" if isinstance(error, Exception) else "interrupted"
+                raise error
 
     def verdict(self) -> str | None:
-        """What has been proven, once a start has ended."""
-        return verdict(self._best_rank, self.bound) if self._settled else None
+        """What has been proven or reached, once a start has ended."""
+        if not self._settled:
+            return None
+        reached = "target" if self.job.target.is_met(self._best_rank, self.bound) else None
+        return verdict(self._best_rank, self.bound) or reached
 
     def _run(self, workers: Workers) -> None:
         running: dict[Future[Outcome | None], Task] = {}
+        pause = POLL if self.job.cancel is not None or self.job.teller is not None else None
         try:
             while not (self.verdict() and (self.limits.local or self.job.is_shared)):
-                idle = set(range(workers.count)) - {task.worker for task in running.values()}
+                if self.job.heed() and self._claimed:
+                    return
+                idle = set(workers.usable()) - {task.worker for task in running.values()}
                 tasks = [self._next_task(worker, workers) for worker in sorted(idle)]
                 for task in filter(None, tasks if workers.is_remote else tasks[::-1]):
                     running[workers.submit(task)] = task
                 if not running:
                     return
-                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                for future in wait(running, pause, FIRST_COMPLETED).done:
                     task = running.pop(future)
                     if (outcome := future.result()) is None:
                         running[workers.submit(task, resend=True)] = task
@@ -98,10 +115,11 @@ class Schedule:
 
     def _call_off(self, running: dict[Future[Outcome | None], Task], workers: Workers) -> None:
         """Take in what is still running, unless it is free of charge and no longer needed."""
-        self.job.cancelled |= bool(running)  # threads see this; other workers finish their start
+        self.job.cancelled |= bool(running)
+        workers.call_off()
         error, seconds = sys.exception(), GRACE
         if workers.is_remote and self.limits.local and error is None:
-            seconds = 0
+            seconds = PARTING if self.job.is_called_off else 0
         # A call that is under way may have been paid for. Only the user can give it up.
         patient = not self.limits.local and isinstance(error, Exception | None)
         for future in wait(running, None if patient else seconds).done:
@@ -111,11 +129,15 @@ class Schedule:
             future.cancel()
 
     def _merge_rest(self) -> None:
-        """A serial run would not have made the starts after a proof, so free ones are dropped."""
+        """A serial run would not have made the starts after a proof, so free ones are dropped.
+
+        At a target they may hold a better sample, and stay if the caller has been told of it.
+        """
         if self.job.is_shared:
             return
+        is_told = self.verdict() == "target" and self.job.teller is not None
         for index in sorted(i for i in self.outcomes if i >= self._settled):
-            if self.limits.local and self.verdict():
+            if self.limits.local and self.verdict() and not is_told:
                 del self.outcomes[index]
             else:
                 self._merge(index)
@@ -192,6 +214,8 @@ class Schedule:
 
     def _collect(self, task: Task, outcome: Outcome, workers: Workers) -> BaseException | None:
         self.outcomes[task.start] = outcome
+        for samples in outcome.samples:  # from elsewhere, or repaired at the start's end
+            self.job.tell(samples)
         if self.job.is_shared:
             self._settled += 1
             self._merge(task.start)

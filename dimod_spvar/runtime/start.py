@@ -4,20 +4,25 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
 from dimod_spvar.model.problem import Problem
-from dimod_spvar.runtime.options import Options
+from dimod_spvar.runtime import cores
+from dimod_spvar.runtime.options import Options, Signal
 from dimod_spvar.runtime.outcome import Gain, Outcome, Round, Samples, improves
 from dimod_spvar.runtime.purse import Purse
+from dimod_spvar.runtime.target import Target
+from dimod_spvar.runtime.teller import Teller
 
 Report = Callable[[Round], None]
 # A start holds this many batches of samples before it drops all but the best.
 CONDENSE_AT = 20
 # What cuts a start short, and ends the run, when its energy is seen to fall without end.
 UNBOUNDED = "unbounded"
+# The caller's `cancel` is looked at this often, in seconds, and before each call to the child.
+POLL = 0.02
 
 
 class Job(ABC):
@@ -28,18 +33,32 @@ class Job(ABC):
         deadline: By the wall clock, which workers share.
         bound: What is known of the least energy before any start.
         purse: What may be spent, if there is a paid machine.
+        cancelled: Whether every start is to end now, for any reason.
+        is_called_off: Whether that is the caller's wish.
+        beacon: What stands for `cancel` in another process.
+        shares_cores: Whether it gives up threads to the other runs of its process.
+        is_waiting: Whether its first worker waits for a child that works elsewhere.
     """
 
     calls_per_start: int
     purse: Purse | None = None
+    target = Target()
+    teller: Teller | None = None
+    beacon: Signal | None = None
+    is_called_off = shares_cores = is_waiting = False
 
     def __init__(self, problem: Problem, options: Options) -> None:
         self.problem = problem
-        self.options = cast(Options, {**options, "executor": None})
+        unsent = dict.fromkeys(["executor", "cancel", "on_improvement"])
+        self.options, self.cancel = cast(Options, {**options, **unsent}), options["cancel"]
         self.entropy = np.random.SeedSequence(options["seed"]).entropy
         self.deadline: float | None = None
         self.cancelled = False
         self.bound = -np.inf
+        self._looked = -np.inf
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "teller": None, "cancel": self.beacon, "_looked": -np.inf}
 
     @abstractmethod
     def run(self, start: "Start") -> None:
@@ -67,7 +86,33 @@ class Job(ABC):
         """Whether calls that nobody counted could pass a cap."""
         return self.options["max_calls"] is not None or self.purse is not None
 
+    @property
+    def is_watched(self) -> bool:
+        """Whether any sample may be the reason to stop."""
+        return self.target.is_set or self.teller is not None
+
+    def num_threads(self) -> int:
+        """How many may work just now."""
+        most = self.options["num_threads"]
+        return (min(most, cores.share()) if self.shares_cores else most) + self.is_waiting
+
+    def call_off(self) -> None:
+        self.is_called_off = self.cancelled = True
+
+    def heed(self) -> bool:
+        """Look at `cancel`. Returns whether the job is called off."""
+        self._looked = time.monotonic()
+        if self.cancel is not None and self.cancel.is_set():
+            self.call_off()
+        return self.is_called_off
+
+    def tell(self, samples: Samples) -> None:
+        if self.teller is not None:
+            self.teller.offer(samples)
+
     def expired(self) -> bool:
+        if self.cancel is not None and time.monotonic() - self._looked >= POLL:
+            self.heed()
         return self.cancelled or (self.deadline is not None and time.time() >= self.deadline)
 
 
@@ -83,7 +128,9 @@ class Start:
         report: Report | None = None,
         executor: Executor | None = None,
         is_remote: bool = False,
+        worker: int = 0,
     ) -> None:
+        self.worker = worker
         self.job, self.index, self.allowance, self.winners = job, index, allowance, winners
         self.rng = np.random.default_rng(np.random.SeedSequence(job.entropy, spawn_key=(index,)))
         self.outcome = Outcome()
@@ -101,6 +148,8 @@ class Start:
 
     def may_call(self) -> bool:
         """Whether the budget allows a call. However short the time, a job gets some sample."""
+        if self._is_unwanted():
+            return False
         if self.outcome.num_calls >= self.allowance:
             self.outcome.cut_short_by = "max_calls"
         elif self.job.expired() and (self.index or self.outcome.num_calls or self.outcome.samples):
@@ -108,6 +157,14 @@ class Start:
         else:
             return True
         return False
+
+    def _is_unwanted(self) -> bool:
+        """Where calls are dear, or are all the work, the caller may first see the last sample."""
+        job = self.job
+        if job.teller is not None and (job.purse is not None or not job.options["assist"]):
+            job.teller.flush()
+        has_met = job.target.is_set and job.target.is_met(self.outcome.rank(), job.bound)
+        return job.heed() or has_met
 
     def jobs_left(self) -> float:
         """Those that it may still send a paid machine."""
@@ -124,6 +181,7 @@ class Start:
         if len(outcome.samples) > CONDENSE_AT:
             outcome.samples = self.job.condense(outcome.samples)
         self._note_gain(str(samples.source[0]), samples.rank())
+        self.job.tell(samples)
 
     def record(
         self,

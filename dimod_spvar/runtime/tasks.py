@@ -17,8 +17,7 @@ class Tasks:
 
     def __init__(self, executor: Executor | None, once: bool) -> None:
         self.executor = executor
-        client: Any = getattr(executor, "_client", None)  # Dask's
-        self._client = client if once and hasattr(client, "nthreads") else None
+        self._client = dask_client(executor) if once else None
         self._marks: list[str] = []
 
     def submit(
@@ -45,7 +44,7 @@ class Tasks:
     def close(self) -> None:
         with suppress(Exception):  # a cluster that is gone has no marks to clear
             while self._marks:
-                _event(self._marks.pop(), self._client).clear()
+                dask_event(self._marks.pop(), self._client).clear()
 
 
 class _Task:
@@ -74,7 +73,7 @@ class _Task:
     def _claim(self) -> None:
         if self._mark is None:
             return
-        begun = _event(self._mark)
+        begun = dask_event(self._mark)
         if begun.is_set():
             raise RuntimeError(
                 "a Dask worker was lost; its work is not repeated, since that could make more "
@@ -86,7 +85,13 @@ class _Task:
         return error if self._home == this_process() else Packed(error, self._home)
 
 
-def _event(name: str, client: Any = None) -> Any:
+def dask_client(executor: Executor | None) -> Any:
+    """None unless the executor is Dask's."""
+    client = getattr(executor, "_client", None)
+    return client if hasattr(client, "nthreads") else None
+
+
+def dask_event(name: str, client: Any = None) -> Any:
     """A flag that Dask's scheduler holds, so that it outlives any worker."""
     from distributed import Event
 

@@ -4,11 +4,12 @@ import os
 import uuid
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from dimod_spvar.runtime.beacon import Beacon
 from dimod_spvar.runtime.outcome import Outcome, Samples
 from dimod_spvar.runtime.start import Job, Report, Start
-from dimod_spvar.runtime.tasks import Tasks
+from dimod_spvar.runtime.tasks import Tasks, dask_client
 
 # The latest job that this process was sent, by its key.
 _held: dict[str, Job] = {}
@@ -25,6 +26,8 @@ class Task(NamedTuple):
 
 class Workers:
     """For one job. An executor is sent the job once for each of its workers.
+
+    A shared job has a thread to spare, for the time in which the first waits for the child.
 
     Args:
         report: Is told of each round as it ends, by a start that `reports`.
@@ -48,9 +51,19 @@ class Workers:
             self.count = _count(executor)
         else:
             self.count = num_threads if (is_local or job.is_shared) and not is_single else 1
+            self.count += job.is_shared and not is_local and job.options["num_starts"] is None
         self._threads = ThreadPoolExecutor(self.count)  # it starts none until it is given work
         self._tasks, self._key = Tasks(executor, job.is_capped), uuid.uuid4().hex
-        self._submitted = 0
+        self._submitted, self._beacon = 0, None
+        if self.is_remote and executor is not None and (job.cancel is not None or job.is_watched):
+            job.beacon = self._beacon = Beacon(executor)
+
+    def usable(self) -> range:
+        """Those that may be given a start now. One that lasts the whole run rests by itself."""
+        job = self._job
+        if self.is_remote or (job.is_shared and job.options["num_starts"] is None):
+            return range(self.count)
+        return range(min(self.count, job.num_threads()))
 
     @property
     def reports(self) -> bool:
@@ -66,12 +79,18 @@ class Workers:
             job = self._job if resend or self._submitted < self.count else None
             self._submitted += 1
             return self._tasks.submit(partial(_run, self._key, job, task), failed=Outcome)
-        start = Start(self._job, *task[:3], self._report if self.reports else None, self._executor)
+        report = self._report if self.reports else None
+        start = Start(self._job, *task[:3], report, self._executor, worker=task.worker)
         if self.count > 1 and (task.worker or self._is_local):
             return self._threads.submit(start.run)
         done: Future[Outcome | None] = Future()
         done.set_result(start.run())
         return done
+
+    def call_off(self) -> None:
+        """Threads see the job's own flag. Other workers need a beacon, or finish their start."""
+        if self._beacon is not None:
+            self._beacon.remove()
 
     def close(self) -> None:
         _held.pop(self._key, None)
@@ -93,7 +112,6 @@ def _count(executor: Executor) -> int:
     """How many tasks it runs at once. `Executor` has no public way to ask."""
     if isinstance(count := getattr(executor, "_max_workers", None), int):
         return count
-    client: Any = getattr(executor, "_client", None)  # Dask's
-    if hasattr(client, "nthreads"):
+    if (client := dask_client(executor)) is not None:
         return sum(client.nthreads().values()) or 1
     return os.cpu_count() or 1

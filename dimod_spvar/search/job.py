@@ -3,6 +3,7 @@
 import math
 import threading
 import time
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from dimod_spvar.runtime.outcome import Samples
 from dimod_spvar.runtime.start import Job, Start
 from dimod_spvar.search import budgets
 from dimod_spvar.search.loop import Loop
+from dimod_spvar.search.pool import Pool
 from dimod_spvar.search.strategies import BACKGROUND, STRATEGIES, Strategy
 from dimod_spvar.search.team import Team
 from dimod_spvar.search.warm_up import Loader
@@ -52,7 +54,7 @@ class TunedJob(Job):
     _team: Team | None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_team": None}
+        return {**super().__getstate__(), "_team": None}
 
     @property
     def is_shared(self) -> bool:
@@ -81,11 +83,14 @@ class TunedJob(Job):
         elif not start.index:
             first = self.initial_states if self.problem.size else np.zeros((1, 0))
         try:
-            Loop(team, start, self._lifetime(start)).run(first)
+            Loop(team, start, self._lifetime(start), partial(self.is_over, team.pool)).run(first)
         finally:
             start.outcome.bound = team.pool.bound
-            if not self.is_shared or self.expired() or team.pool.is_settled:
+            if not self.is_shared or self.is_over(team.pool):
                 team.close()
+
+    def is_over(self, pool: Pool) -> bool:
+        return self.expired() or pool.is_settled or self.target.is_met(pool.rank(), pool.bound)
 
     def close(self) -> None:
         if self._team is not None:

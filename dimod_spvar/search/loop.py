@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable
 
 from dimod_spvar.model.arrays import States
 from dimod_spvar.neighbourhoods.request import Request
@@ -18,15 +19,21 @@ from dimod_spvar.sources.walk.tables import Tables
 
 # A turn is charged at least these seconds. A worker with nothing to do waits for ten times that.
 LEAST_TURN = 1e-3
+# A child works elsewhere if it is paid for, or its turn kept this thread busy for under this share.
+BUSY_SHARE = 0.2
 
 
 class Loop:
-    def __init__(self, team: Team, start: Start, lifetime: Lifetime) -> None:
+    def __init__(
+        self, team: Team, start: Start, lifetime: Lifetime, has_ended: Callable[[], bool]
+    ) -> None:
+        self._has_ended = has_ended
         self._team, self._start, self._lifetime = team, start, lifetime
         self._pool, self._selector, self._prepared = team.pool, team.selector, team.prepared
         self._descent = Descent(team.prepared.built(Tables.build), start)
         self._pacing = pacing(team.prepared, start)
         self._childs = [label for label, s in team.strategies.items() if s.source.name == "child"]
+        self._is_paid = self._is_elsewhere = team.prepared.children[0].machine is not None
 
     def run(self, first: States | None) -> None:
         """`first` are states to begin from."""
@@ -34,7 +41,7 @@ class Loop:
         if first is not None:
             self._offer_unsought(first)
         while problem.size and self._goes_on():
-            if not any(map(self._try, self._candidates())):
+            if self._must_rest() or not any(map(self._try, self._candidates())):
                 if not start.job.is_shared or self._has_ended():
                     break
                 time.sleep(10 * LEAST_TURN)
@@ -64,8 +71,11 @@ class Loop:
         )
         return not lifetime.is_over(may_prove or self._pacing.has_paid_calls())
 
-    def _has_ended(self) -> bool:
-        return self._start.job.expired() or self._pool.is_settled
+    def _must_rest(self) -> bool:
+        """A start that lasts the whole run gives up its core while there is none for it."""
+        start, job = self._start, self._start.job
+        is_lasting = job.is_shared and job.options["num_starts"] is None
+        return is_lasting and start.worker >= job.num_threads()
 
     def _candidates(self) -> list[str]:
         """The labels of the strategies that may have the next turn, the most deserving first."""
@@ -123,7 +133,10 @@ class Loop:
         left = math.inf if job.deadline is None else job.deadline - time.time()
         budget = self._selector.begin(label, source, max(left, LEAST_TURN))
         turn.budget = turn.spent() + budget
-        source.solve(turn)
+        if source.name == "child" and job.is_shared and not self._start.worker:
+            self._solve_lending_core(source, turn)
+        else:
+            source.solve(turn)
 
         seconds = max(turn.spent() + set_up * turn.timed, LEAST_TURN)
         self._selector.end(label, budget, seconds, turn.worth)
@@ -144,3 +157,13 @@ class Loop:
         ):
             self._start.outcome.cut_short_by = UNBOUNDED
             job.cancelled |= job.is_shared
+
+    def _solve_lending_core(self, source: Source, turn: Turn) -> None:
+        job, began = self._start.job, time.thread_time()
+        job.is_waiting = self._is_elsewhere
+        try:
+            source.solve(turn)
+        finally:
+            job.is_waiting = False
+        if turn.mus and not self._is_paid:
+            self._is_elsewhere = time.thread_time() - began < BUSY_SHARE * turn.seconds()

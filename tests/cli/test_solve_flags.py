@@ -10,7 +10,7 @@ EVERY_FLAG = """
     --mus 1 10 --num-reads 3 --slack-encoding one-hot --relative-penalty 0.2 0.8
     --objective-scale 2 --fixing-threshold 0.9 --elite-threshold 0.5 --num-rounds 2 --num-starts 2
     --no-repair --no-polish --time-limit 600 --max-calls 50 --max-variables 500 --seed 0
-    --no-assist --num-threads 1 --child-model bqm --label rota
+    --no-assist --num-threads 1 --child-model bqm --label rota --target 1e9 --gap 0
     --keep-infeasible --child-parameter num_sweeps=7 --child-parameter beta_schedule_type=linear
 """
 
@@ -25,8 +25,9 @@ def test_every_option_of_the_library_has_a_flag(files, command, spy, monkeypatch
 
     monkeypatch.setattr(composite, "sample_cqm", record)
     answer = command("solve", files["qkp"], *EVERY_FLAG.split(), "--json").answer
-    assert set(given) == {"mus", *OPTIONS} - {"progress"}
-    assert answer["settings"] | {"executor": None} == given | {"sampler": "neal"}
+    assert set(given) == {"mus", *OPTIONS} - {"progress", "cancel"}
+    unset = {"executor": None, "on_improvement": None}
+    assert answer["settings"] | unset == given | {"sampler": "neal"}
     assert (given["relative_penalty"], given["repair"], given["seed"]) == ([0.2, 0.8], False, 0)
     assert answer["num_calls"] == len(spy.keywords)
     sent = {(k["num_reads"], k["num_sweeps"], k["beta_schedule_type"]) for k in spy.keywords}

@@ -9,7 +9,7 @@ import pytest
 from distributed import Client
 
 from dimod_spvar import MultiPenaltySPVARComposite
-from tests.support import LOOPBACK, Spy, annealer, qap_cqm, same_samples
+from tests.support import LOOPBACK, Spy, annealer, qap_cqm, qkp_cqm, same_samples
 
 CQM = qap_cqm(9)
 sampler = MultiPenaltySPVARComposite(annealer())
@@ -119,3 +119,18 @@ def test_a_childs_error_comes_back_from_a_worker(executor):
     with pytest.raises(ValueError, match="missing") as caught:
         composite.sample_cqm(CQM, mus=[10], num_starts=2, executor=executor, seed=0)
     assert caught.value.partial_sampleset.first.is_feasible
+
+
+def test_the_controls_reach_the_workers(executor):
+    cqm, told, cancel = qap_cqm(12), [], threading.Event()
+    endless = {"executor": executor, "assist": False, "time_limit": 3600}
+    result = sampler.sample_cqm(cqm, target_energy=1e9, on_improvement=told.append, **endless)
+    assert result.info["spvar"]["stop_reason"] == "target"
+    assert told[-1].first.energy == result.first.energy
+
+    # A child that isn't known to be free is waited for, so only a start that hears of it ends.
+    threading.Timer(0.3, cancel.set).start()
+    result = MultiPenaltySPVARComposite(dimod.TruncateComposite(annealer(), 9)).sample_cqm(
+        qkp_cqm(9), mus=[0.1, 100], num_rounds=10**6, num_starts=2, executor=executor, cancel=cancel
+    )
+    assert result.info["spvar"]["stop_reason"] == "cancelled"

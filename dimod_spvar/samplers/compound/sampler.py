@@ -11,7 +11,8 @@ import numpy as np
 
 from dimod_spvar.model.arrays import Ints
 from dimod_spvar.model.convert import columns
-from dimod_spvar.runtime.options import instance, positive, usable_cores, whole
+from dimod_spvar.runtime.cores import usable_cores
+from dimod_spvar.runtime.options import instance, positive, whole
 from dimod_spvar.samplers.compound.read import Budget, Read, compile_for
 from dimod_spvar.samplers.compound.tables import Tables
 

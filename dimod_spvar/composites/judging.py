@@ -17,7 +17,7 @@ from dimod_spvar.model.convert import Converted
 from dimod_spvar.model.domain import NO_BOUND
 
 # About the seconds that judging takes for each variable, each row and each term.
-SECONDS = (5e-7, 1e-7, 4e-8)
+SECONDS = (3e-7, 1e-7, 2e-8)
 # And for each soft row, whose cost may have to come from dimod.
 SOFT_SECONDS = 1e-5
 

@@ -33,6 +33,13 @@ def entry_rows(matrix: sparse.csr_array) -> Ints:
     return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
 
 
+def entries_of(matrix: sparse.csr_array, rows: Ints) -> tuple[Ints, Ints]:
+    """For each entry of these rows: which of them it is in, and where it is stored."""
+    starts = matrix.indptr[rows]
+    counts = matrix.indptr[rows + 1] - starts
+    return np.repeat(np.arange(len(rows)), counts), np.repeat(starts, counts) + ranks(counts)
+
+
 def row_maxima(matrix: sparse.csr_array, values: Floats) -> Floats:
     """The largest of the values, one for each stored entry, in each row; zero in an empty row."""
     found, filled = np.zeros(matrix.shape[0]), np.diff(matrix.indptr) > 0

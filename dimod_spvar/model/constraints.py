@@ -316,10 +316,8 @@ class Constraints:
             matrix.data *= change.factor[matrix.indices]
         matrix.sort_indices()
         rhs, tolerance = -self.residuals(base[None])[0], self.tolerance
-        if (
-            self._totals.max(initial=0) * np.abs(base).max(initial=0) ** (1 + self.quadratic.any())
-            > MODEST
-        ):
+        farthest = np.abs(base).max(initial=0) ** (2 if len(self.products.row) else 1)
+        if self._totals.max(initial=0) * farthest > MODEST:
             tolerance = tolerance + EPSILON / 2 * self.sizes(base)
         return replace(self, matrix=matrix, products=products, rhs=rhs, tolerance=tolerance)
 

@@ -17,6 +17,8 @@ MAX_ENTRIES = 30_000
 def by_parity(rows: Constraints, domain: Domain) -> Domain | None:
     """None if the rows contradict each other."""
     exact = rows.hard & rows.equality & ~rows.quadratic & (rows.tolerance < 0.9)
+    if not exact.any():
+        return domain
     even = sums(entry_rows(rows.matrix), rows.matrix.data % 2 == 0, len(rows)) > 0
     if not (exact & even).any():
         return domain

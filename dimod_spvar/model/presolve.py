@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dimod_spvar.model.arrays import entry_rows, sums
+from dimod_spvar.model.arrays import entries_of, sums, with_entries
 from dimod_spvar.model.constraints import Constraints
 from dimod_spvar.model.convert import Converted
 from dimod_spvar.model.definitions import eliminate
@@ -90,18 +90,17 @@ def _cut_big_m(rows: Constraints, domain: Domain) -> Constraints:
     plain = rows.hard & ~rows.equality & ~rows.quadratic & (rows.largest > OVERSIZE * excess)
     if not (plain := plain & (excess > 1e3 * rows.tolerance)).any():
         return rows
-    row, x, a = entry_rows(rows.matrix), rows.matrix.indices, rows.matrix.data
-    cut = plain[row] & domain.bits[x] & (np.abs(a) > OVERSIZE * excess[row])
+    chosen, rhs = np.flatnonzero(plain), rows.rhs.copy()
+    row, entries = entries_of(rows.matrix, chosen)
+    x, a = rows.matrix.indices[entries], rows.matrix.data[entries]
+    cut = domain.bits[x] & (np.abs(a) > OVERSIZE * excess[chosen][row])
     if not cut.any():
         return rows
     # The other terms are summed apart, since beside a big M they would lose their last digits.
-    others = sums(
-        row, np.where(cut, 0, a * np.where(a > 0, domain.high[x], domain.low[x])), len(rows)
-    )
-    rising = cut & (a > 0)
-    excess = others + (sums(row, a * rising, len(rows)) - rows.rhs)
-    matrix, count = rows.matrix.copy(), sums(row, rising, len(rows))
-    matrix.data[cut] = np.sign(a[cut]) * excess[row[cut]]
-    rhs, moved = rows.rhs.copy(), count > 0
-    rhs[moved] = others[moved] + (count[moved] - 1) * excess[moved]
-    return replace(rows, matrix=matrix, rhs=rhs)
+    most, rising = a * np.where(a > 0, domain.high[x], domain.low[x]), cut & (a > 0)
+    others, count = sums(row, most * ~cut, len(chosen)), sums(row, rising, len(chosen))
+    needed = others + (sums(row, a * rising, len(chosen)) - rhs[chosen])
+    values = rows.matrix.data.copy()
+    values[entries[cut]] = np.sign(a[cut]) * needed[row[cut]]
+    rhs[chosen] = np.where(count > 0, others + (count - 1) * needed, rhs[chosen])
+    return replace(rows, matrix=with_entries(rows.matrix, values), rhs=rhs)

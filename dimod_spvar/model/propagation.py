@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dimod_spvar.model.arrays import Bools, Floats, Ints, csr, ranks, row_maxima, sums
+from dimod_spvar.model.arrays import Bools, Floats, Ints, csr, entries_of, row_maxima, sums
 from dimod_spvar.model.constraints import Constraints
 from dimod_spvar.model.domain import Domain, times
 
@@ -74,14 +74,10 @@ class Propagator:
         tight = np.flatnonzero(
             np.where(np.isinf(lowest), np.isinf(swings), rows.rhs - lowest < swings)
         )
-        starts = rows.matrix.indptr[tight]
-        counts = rows.matrix.indptr[tight + 1] - starts
-        row, entries = (
-            np.repeat(np.arange(len(tight)), counts),
-            np.repeat(starts, counts) + ranks(counts),
-        )
+        row, entries = entries_of(rows.matrix, tight)
         x, a, rhs = rows.matrix.indices[entries], rows.matrix.data[entries], rows.rhs[tight]
-        rises, whole, alone, size = a > 0, domain.integral[x], (counts == 1)[row], np.abs(a)
+        rises, whole, size = a > 0, domain.integral[x], np.abs(a)
+        alone = (np.bincount(row) == 1)[row]
 
         least = a * np.where(rises, low[x], high[x])
         room, error = _room(row, least, rhs)

@@ -20,6 +20,9 @@ from dimod_spvar.model.domain import NO_BOUND
 SECONDS = (3e-7, 1e-7, 2e-8)
 # And for each soft row, whose cost may have to come from dimod.
 SOFT_SECONDS = 1e-5
+# A real is moved to take up at most this share of its row's terms, in at most so many steps.
+NUDGE = 1e-14
+MAX_NUDGES = 12
 
 
 class Judgement(NamedTuple):
@@ -48,8 +51,7 @@ def judge(cqm: dimod.ConstrainedQuadraticModel, model: Converted, states: States
     exact = (sizes < NO_BOUND) & _of_whole_numbers(rows, model)
     error = np.where(exact, 0, 2 * EPSILON * counts * sizes)
 
-    excess = rows.residuals(states)
-    np.abs(excess, out=excess, where=rows.equality)
+    excess = _excess(rows, states)
     broken = excess > honest
     for state, row in np.argwhere((np.abs(excess - honest) < error) & (excess < allowed + error)):
         broken[state, row] = _exact_excess(rows, row, states[state]) > honest[row]
@@ -57,7 +59,8 @@ def judge(cqm: dimod.ConstrainedQuadraticModel, model: Converted, states: States
     doubtful = (np.abs(excess - allowed) < error) | (~rows.hard & ~exact & (excess > allowed))
     samples = np.ascontiguousarray(states), cqm.variables
     for row in np.flatnonzero(doubtful.any(axis=0)).tolist():
-        excess[:, row] = _dimods_excess(cqm.constraints[model.constraint_labels[row]], samples)
+        residual = _dimods_residual(cqm.constraints[model.constraint_labels[row]], samples)
+        excess[:, row] = np.abs(residual) if rows.equality[row] else residual
     satisfied = excess <= allowed
 
     energy = np.array(cqm.objective.energies(samples), dtype=np.float64)
@@ -68,6 +71,44 @@ def judge(cqm: dimod.ConstrainedQuadraticModel, model: Converted, states: States
     return Judgement(energy, satisfied, feasible, satisfied & broken)
 
 
+def settled(cqm: dimod.ConstrainedQuadraticModel, model: Converted, states: States) -> States:
+    """The states, with reals moved by a few last digits where dimod's own sum needs that.
+
+    A row such as z = c · x, with terms of 1e8, is rounded by more than dimod's tolerance of 1e-8.
+    A real that is in no other row can take that up.
+    """
+    rows, domain = model.problem.constraints, model.problem.domain
+    if domain.integral.all() or not len(states):
+        return states
+    allowed, x = tolerances.of_dimod(model.written_rhs), rows.matrix.indices
+    error = NUDGE * rows.sizes(np.abs(states).max(axis=0))
+    lone = ~domain.integral & (domain.width > 0) & (np.bincount(x, minlength=len(domain)) == 1)
+    states, excess = states.copy(), _excess(rows, states)
+    doubtful = (excess > allowed - error) & (excess < allowed + error) & rows.hard
+    for row in np.flatnonzero(doubtful.any(axis=0) & rows.touching(lone)).tolist():
+        entries = np.arange(*rows.matrix.indptr[row : row + 2])
+        entries = entries[lone[x[entries]]]
+        entry = entries[np.argmax(np.abs(rows.matrix.data[entries] * states[0, x[entries]]))]
+        v, slope = x[entry], rows.matrix.data[entry]
+        comparison = cqm.constraints[model.constraint_labels[row]]
+        for attempt in range(MAX_NUDGES):
+            residual = _dimods_residual(comparison, (states, cqm.variables))
+            off = doubtful[:, row] & (
+                (np.abs(residual) if rows.equality[row] else residual) > allowed[row]
+            )
+            if not off.any():
+                break
+            # Each step changes how the sum is rounded. Steps of one size could go in a cycle.
+            moved = states[off, v] - residual[off] / slope * (1 + attempt % 3 / 2)
+            states[off, v] = np.clip(moved, domain.low[v], domain.high[v])
+    return states
+
+
+def _excess(rows: Constraints, states: States) -> Floats:
+    excess = rows.residuals(states)
+    return np.abs(excess, out=excess, where=rows.equality)
+
+
 def _of_whole_numbers(rows: Constraints, model: Converted) -> Bools:
     """Exactly so, which lets floats add them in any order."""
     found = (rows.rhs % 1 == 0) & (model.written_rhs % 1 == 0) & ~rows.quadratic
@@ -76,11 +117,10 @@ def _of_whole_numbers(rows: Constraints, model: Converted) -> Bools:
     return found & ~rows.touching(~model.problem.domain.integral) & ~model.has_constant
 
 
-def _dimods_excess(comparison: dimod.sym.Comparison, samples: tuple[States, object]) -> Floats:
+def _dimods_residual(comparison: dimod.sym.Comparison, samples: tuple[States, object]) -> Floats:
+    """With the sign that our rows have."""
     residual: Floats = comparison.lhs.energies(samples) - comparison.rhs
-    if comparison.sense is dimod.sym.Sense.Eq:
-        return np.abs(residual)
-    return residual if comparison.sense is dimod.sym.Sense.Le else -residual
+    return -residual if comparison.sense is dimod.sym.Sense.Ge else residual
 
 
 def _exact_excess(rows: Constraints, row: int, state: States) -> float:

@@ -4,13 +4,14 @@ import time
 import warnings
 from collections import Counter
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 import dimod
 import numpy as np
 
 from dimod_spvar.composites.findings import Findings, Plan
-from dimod_spvar.composites.judging import judge
+from dimod_spvar.composites.judging import judge, settled
 from dimod_spvar.model.arrays import Bools, Floats, States
 from dimod_spvar.model.convert import Converted
 from dimod_spvar.runtime.outcome import Outcome, Samples, improves, verdict
@@ -41,6 +42,8 @@ def build_result(
     `model` is that model as it was converted; `times` are when the call and the search began.
     """
     samples, options = findings.samples, schedule.job.options
+    if isinstance(source, dimod.ConstrainedQuadraticModel):
+        samples = replace(samples, states=settled(source, model, samples.states))
     outcomes = [schedule.outcomes[index] for index in sorted(schedule.outcomes)]
     sources = _sources(outcomes, options["assist"], samples.source.tolist())
     names = [entry["name"] for entry in sources]

@@ -5,15 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from dimod_spvar.model.arrays import Bools, Floats, Ints, States, csr, entry_rows, sums
+from dimod_spvar.model.arrays import Bools, Floats, Ints, States, csr, entry_rows, row_maxima, sums
 from dimod_spvar.model.constraints import Constraints
 from dimod_spvar.model.domain import Domain
 from dimod_spvar.model.problem import Problem
 
 # Substituting a variable into other rows may add this many entries to them.
 MAX_FILL = 200
-# A real is not defined by a coefficient this much smaller than its row's mean.
+# A real is not defined by a coefficient this much smaller than its row's mean. One that is in no
+# other row passes its rounding on to none, so it may be far smaller.
 LEAST_PIVOT = 1e-3
+LEAST_LONE_PIVOT = 1e-10
 # Nor may it multiply their coefficients up to more than this, where digits would be lost.
 LARGEST_FILL = 1e7
 # A sum this small against its terms is rounding.
@@ -79,6 +81,19 @@ def eliminate(
     return Problem(objective, rows, domain), step
 
 
+def with_tight_rows(problem: Problem) -> Problem:
+    """Make an equality of each row that alone holds back a real, as z ≥ c · x holds back z."""
+    rows, domain, cost = problem.constraints, problem.domain, problem.objective.linear
+    falls = ~domain.integral & (cost != 0) & np.isinf(np.where(cost > 0, domain.low, domain.high))
+    if not falls.any():
+        return problem
+    x = rows.matrix.indices
+    falls &= np.bincount(x, minlength=problem.size) == 1
+    held = row_maxima(rows.matrix, falls[x] & (cost[x] * rows.matrix.data < 0)) > 0
+    equality = rows.equality | (held & rows.hard & ~rows.quadratic)
+    return replace(problem, constraints=replace(rows, equality=equality))
+
+
 def _pivots(problem: Problem, allowed: Bools, max_fill: int) -> tuple[Ints, Ints, Floats]:
     """Rows in order, each with a variable that is in none of the others, and its coefficient."""
     rows, domain, objective = problem.constraints, problem.domain, problem.objective
@@ -99,13 +114,16 @@ def _pivots(problem: Problem, allowed: Bools, max_fill: int) -> tuple[Ints, Ints
     exact = np.where(
         domain.integral[x],
         rows.whole(domain)[row] & (np.abs(a) == 1),
-        np.abs(a) >= LEAST_PIVOT * rows.units()[row],
+        np.abs(a) >= np.where(elsewhere == 0, LEAST_LONE_PIVOT, LEAST_PIVOT) * rows.units()[row],
     )
     modest = few[row] & (heaviest[x] * rows.largest[row] <= LARGEST_FILL * np.abs(a))
     fill = np.maximum(np.diff(rows.matrix.indptr)[row] - 2, 1 / max(len(rows), 1)) * elsewhere
+    # Nor is a cost, such as that of lost sales, spread over a balance whose reals have their own.
+    priced = ~domain.integral[x] & (cost != 0)
+    spreads = (cost != 0) & ~few[row] & (sums(row, priced, len(rows))[row] > priced)
     defined = np.where(
         elsewhere == 0,
-        linear | squared | (cost == 0),
+        (linear & ~spreads) | squared | (cost == 0),
         linear & modest & ~squared & (fill <= max_fill),
     )
     tightest = np.where(a > 0, domain.high[x], domain.low[x])

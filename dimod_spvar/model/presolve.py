@@ -8,7 +8,7 @@ import numpy as np
 from dimod_spvar.model.arrays import entries_of, sums, with_entries
 from dimod_spvar.model.constraints import Constraints
 from dimod_spvar.model.convert import Converted
-from dimod_spvar.model.definitions import eliminate
+from dimod_spvar.model.definitions import eliminate, with_tight_rows
 from dimod_spvar.model.domain import Domain
 from dimod_spvar.model.parity import by_parity
 from dimod_spvar.model.problem import Problem
@@ -38,7 +38,9 @@ def presolve(model: Converted, *, linearize: bool, deadline: float = np.inf) -> 
         if time.time() >= deadline:
             break
         before = _extent(model.problem)
-        if eliminated := eliminate(model.problem, np.ones(model.problem.size, dtype=bool)):
+        if eliminated := eliminate(
+            with_tight_rows(model.problem), np.ones(model.problem.size, bool)
+        ):
             model = model.changed(*eliminated)
         problem = model.problem
         domain = narrowed(problem.constraints, problem.domain)

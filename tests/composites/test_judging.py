@@ -1,7 +1,7 @@
 import dimod
 import numpy as np
 
-from dimod_spvar.composites.judging import judge
+from dimod_spvar.composites.judging import judge, settled
 from dimod_spvar.model.convert import from_cqm
 from tests.harsh import harsh_cqm
 from tests.mixed import mixed_cqm
@@ -29,3 +29,14 @@ def test_dimod_decides_where_the_order_of_a_sum_matters():
     cqm = make_cqm(x + y + z, z + y - x <= 0, x + z - y <= 0)
     ours = assert_agrees(cqm, np.array([[1e17, 1e17, 1.0], [1e17, 1.0, 1e17], [1.0, 1.0, 0.0]]))
     assert ours.is_satisfied[0, 0] and ours.tolerated[0, 0] and not ours.tolerated[2].any()
+
+
+def test_a_real_of_one_row_takes_up_the_rounding_of_dimods_sum():
+    rng, z = np.random.default_rng(0), dimod.Real("z")
+    costs, bits = rng.uniform(1e6, 1e7, 200), rng.integers(2, size=(30, 200))
+    cqm = make_cqm(z, z - dimod.quicksum(c * dimod.Binary(k) for k, c in enumerate(costs)) >= 0)
+    states = np.column_stack([(bits * costs).sum(axis=1), bits])
+    assert not assert_agrees(cqm, states).is_feasible.all()
+    moved = settled(cqm, from_cqm(cqm), states)
+    assert assert_agrees(cqm, moved).is_feasible.all()
+    assert np.allclose(moved, states, rtol=1e-14, atol=0)

@@ -6,7 +6,7 @@ import pytest
 
 from dimod_spvar.model.convert import from_cqm
 from dimod_spvar.model.presolve import presolve, unreduced
-from tests.support import make_cqm, optimum, random_cqm
+from tests.support import all_bits, make_cqm, optimum, random_cqm
 
 
 def reduced(cqm, linearize=True):
@@ -51,3 +51,41 @@ def test_parity_decides_what_bounds_cannot():
     model = reduced(make_cqm(a, *odd_cycle[:2], a + b + c - 2 * k == 0))
     state = model.values(np.zeros((1, model.problem.size)))[0]
     assert [state[model.labels.index(v)] for v in "abc"] == [1, 0, 1]
+
+
+@pytest.mark.parametrize("sense", ["==", ">="])
+def test_a_real_that_only_stands_for_the_objective_is_removed_however_small_its_coefficient(sense):
+    (a, b), z = dimod.Binaries("ab"), dimod.Real("z", lower_bound=-1e30)
+    cqm = make_cqm(z, a + b >= 1)
+    cqm.add_constraint(z - 8.5e6 * a - 9.25e6 * b, sense, 0)
+    model = reduced(cqm)
+    assert (model.problem.size, len(model.problem.constraints)) == (2, 1)
+    assert model.values(np.eye(2))[:, 0].tolist() == [8.5e6, 9.25e6]
+
+
+def test_a_balance_of_reals_with_costs_stays_an_equality():
+    lost, stock, made = (dimod.Real(name, upper_bound=50) for name in ("lost", "stock", "made"))
+    cqm = make_cqm(9 * lost + stock + 2 * made, lost - stock + made == 20, stock + made >= 5)
+    problem = reduced(cqm).problem
+    assert (problem.size, problem.constraints.equality.sum()) == (3, 1)
+
+
+def test_no_pass_begins_after_the_deadline():
+    x, y = dimod.Reals("xy")
+    model = unreduced(from_cqm(make_cqm(x + y, x == 2, y == 3)))
+    assert presolve(model, linearize=True, deadline=0).problem.size == 2
+    assert presolve(model, linearize=True).problem.size == 0
+
+
+def test_states_and_energies_map_both_ways_between_the_plain_and_the_reduced_problem():
+    (a, b), total, fixed = dimod.Binaries("ab"), dimod.Integer("total"), dimod.Spin("fixed")
+    cqm = make_cqm(6 * total + 0.5 * fixed + 1e9, total - 2 * a - 3 * b == 1, fixed >= 1)
+    plain = unreduced(from_cqm(cqm))
+    model, states = presolve(plain, linearize=True), all_bits(2)
+    wider = model.states_for(plain, states)
+    energy, violation = plain.problem.evaluate(wider)
+    assert not violation.any() and (model.states_from(plain, wider) == states).all()
+    assert (model.energy_from(plain, energy) == model.problem.evaluate(states)[0]).all()
+    assert (
+        plain.energy(energy) == cqm.objective.energies((plain.values(wider), plain.labels))
+    ).all()

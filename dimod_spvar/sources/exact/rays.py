@@ -7,6 +7,7 @@ import numpy as np
 from dimod_spvar.model.arrays import States, sums
 from dimod_spvar.model.domain import NO_BOUND, Domain
 from dimod_spvar.model.problem import Problem
+from dimod_spvar.model.propagation import Propagator
 from dimod_spvar.model.quadratic import Quadratic
 from dimod_spvar.sources.exact import highs
 from dimod_spvar.sources.exact.program import MAX_PRODUCTS, linearize, product_columns
@@ -14,6 +15,7 @@ from dimod_spvar.sources.exact.program import MAX_PRODUCTS, linearize, product_c
 # For finding a ray, and then for finding any feasible state.
 SECONDS = 5.0
 FEASIBLE_SECONDS = 1.0
+PASSES = 3
 # A fall this small, against the terms that make it, is rounding.
 LEAST_FALL = 1e-6
 # A variable has run away when it is this far out on a side that has no bound.
@@ -24,6 +26,10 @@ def falling_variable(problem: Problem) -> int | None:
     """One that a ray moves, along which any feasible state stays feasible and its energy falls."""
     domain = problem.domain
     if np.isfinite(domain.width).all() or np.isfinite(problem.objective.least(domain)):
+        return None
+    # Most often the rows bound it, which is quicker to see than by a linear program.
+    held = Propagator(problem.constraints).narrowed(domain, PASSES)
+    if held is not None and np.isfinite(problem.objective.least(held)):
         return None
     single = _alone(problem)
     return _together(problem) if single is None else single

@@ -99,7 +99,8 @@ def settled(cqm: dimod.ConstrainedQuadraticModel, model: Converted, states: Stat
             if not off.any():
                 break
             # Each step changes how the sum is rounded. Steps of one size could go in a cycle.
-            moved = states[off, v] - residual[off] / slope * (1 + attempt % 3 / 2)
+            value, step = states[off, v], residual[off] / slope * (1 + attempt % 3 / 2)
+            moved = value - np.sign(step) * np.maximum(np.abs(step), np.spacing(np.abs(value)))
             states[off, v] = np.clip(moved, domain.low[v], domain.high[v])
     return states
 

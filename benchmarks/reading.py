@@ -1,13 +1,17 @@
 """The time and memory of reading a set-covering model, at one size and at ten times that.
 
 Run `python -m benchmarks.reading`, on Linux. HiGHS writes the LP and MPS files, and reads them too.
+Given model files, it times those instead, each as HiGHS rewrites it in both formats.
 """
 
 import multiprocessing
 import random
 import re
+import statistics
+import sys
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 import highspy
@@ -16,6 +20,7 @@ from dimod_spvar.problems import read
 
 SIZES = (10_000, 100_000)
 TERMS_IN_A_ROW = 10
+TRIES = 3
 
 
 def write_files(n: int, stem: Path) -> None:
@@ -49,6 +54,31 @@ def measure(path: Path) -> str:
     return f"{line}, {seconds / (time.process_time() - began):4.1f} times HiGHS's time"
 
 
+def ratio(path: Path) -> float:
+    """Our time over HiGHS's, each the least of a few tries."""
+
+    def seconds(reader: Callable[[str], object]) -> float:
+        began = time.process_time()
+        reader(str(path))
+        return time.process_time() - began
+
+    tries = [(seconds(read), seconds(_quiet_highs().readModel)) for _ in range(TRIES)]
+    return min(ours for ours, _ in tries) / min(theirs for _, theirs in tries)
+
+
+def compare(sources: list[str], folder: str) -> None:
+    ratios: dict[str, list[float]] = {".lp": [], ".mps": []}
+    for source in sources:
+        highs = _quiet_highs()
+        highs.readModel(source)
+        for suffix, found in ratios.items():
+            highs.writeModel(str(copy := Path(folder, "copy" + suffix)))
+            found.append(ratio(copy))
+            print(f"{suffix:4} {found[-1]:4.1f} times HiGHS's time: {source}", flush=True)
+    for suffix, found in ratios.items():
+        print(f"{suffix:4} median {statistics.median(found):.1f}, most {max(found):.1f}")
+
+
 def _peak_megabytes() -> float:
     """Unlike getrusage, this leaves out what the parent process once held."""
     return int(re.findall(r"VmHWM:\s+(\d+)", Path("/proc/self/status").read_text())[0]) / 1024
@@ -61,6 +91,9 @@ def _quiet_highs() -> highspy.Highs:
 
 
 def main() -> None:
+    if sys.argv[1:]:
+        with tempfile.TemporaryDirectory() as folder:
+            return compare(sys.argv[1:], folder)
     fresh = multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1)
     with tempfile.TemporaryDirectory() as folder, fresh:
         for n in SIZES:

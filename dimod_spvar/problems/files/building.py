@@ -3,7 +3,7 @@
 The variables are numbered until the end, because dimod finds a number five times as fast as a name.
 """
 
-from collections import Counter
+from collections import deque
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from functools import cache
 from itertools import chain, islice, repeat
@@ -44,8 +44,7 @@ def build_cqm(table: Table) -> dimod.ConstrainedQuadraticModel:
     base: Any = super(dimod.ConstrainedQuadraticModel, cqm)
     add = base.add_constraint_from_iterable if is_direct else cqm.add_constraint_from_iterable
     hard = (None, None) if is_direct else ()
-    for terms, sense, rhs, label in _constraints(table):
-        add(terms, sense, rhs, label, *hard)
+    deque(map(add, *_constraints(table), *map(repeat, hard)), maxlen=0)
 
     if is_direct:
         cqm.variables._clear()
@@ -89,8 +88,10 @@ def _records(columns: Columns) -> Any:
     return records
 
 
-def _constraints(table: Table) -> Iterator[tuple[_Terms, Any, float, Hashable]]:
-    """One for each finite side of a row, the lower first, or one for an equality."""
+def _constraints(
+    table: Table,
+) -> tuple[Iterable[_Terms], list[Any], list[float], Iterable[Hashable]]:
+    """Terms, senses, right-hand sides and labels: for an equality, or each finite side of a row."""
     columns, names, lower, upper = table.columns, table.row_names, table.lower, table.upper
     for k in np.flatnonzero((lower == np.inf) | (upper == -np.inf)):
         raise ValueError(f"{quoted(names[k])} has an infinite right-hand side that nothing meets")
@@ -109,14 +110,14 @@ def _constraints(table: Table) -> Iterator[tuple[_Terms, Any, float, Hashable]]:
     senses += [_SENSES[side] for _, side in bounds]
     rhs += [1.0 - side for _, side in bounds]
     labels += [f"{('lower', 'upper')[side]} bound of {columns.names[i]}" for i, side in bounds]
-    return zip(terms, senses, rhs, _distinct(labels), strict=True)
+    return terms, senses, rhs, _distinct(labels)
 
 
 def _distinct(names: list[str]) -> Iterable[Hashable]:
     """The second use of a name becomes (name, 2), and so on."""
     if len(set(names)) == len(names):
         return names
-    uses: Counter[str] = Counter()
+    uses: dict[str, int] = {}
     labels: list[Hashable] = []
     for name in names:
         uses[name] = count = uses.get(name, 0) + 1

@@ -22,7 +22,7 @@ _NAME_WITH_SEMICOLON = re.compile(r"(?<!\S)(\S+);[ \t]++[-+<>=]")
 _LEFT_OUT = re.compile(r"\n\\ +\[(\w+)\] <")
 _NUMBERS_ONLY = re.compile(r"^[ \t,;]*+[0-9][0-9 \t,;.]*+$", re.M)
 _HEADING = re.compile(
-    r"""[ \t]*+(?=[begilmpsu])(?:
+    r"""[ \t]*+(?:
         (?P<multiple>m(?:in|ax)\w*[ \t]+multi-objectives?)
       | (?P<minimize>min(?:imi[sz]e|imum)?) | (?P<maximize>max(?:imi[sz]e|imum)?)
       | (?P<constraints>subject[ \t]+to|such[ \t]+that|s\.t\.|st\.?|user[ \t]+cuts)
@@ -35,8 +35,11 @@ _HEADING = re.compile(
     )(?=\s|\Z)(?![ \t]*+[:<>=])""",
     re.I | re.X,
 )
-# A pattern that begins with a set character is found many times as fast as one with ^.
-_BEFORE_HEADING = re.compile(rf"\n(?={_HEADING.pattern})", _HEADING.flags)
+# A pattern that begins with a set character is found many times as fast as one with ^. Most lines
+# are then ruled out by their first word.
+_BEFORE_HEADING = re.compile(
+    rf"\n(?=[ \t]*+(?-i:[A-Za-z.-]++)(?!\S))(?={_HEADING.pattern})", _HEADING.flags
+)
 _BEFORE_NAME = re.compile(r"[-+*:0-9][ \t]++\Z")
 _INDENT = re.compile(r"\s*\n([ \t]*)")
 _OBJECTIVES = ("minimize", "maximize", "multiple")

@@ -59,7 +59,7 @@ STRATEGIES = [
     Strategy(whole,               Routing,                30,     40,    30,    30),
     Strategy(whole,               Regrouping,             30,     40,    30,    30),
     Strategy(whole,               Construction,           8,      0.3,   0.1,   0),
-    Strategy(whole,               RoughRelaxation,        12,     12,     0,     0),
+    Strategy(whole,               RoughRelaxation,        25,     25,     0,     0),
     Strategy(whole,               Diving,                 5,      2,     0,     0),
     Strategy(released,            Diving,                 0,      2,     0,     0),
     Strategy(near,                Undercutting,           0,      1,     0.5,   0),

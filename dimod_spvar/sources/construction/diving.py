@@ -39,12 +39,14 @@ class Diving(Source):
     def applies(self, standing: Standing) -> bool:
         if standing.relaxation is None or standing.relaxation.program is None:
             return False
-        return self._fixer is None or not self._fixer.is_exhausted
+        return self._fixer is None or self._fixer.is_full or not self._fixer.is_exhausted
 
     def solve(self, turn: Turn) -> None:
         relaxation = turn.standing.relaxation
         assert relaxation is not None and relaxation.program is not None
-        fixer = self._fixer = self._fixer or Fixer(self.problem.constraints, self.problem.domain)
+        if self._fixer is None or self._fixer.is_full:
+            self._fixer = Fixer(self.problem.constraints, self.problem.domain)
+        fixer = self._fixer
         program = relaxation.program.forked()
         fixer.release()
         turn.budget += turn.spent()

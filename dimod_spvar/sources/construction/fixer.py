@@ -58,6 +58,11 @@ class Fixer:
     def high(self) -> Floats:
         return -self._state.variables.bound[1::2]
 
+    @property
+    def is_full(self) -> bool:
+        """Whether it ran out of room, so that a new one may do better."""
+        return bool(self.is_exhausted and self._counts.level)
+
     def release(self) -> None:
         """Undo every choice, and forget which variables were in conflicts."""
         variables = self._state.variables

@@ -23,6 +23,8 @@ LEAST_STEP = 0.05
 RECENCY = 1.05
 # The search goes back to the top after this many conflicts, times a power of two.
 RESTART = 64
+# A clause is forgotten when its length, less three, times the clauses learned since comes to this.
+MEMORY = 100_000
 
 
 class Counts(Record):
@@ -184,7 +186,8 @@ def visit_clauses(c: Clauses, t: Trail, x: Variables, n: Counts, side: int) -> i
             else:
                 set_bound(t, x, n, c.side[other], c.value[other], -2 - (node >> 1))
         n.work += 4 + k - first
-        watch(c, node)
+        if (end - first - 3) * (n.clauses - (node >> 1)) < MEMORY:
+            watch(c, node)
         node = following
     return conflict
 

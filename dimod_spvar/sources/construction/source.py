@@ -59,6 +59,8 @@ class Construction(Source):
             turn.offer(
                 with_best_reals(turn, np.clip(guide, self._fixer.low, self._fixer.high))[None]
             )
+        elif self._fixer.is_full:
+            self._fixer = self._guide = None
 
     def _by_cost(self, turn: Turn, is_first: bool) -> tuple[Floats, Ints]:
         problem = self.problem

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dimod_spvar.model.arrays import Bools, Floats, States, entry_rows, sums
+from dimod_spvar.model.arrays import Bools, Floats, States, entry_rows, is_whole, sums
 from dimod_spvar.model.problem import Problem
 from dimod_spvar.model.substitution import Substitution
 from dimod_spvar.sources.exact import highs
@@ -28,7 +28,7 @@ def nearly_real(problem: Problem) -> Bools:
     least, most = np.full(matrix.shape[0], np.inf), np.zeros(matrix.shape[0])
     np.minimum.at(least, row, size)
     np.maximum.at(most, row, size * chosen[x])
-    uneven = most > least * (1 + 1e-9)
+    uneven = (most > least * (1 + 1e-9)) | ~is_whole(problem.constraints.rhs / least)
     costly = problem.objective.linear != 0  # a lone cost stays whole, which prunes the tree
     return chosen & (sums(x, uneven[row], problem.size) == 0) & ~(costly & (costly.sum() == 1))
 

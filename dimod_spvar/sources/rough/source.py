@@ -5,6 +5,9 @@ from dimod_spvar.sources.rough.solver import RoughProgram
 from dimod_spvar.sources.source import Relaxation, Source, Standing, Turn
 from dimod_spvar.sources.walk.walker import toy_problem
 
+# Further steps change little of what is fixed.
+MAX_STEPS = 5000
+
 
 class RoughRelaxation(Source):
     name, is_single = "walk", True
@@ -24,12 +27,13 @@ class RoughRelaxation(Source):
         RoughProgram(toy_problem()).advance()
 
     def applies(self, standing: Standing) -> bool:
-        return self._program is None or not self._program.has_converged
+        program = self._program
+        return program is None or not (program.has_converged or program.steps >= MAX_STEPS)
 
     def solve(self, turn: Turn) -> None:
         program = self._program = self._program or RoughProgram(self.problem)
         turn.spend(program.advance())
-        while turn.left() and not program.has_converged:
+        while turn.left() and self.applies(turn.standing):
             turn.spend(program.advance())
         known = turn.standing.relaxation
         if known is None or not known.is_optimal:

@@ -110,7 +110,9 @@ class Pool:
         kept = both[np.lexsort((both.energy, both.violation))[:NUM_SAMPLES]]
         self.samples = kept if kept.violation[0] else kept[kept.violation == 0]
         beaten = np.array([improves(rank, other) for other in ranks], dtype=bool)
-        return 0.0 if rank[0] or (same & ~beaten).any() else ENTRY / 2 ** int((~beaten).sum())
+        if rank[0] or (same & ~beaten).any() or (same.any() and beaten.all()):
+            return 0.0  # no new voter; and a step from the best sample is worth only its size
+        return float(ENTRY / 2 ** (~beaten).sum())
 
     @staticmethod
     def _spread(states: States) -> float:

@@ -15,6 +15,7 @@ from dimod_spvar.model.problem import Problem
 from dimod_spvar.model.products import linear_rows
 from dimod_spvar.model.propagation import narrowed
 from dimod_spvar.model.substitution import Substitution
+from dimod_spvar.model.twins import merge
 from dimod_spvar.model.units import normalised, without_constant
 
 MAX_PASSES = 10
@@ -38,6 +39,8 @@ def presolve(model: Converted, *, linearize: bool, deadline: float = np.inf) -> 
         if time.time() >= deadline:
             break
         before = _extent(model.problem)
+        if merged := merge(model.problem):
+            model = model.changed(*merged)
         if eliminated := eliminate(
             with_tight_rows(model.problem), np.ones(model.problem.size, bool)
         ):

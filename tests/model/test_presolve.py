@@ -89,3 +89,20 @@ def test_states_and_energies_map_both_ways_between_the_plain_and_the_reduced_pro
     assert (
         plain.energy(energy) == cqm.objective.energies((plain.values(wider), plain.labels))
     ).all()
+
+
+def test_bits_that_pairs_tie_together_become_one():
+    for seed in range(20):
+        rng, x = np.random.default_rng(seed), np.array(list(dimod.Binaries(range(8))))
+        links = [(k, rng.integers(k)) for k in range(1, 6)]
+        ties = [x[u] + x[v] == 1 if rng.integers(2) else 2 * x[u] - 2 * x[v] == 0 for u, v in links]
+        cqm = make_cqm(x @ rng.integers(-9, 9, 8), x @ rng.integers(1, 3, 8) <= 12, *ties)
+        model = reduced(cqm)
+        assert model.problem.size == 3 and not model.problem.constraints.equality.any(), seed
+        energy, violation = model.problem.evaluate(all_bits(3))
+        values = model.values(all_bits(3)), cqm.variables
+        record = dimod.SampleSet.from_samples_cqm(values, cqm, sort_labels=False).record
+        assert (record.is_feasible == (violation == 0)).all(), seed
+        assert (record.energy == model.energy(energy)).all(), seed
+    a, b, c = x[:3]
+    assert reduced(make_cqm(a, a + b == 1, b + c == 1, a + c == 1)) is None

@@ -12,18 +12,10 @@ from dimod_spvar.sources.prepared import Prepared
 from dimod_spvar.sources.source import Source, Standing, Turn
 from dimod_spvar.sources.walk.cooling import CHAINS, EXCHANGES, Cooling, cost_scale
 from dimod_spvar.sources.walk.kernels import annealing
-from dimod_spvar.sources.walk.tables import (
-    BEST,
-    ENERGY,
-    NUM_STRETCHED,
-    REPRICE_AT,
-    TEMPERATURE,
-    WIDTH,
-    Tables,
-)
+from dimod_spvar.sources.walk.tables import Tables
 from dimod_spvar.sources.walk.walker import Walker
 
-# Building the tables of a reduced problem is reckoned at this, and this for each term.
+# Building the tables of a reduced problem counts as these seconds, and these for each term.
 BUILD_SECONDS = (2e-3, 3e-8)
 # Runners-up are sought in this many runs, of so many seconds, which keep these shares of chains.
 RUNNER_UP_SHARES = (0.3, 0.1, 0.03, 0.01)
@@ -79,13 +71,15 @@ class Annealing(Source):
             for heat, until in self._cooling.heats(walker, turn, span=span):
                 annealing.anneal(tables, position, heat, until, *NO_LOG)
                 if (
-                    0 < position.counters[NUM_STRETCHED] <= fewest
-                    and position.totals[ENERGY] < goal
+                    0 < position.counters.num_elastic_violated <= fewest
+                    and position.counters.energy < goal
                 ):
-                    fewest, tempting = position.counters[NUM_STRETCHED], position.x.copy()
+                    fewest, tempting = position.counters.num_elastic_violated, position.x.copy()
         if tempting is not None and turn.is_feasible:
             turn.standing.admit_infeasible(turn.problem.domain.nearest(tempting))
-        return np.stack([position.x, position.best][: 1 + np.isfinite(position.totals[BEST])])
+        return np.stack(
+            [position.x, position.best][: 1 + np.isfinite(position.counters.best_energy)]
+        )
 
     def _offer(self, turn: Turn, states: States) -> None:
         self._cooling.review(not improves(turn.standing.rank(), turn.offer(states).rank()))
@@ -108,7 +102,7 @@ class ElasticAnnealing(Annealing):
         return self._is_any and super().applies(standing)
 
     def _tables(self) -> Tables:
-        tables = super()._tables().stretched(self._elastic)
+        tables = super()._tables().with_elastic(self._elastic)
         if len(tables.dense) and (tables.price > 0).all():
             self._cooling = Cooling(*EXCHANGES)
         return tables
@@ -168,8 +162,8 @@ def runners_up(tables: Tables, best: States, count: int, rng: np.random.Generato
         for width in (1, 16):
             walker.begin(best)
             position, scale = walker.position, cost_scale(walker)
-            position.counters[[WIDTH, REPRICE_AT]] = width, 2**62
-            position.totals[TEMPERATURE] = scale * share
+            position.counters.width, position.counters.reprice_at = width, 2**62
+            position.counters.temperature = scale * share
             heat = annealing.Heat(1 + share / 10, 0.9 + share / 10, 1e-9 * scale, 100 * scale, 0.0)
             annealing.anneal(tables, position, heat, walker.after(seconds / 2), states, energies)
     return states[np.isfinite(energies)]

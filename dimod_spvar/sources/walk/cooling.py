@@ -8,30 +8,19 @@ import numpy as np
 
 from dimod_spvar.sources.source import Turn
 from dimod_spvar.sources.walk.kernels.annealing import Heat
-from dimod_spvar.sources.walk.tables import (
-    BEST,
-    CHAIN_DEPTH,
-    DEPTH,
-    ENERGY,
-    KEPT,
-    REPRICE_AT,
-    SOFT_DEPTH,
-    TEMPERATURE,
-    WIDTH,
-    WORK,
-)
+from dimod_spvar.sources.walk.tables import CHAIN_DEPTH
 from dimod_spvar.sources.walk.walker import Walker
 
 # A kept chain cools by at most this share; less if that would be over RESPONSE in one slice.
 MAX_RATE = 0.05
 RESPONSE = 2.0
 # At first this share of the elastic rows may be violated; from this far through the run, none.
-STRETCH = 0.02
-TAUT = 0.6
+VIOLATED_SHARE = 0.02
+FEASIBLE_FROM = 0.6
 # Until this far through a run, a state counts only if it beats the one that the run began from.
-MELTED = 0.2
+WARM_UNTIL = 0.2
 # A run keeps each of the last good run's settings with this chance.
-LOYALTY = 0.7
+KEEP_CHANCE = 0.7
 
 Heats = Iterator[tuple[Heat, int]]
 
@@ -63,35 +52,37 @@ class Cooling:
         """
         if not span[0]:
             self._begin(walker, turn, scale)
-        (hot, cold, *_), (*_, count, totals) = self._setting, walker.position
+        (hot, cold, *_), count = self._setting, walker.position.counters
         scale, num_elastic = self._scale, int(walker.tables.elastic.sum())
         rate, began = MAX_RATE, turn.spent()
         for until in walker.slices(turn):
             progress = min(1.0, (turn.spent() - began) / max(turn.budget - began, 1e-9))
             progress = span[0] + progress * (span[1] - span[0])
             share = hot * (cold / hot) ** progress
-            stretch = STRETCH * num_elastic * max(0.0, 1 - progress / TAUT)
+            allowance = VIOLATED_SHARE * num_elastic * max(0.0, 1 - progress / FEASIBLE_FROM)
             factors = math.exp(rate * share), math.exp(-rate * (1 - share))
-            count[KEPT] = 0
-            yield Heat(*factors, 1e-9 * scale, 100 * scale, stretch), until
-            rate = min(MAX_RATE, RESPONSE / max(int(count[KEPT]), 1))
-            if progress < MELTED:
-                self._temperature = float(totals[TEMPERATURE])
-                totals[BEST] = totals[BEST] if totals[BEST] < self._to_beat else np.inf
+            count.kept = 0
+            yield Heat(*factors, 1e-9 * scale, 100 * scale, allowance), until
+            rate = min(MAX_RATE, RESPONSE / max(int(count.kept), 1))
+            if progress < WARM_UNTIL:
+                self._temperature = float(count.temperature)
+                count.best_energy = (
+                    count.best_energy if count.best_energy < self._to_beat else np.inf
+                )
 
     def _begin(self, walker: Walker, turn: Turn, scale: float) -> None:
         if self._runs:
             pairs = zip(self._good, self._choices, strict=True)
-            drawn = [g if turn.rng.random() < LOYALTY else turn.rng.choice(c) for g, c in pairs]
+            drawn = [g if turn.rng.random() < KEEP_CHANCE else turn.rng.choice(c) for g, c in pairs]
             self._setting = Setting(*drawn)  # type: ignore[arg-type]
         self._runs += 1
-        tables, (*_, count, totals) = walker.tables, walker.position
-        count[[WIDTH, DEPTH, SOFT_DEPTH]] = self._setting[2:]
+        tables, count = walker.tables, walker.position.counters
+        count.width, count.depth, count.soft_depth = self._setting[2:]
         self._scale = scale = max(scale, cost_scale(walker))
-        totals[TEMPERATURE] = self._temperature or 1e-3 * scale
-        tables.price[tables.elastic] = 5 * totals[TEMPERATURE]
-        count[REPRICE_AT] = count[WORK] if tables.elastic.any() else 2**62
-        self._to_beat = totals[ENERGY] - 1e-9 * scale if turn.is_feasible else np.inf
+        count.temperature = self._temperature or 1e-3 * scale
+        tables.price[tables.elastic] = 5 * count.temperature
+        count.reprice_at = count.work if tables.elastic.any() else 2**62
+        self._to_beat = count.energy - 1e-9 * scale if turn.is_feasible else np.inf
 
     def review(self, did_well: bool) -> None:
         if did_well:
@@ -117,11 +108,7 @@ COSTLY_FOLLOWERS = (
     Setting(0.4, 0.05, 1, 6, 1),
     [(0.5, 0.3, 0.3, 0.1), (0.15, 0.08, 0.05, 0.01), (1, 1, 4), (6, 12), (1, 4)],
 )
-SEEKING_FOLLOWERS = (
-    Setting(0.03, 0.003, 4, 6, 1),
-    [(0.1, 0.03, 0.01), (0.01, 0.003, 0.001), (1, 4, 16), (6, 12), (1,)],
-)
 FREE_FOLLOWERS = (
-    Setting(0.01, 3e-4, 4, 6, 1),
-    [(0.03, 0.01, 0.003, 0.001), (1e-3, 3e-4, 1e-4), (1, 4, 16), (6, 12), (1, 4)],
+    Setting(0.03, 0.003, 4, 6, 1),
+    [(0.1, 0.03, 0.01, 0.003), (0.01, 3e-3, 1e-3, 3e-4), (1, 4, 16), (6, 12), (1, 1, 4)],
 )

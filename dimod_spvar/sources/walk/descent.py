@@ -1,5 +1,6 @@
 """Repair and polish, within a start's time."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -8,26 +9,13 @@ from dimod_spvar.model.arrays import Floats, Ints, States
 from dimod_spvar.runtime.outcome import Samples
 from dimod_spvar.runtime.start import Start
 from dimod_spvar.sources.walk.kernels import descent, moves
-from dimod_spvar.sources.walk.tables import (
-    CHAIN_DEPTH,
-    CURSOR,
-    ENERGY,
-    FEWEST_VIOLATED,
-    MINIMA,
-    NUM_VIOLATED,
-    WORK,
-    Tables,
-)
+from dimod_spvar.sources.walk.meter import SLICE_SECONDS
+from dimod_spvar.sources.walk.tables import CHAIN_DEPTH, Tables
 from dimod_spvar.sources.walk.walker import Walker
 
-# A kernel comes back after this many seconds, so that the clock and Ctrl-C are heeded.
-SLICE = 0.02
 # A gain this small, relative to the largest field, is rounding; with wide variables, not worth it.
 ROUNDING = 1e-12
 WIDE_ROUNDING = 1e-9
-# Repair gives up after this many local minima without progress, and more for each violated row.
-REPAIR_PATIENCE = 200
-REPAIR_PATIENCE_PER_ROW = 4
 # A polish is given up after this much work for each term: wide variables can creep for ever.
 MAX_WORK = 20_000
 MAX_WIDE_WORK = 500
@@ -96,7 +84,7 @@ class Descent:
         """The cost and the variables of the chain from each start, at a feasible state."""
         costs, members = np.zeros(len(starts)), np.zeros((len(starts), CHAIN_DEPTH), np.int64)
         with self._start.outcome.timing("kernels"):
-            self._walker.go_to(state)
+            self._walker.go_to(state, wakes=True)
             position, until = self._walker.position, self._walker.after(min(self.seconds, 1e3))
             starts = starts.astype(np.int64)
             done = descent.trace_moves(self._tables, position, starts, costs, members, until)
@@ -104,26 +92,31 @@ class Descent:
 
     def _descend(self, state: States, seconds: float) -> tuple[float, ...]:
         tables, walker, job = self._tables, self._walker, self._start.job
-        walker.go_to(state)
+        # Waking each moved variable's neighbours costs more than the move, so after many wake all.
+        is_far = job.options["assist"] and np.sum(state != walker.position.x) > moves.WAKE_ALL
+        walker.go_to(state, wakes=not is_far)
+        if is_far:
+            walker.position.awake[:] = True
         position, count = walker.position, walker.position.counters
-        before = float(position.totals[ENERGY]), float(count[NUM_VIOLATED])
-        end = int(count[WORK]) + self._most_work
+        before = float(position.counters.energy), float(count.num_violated)
+        end = int(count.work) + self._most_work
         end = end if np.isinf(seconds) else min(end, walker.after(seconds))
-        if count[NUM_VIOLATED] and job.options["repair"]:
-            count[[FEWEST_VIOLATED, MINIMA]] = count[NUM_VIOLATED], 0
-            patience = REPAIR_PATIENCE + REPAIR_PATIENCE_PER_ROW * int(count[NUM_VIOLATED])
-            while not descent.repair(tables, position, patience, min(walker.after(SLICE), end)):
-                if job.expired() or count[WORK] >= end:
-                    break
-            position.weight[:] = 1
-        if job.options["polish"] and not count[NUM_VIOLATED] and len(state):
+        if count.num_violated and job.options["repair"]:
+            walker.repair_in(self._slices(end))
+        if job.options["polish"] and not count.num_violated and len(state):
             largest = np.abs(position.field).max() + tables.price.max(initial=0)
             least_gain = float(largest * (WIDE_ROUNDING if walker.has_wide else ROUNDING))
-            count[CURSOR] = self._start.rng.integers(len(state))
-            while count[WORK] < end and not job.expired():
-                if descent.polish(tables, position, least_gain, min(walker.after(SLICE), end)):
+            count.cursor = int(self._start.rng.integers(len(state)))
+            for until in self._slices(end):
+                if job.expired() or descent.polish(tables, position, least_gain, until):
                     break
         return *before, *moves.measure(tables, position)
+
+    def _slices(self, end: int) -> Iterator[int]:
+        while True:
+            yield min(self._walker.after(SLICE_SECONDS[1]), end)
+            if self._start.job.expired() or self._walker.effort.work >= end:
+                return
 
 
 def improve_outcome(start: Start) -> None:

@@ -10,7 +10,6 @@ from dimod_spvar.sources.walk.arcs import Arcs, find_followers
 from dimod_spvar.sources.walk.cooling import (
     COSTLY_FOLLOWERS,
     FREE_FOLLOWERS,
-    SEEKING_FOLLOWERS,
     Cooling,
     Heats,
     cost_scale,
@@ -18,14 +17,13 @@ from dimod_spvar.sources.walk.cooling import (
 from dimod_spvar.sources.walk.kernels import following
 from dimod_spvar.sources.walk.kernels.annealing import Heat
 from dimod_spvar.sources.walk.kernels.following import MAX_CHAINS
-from dimod_spvar.sources.walk.kernels.settling import NUM_OVER, NUM_QUEUED, Nodes
-from dimod_spvar.sources.walk.tables import BEST, CHAIN_DEPTH, ENERGY
+from dimod_spvar.sources.walk.kernels.settling import Counts, Nodes
+from dimod_spvar.sources.walk.tables import CHAIN_DEPTH
 from dimod_spvar.sources.walk.walker import Walker, toy_problem
 
-# The price of passing a bound moves by these factors after each slice, as it ends over one or not.
-# It stays within these multiples of the most that a move can cost.
+# The price of passing a bound rises by this factor after a slice that ends over one, and falls by
+# its square after any other. It stays within these multiples of the most that a move can cost.
 DEARER = 1.1
-CHEAPER = 0.8
 PRICES = (1e-4, 100.0)
 # While nothing is feasible it is this multiple, and the objective only guides the chains.
 SEEKING_PRICE = 1e6
@@ -38,7 +36,7 @@ class Following(Source):
     def __init__(self, prepared: Prepared) -> None:
         super().__init__(prepared)
         self._followers = followers = prepared.built(find_followers)
-        self._seeking, self._price = Cooling(*SEEKING_FOLLOWERS), 0.0
+        self._seeking, self._price = Cooling(*FREE_FOLLOWERS), 0.0
         if followers is not None:
             is_costly = len(followers.arcs.costly) > 0
             self._cooling = Cooling(*(COSTLY_FOLLOWERS if is_costly else FREE_FOLLOWERS))
@@ -64,7 +62,7 @@ class Following(Source):
             return
         values = sign * turn.state[variables] if turn.is_feasible else arcs.low[: len(variables)]
         position, nodes = walker.position, queued_nodes(arcs, values)
-        position.totals[ENERGY] += np.sum(arcs.cost * nodes.value)
+        position.counters.energy += np.sum(arcs.cost * nodes.value)
         costs = arcs.cost * np.maximum(nodes.value - arcs.low, 1)
         scale, heats = max(float(costs.max()), cost_scale(walker)), self._heats
         with turn.start.outcome.timing("kernels"):
@@ -75,7 +73,7 @@ class Following(Source):
                     turn.spend(turn.budget)
                     return
         best = turn.standing.rank()
-        if np.isfinite(position.totals[BEST]):
+        if np.isfinite(position.counters.best_energy):
             ends = (position.best, nodes.best), (position.x, nodes.value)
             found = turn.offer(np.stack([self._followers.joined(*end) for end in ends]))
             self._cooling.review(not improves(best, found.rank()))
@@ -83,17 +81,17 @@ class Following(Source):
     def _heats(self, walker: Walker, nodes: Nodes, turn: Turn, scale: float) -> Heats:
         self._price = self._price or scale / 20
         for heat in self._cooling.heats(walker, turn, scale):
-            nodes.price[:] = self._price
+            nodes.counts.price = self._price
             yield heat
-            factor = DEARER if nodes.counts[NUM_OVER] else CHEAPER
+            factor = DEARER if nodes.counts.num_over else DEARER**-2
             self._price = float(np.clip(self._price * factor, PRICES[0] * scale, PRICES[1] * scale))
 
     def _seek(self, walker: Walker, nodes: Nodes, turn: Turn, scale: float) -> Heats:
         """Until a state is feasible, since the other sources are waiting for one."""
-        nodes.price[:] = SEEKING_PRICE * scale
+        nodes.counts.price = SEEKING_PRICE * scale
         for heat, until in self._seeking.heats(walker, turn, SEEKING_PRICE * scale):
             yield heat._replace(flat=10 * scale), until
-            if np.isfinite(walker.position.totals[BEST]):
+            if np.isfinite(walker.position.counters.best_energy):
                 return
 
 
@@ -102,18 +100,16 @@ def queued_nodes(arcs: Arcs, followers: Floats) -> Nodes:
     size = len(arcs.low)
     value = np.pad(followers, (0, size - len(followers)))
     key = np.where(np.arange(size) < len(followers), value, np.inf)
-    heap, counts = np.argsort(key, kind="stable"), np.zeros(4, np.int64)
-    counts[NUM_QUEUED] = size
+    heap = np.argsort(key, kind="stable")
     ints = [np.zeros(size, np.int64) for _ in range(3)]
     return Nodes(
         value=value,
         parent=np.full(size, -1),
         over=np.zeros(size),
-        price=np.ones(1),
         best=value.copy(),
         heap=heap,
-        key=key[heap],
-        queued=np.ones(size, dtype=bool),
+        key=key,
+        place=np.argsort(heap),
         touched=ints[0],
         old_value=np.zeros(size),
         old_parent=ints[1],
@@ -121,5 +117,5 @@ def queued_nodes(arcs: Arcs, followers: Floats) -> Nodes:
         rises=ints[2],
         moved=np.zeros(MAX_CHAINS * CHAIN_DEPTH, np.int64),
         step=np.zeros(MAX_CHAINS * CHAIN_DEPTH),
-        counts=counts,
+        counts=Counts.new(num_queued=size, price=1),
     )

@@ -1,5 +1,6 @@
 """Named numbers that a kernel can change in place."""
 
+from functools import cache
 from typing import Any, Self, cast, get_type_hints
 
 import numpy as np
@@ -11,11 +12,15 @@ class Record:
     @classmethod
     def new(cls, **values: Any) -> Self:
         """The fields that are given no value are zero."""
-        fields = np.dtype(list(get_type_hints(cls).items()), align=True)
-        record = np.zeros(1, fields).view(np.recarray)[0]
+        record = np.zeros(1, _layout(cast(type, cls)))[0]
         for name, value in values.items():
             record[name] = value
         return cast(Self, record)
+
+
+@cache
+def _layout(declared: type) -> np.dtype[Any]:
+    return np.dtype((np.record, np.dtype(list(get_type_hints(declared).items()), align=True)))
 
 
 class Effort(Record):

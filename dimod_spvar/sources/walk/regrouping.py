@@ -15,12 +15,10 @@ from dimod_spvar.model.convert import from_cqm
 from dimod_spvar.model.problem import Problem
 from dimod_spvar.sources.walk.kernels.regrouping import Choices, Groups, Steps, fill, regroup
 from dimod_spvar.sources.walk.one_hot import at_least_one
-from dimod_spvar.sources.walk.searches import Search
+from dimod_spvar.sources.walk.searches import FIRST_RUN, Search
 
 # A row in which any two bits conflict is kept as pairs, if it has at most this many bits.
 LONGEST_CLIQUE = 32
-# The first try at a set of ceilings gets this much work for each term. Each later one gets double.
-FIRST_TRY = 1000
 
 
 @dataclass(frozen=True)
@@ -164,7 +162,7 @@ class GroupSearch(Search):
         packing, effort, best = self._packing, self.effort, self._best
         terms = packing.problem.num_terms
         effort.work += 20 * terms + 500_000
-        self._deadline = effort.work + (FIRST_TRY * terms << min(self._tries, 20))
+        self._deadline = effort.work + (FIRST_RUN * terms << min(self._tries, 20))
         self._tries, self._trying = self._tries + 1, None
         heights = packing.problem.working_box.high[packing.ceilings]
         if best is not None:

@@ -7,12 +7,10 @@ import numpy as np
 
 from dimod_spvar.model.arrays import Floats, Ints, States
 from dimod_spvar.sources.walk.kernels.routing import REMOVED, Network, Plan, Tally, reroute
-from dimod_spvar.sources.walk.searches import Search
+from dimod_spvar.sources.walk.searches import FIRST_RUN, Search
 
 # A run cools between these multiples of the usual difference between a stop's cheaper arcs.
 TEMPERATURES = (2.0, 0.05)
-# The first run does this much work for each arc.
-FIRST_RUN = 1000
 
 
 class Layout(Protocol):

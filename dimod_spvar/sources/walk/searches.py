@@ -8,6 +8,9 @@ import numpy as np
 from dimod_spvar.model.arrays import States
 from dimod_spvar.sources.walk.records import Effort
 
+# A first run does this much work for each arc or term. Later ones do more.
+FIRST_RUN = 1000
+
 
 class Search(ABC):
     """It keeps its own state, so it can stop after any amount of work and go on later."""

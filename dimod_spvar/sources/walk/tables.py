@@ -3,6 +3,7 @@
 An *entry* is one variable's place in one constraint. Entries are numbered by variable.
 """
 
+from enum import IntEnum, auto
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -13,25 +14,22 @@ from dimod_spvar.model.arrays import Bools, Floats, Ints, entry_rows, pointers, 
 from dimod_spvar.model.constraints import Constraints
 from dimod_spvar.model.domain import NO_BOUND
 from dimod_spvar.model.problem import Problem
+from dimod_spvar.sources.walk.records import Effort
 
-# In `Tables.slots`: no variable has this signature, or more than one has.
-EMPTY = -1
-SHARED = -2
 # The most moves in a chain, and the most movers of a long row that one step looks at.
 CHAIN_DEPTH = 12
 MAX_CANDIDATES = 512
-# A variable is in no row; only in soft rows; a bit only in hard linear equalities; or other.
-ALONE, LOOSE, RIGID, BOUND = range(4)
 # Couplings are read from lists, unless at least this share of them are there.
 DENSE_SHARE = 0.1
 
-# Places in `Position.counters`. A chain has at most DEPTH moves, repairs soft rows within its first
-# SOFT_DEPTH, and chooses each move from WIDTH. A unit of WORK is about one visit to an entry.
-NUM_VIOLATED, NUM_HARD_VIOLATED, NUM_STRETCHED, NUM_CHANGED, FEWEST_VIOLATED, MINIMA = range(6)
-CURSOR, RANDOM, WORK, REPRICE_AT, WIDTH, DEPTH, SOFT_DEPTH, KEPT = range(6, 14)
-# Places in `Position.totals`.
-ENERGY, BEST, TEMPERATURE = range(3)
-WORK_PER_SECOND = 300_000_000
+
+class Kind(IntEnum):
+    """The rows that a variable is in, which decide how its chain is judged."""
+
+    ALONE = auto()  # none
+    LOOSE = auto()  # only soft ones
+    RIGID = auto()  # it is a bit, and only in hard linear equalities
+    BOUND = auto()  # any others
 
 
 class Tables(NamedTuple):
@@ -72,7 +70,7 @@ class Tables(NamedTuple):
     ceiling: Floats
     price: Floats
     squared: Bools
-    curved: Bools
+    quadratic: Bools
     elastic: Bools
     # A linear hash of each variable's column in the hard equalities, and a table from hash to
     # variable. It finds the one move that cancels all their residuals without a search.
@@ -146,7 +144,7 @@ class Tables(NamedTuple):
     def classified(self) -> Self:
         """With the signatures and the kinds that its rows give the variables."""
         hard = self.price == 0
-        exact = (self.floor > -np.inf) & hard & ~self.curved
+        exact = (self.floor > -np.inf) & hard & ~self.quadratic
         signature = _signatures(self, exact)
         slots, slot_key = _hash_table(signature, np.flatnonzero(self.integral & (signature != 0)))
 
@@ -157,12 +155,41 @@ class Tables(NamedTuple):
             return found
 
         kinds = [np.diff(self.entry_start) == 0, only_in(~hard), self.bit & only_in(exact)]
-        kind = np.select(kinds, [ALONE, LOOSE, RIGID], BOUND).astype(np.int8)
+        kind = np.select(kinds, [Kind.ALONE, Kind.LOOSE, Kind.RIGID], Kind.BOUND).astype(np.int8)
         return self._replace(signature=signature, slots=slots, slot_key=slot_key, kind=kind)
 
-    def stretched(self, rows: Bools) -> Self:
+    def with_elastic(self, rows: Bools) -> Self:
         """With these hard rows elastic. Their prices are the copy's own to change."""
         return self._replace(price=np.where(rows, 1.0, self.price), elastic=rows).classified()
+
+
+class Counters(Effort):
+    """The numbers of a position.
+
+    Attributes:
+        fewest_violated, minima: A repair's best so far, and its local minima since then.
+        cursor: The variable that a sweep has come to.
+        width, depth, soft_depth: A chain chooses each move from `width`, has at most `depth`
+            moves, and repairs soft rows only within its first `soft_depth`.
+        kept: How many uphill chains have been kept.
+        reprice_at: The count of work at which elastic rows next get new prices.
+    """
+
+    energy: float
+    best_energy: float
+    num_violated: int
+    num_hard_violated: int
+    num_elastic_violated: int
+    num_changed: int
+    fewest_violated: int
+    minima: int
+    cursor: int
+    width: int
+    depth: int
+    soft_depth: int
+    temperature: float
+    kept: int
+    reprice_at: int
 
 
 class Position(NamedTuple):
@@ -199,14 +226,13 @@ class Position(NamedTuple):
     best: Floats
     changed: Ints
     is_changed: Bools
-    counters: Ints
-    totals: Floats
+    counters: Counters
 
     @classmethod
     def allocate(cls, tables: Tables) -> Self:
         n, m, entries = len(tables.low), len(tables.rhs), len(tables.entry_row)
-        counters = np.zeros(14, np.int64)
-        counters[[WIDTH, DEPTH, SOFT_DEPTH]] = MAX_CANDIDATES, CHAIN_DEPTH, CHAIN_DEPTH
+        counters = Counters.new(best_energy=np.inf, width=MAX_CANDIDATES)
+        counters.depth = counters.soft_depth = CHAIN_DEPTH
         return cls(
             x=np.zeros(n),
             field=tables.linear.copy(),
@@ -227,7 +253,6 @@ class Position(NamedTuple):
             changed=np.zeros(n, np.int64),
             is_changed=np.zeros(n, bool),
             counters=counters,
-            totals=np.array([0, np.inf, 0]),
         )
 
 
@@ -263,14 +288,17 @@ def _signatures(tables: Tables, chosen: Bools) -> NDArray[np.int64]:
 
 
 def _hash_table(signature: Ints, variables: Ints) -> tuple[Ints, Ints]:
-    """Open addressing by the high bits, with linear probing. The last quarter is for overflow."""
+    """Of those with a signature of their own. An empty slot holds -1.
+
+    Open addressing by the high bits, with linear probing. The last quarter is for overflow.
+    """
     variables = variables[np.argsort(signature[variables])]
-    keys = signature[variables]
-    first = np.flatnonzero(np.append(True, keys[1:] != keys[:-1])[: len(keys)])
-    variables = np.where(np.diff(first, append=len(keys)) > 1, SHARED, variables[first])
-    size, earlier = 4 * len(first) + 4, np.arange(len(first))
-    home = ((keys[first] >> 34) + 2**29) * (3 * size >> 2) >> 30
+    differs = np.ones(len(variables) + 1, bool)
+    differs[1:-1] = np.diff(signature[variables]) != 0
+    variables = variables[differs[:-1] & differs[1:]]
+    keys, size, earlier = signature[variables], 4 * len(variables) + 4, np.arange(len(variables))
+    home = ((keys >> 34) + 2**29) * (3 * size >> 2) >> 30
     place = np.maximum.accumulate(home - earlier) + earlier
-    slots, slot_key = np.full(size, EMPTY), np.zeros(size, np.int64)
-    slots[place], slot_key[place] = variables, keys[first]
+    slots, slot_key = np.full(size, -1), np.zeros(size, np.int64)
+    slots[place], slot_key[place] = variables, keys
     return slots, slot_key

@@ -6,8 +6,8 @@ from dimod_spvar.model.arrays import Floats, States, pointers, sums
 from dimod_spvar.sources.prepared import Prepared
 from dimod_spvar.sources.source import Source, Standing, Turn
 from dimod_spvar.sources.walk.kernels import weighting
-from dimod_spvar.sources.walk.kernels.weighting import CEILING, GOAL_WEIGHT, MARGIN, UNIT, Scores
-from dimod_spvar.sources.walk.tables import BEST, FEWEST_VIOLATED, WIDTH, Tables
+from dimod_spvar.sources.walk.kernels.weighting import Counts, Goal, Scores
+from dimod_spvar.sources.walk.tables import Tables
 from dimod_spvar.sources.walk.walker import Walker
 
 # A row with more entries is summed when a move is judged, and not whenever it changes.
@@ -49,20 +49,20 @@ class Weighting(Source):
             self._walker = self._restart(turn)
         walker, scores = self._walker, self._scores
         position, goal = walker.position, scores.goal
-        position.counters[[WIDTH, FEWEST_VIOLATED]] = turn.rng.choice(WIDTHS), 2**62
+        position.counters.width, position.counters.fewest_violated = turn.rng.choice(WIDTHS), 2**62
         whole = self.problem.has_whole_energies
-        goal[MARGIN] = 1.0 if whole else goal[UNIT] * 10 ** turn.rng.uniform(-4, -0.5)
-        position.totals[BEST] = np.inf
+        goal.margin = 1.0 if whole else goal.unit * 10 ** turn.rng.uniform(-4, -0.5)
+        position.counters.best_energy = np.inf
         if turn.is_feasible:
             energy = turn.anchor.energy[0] - self.problem.objective.offset
-            goal[CEILING] = energy - goal[MARGIN]
+            goal.ceiling = energy - goal.margin
         scores.nearest[:] = position.x
         with turn.start.outcome.timing("kernels"):
             for until in walker.slices(turn):
                 weighting.weigh(self._tables, position, scores, until)
-                if np.isfinite(position.totals[BEST]) and not turn.is_feasible:
+                if np.isfinite(position.counters.best_energy) and not turn.is_feasible:
                     break  # the others are waiting for a feasible sample
-        found = position.best if np.isfinite(position.totals[BEST]) else scores.nearest
+        found = position.best if np.isfinite(position.counters.best_energy) else scores.nearest
         gained = turn.offer(found[None]).rank() < turn.anchor.rank()
         self._goes_on = gained or turn.rng.random() > RESTART
 
@@ -74,13 +74,13 @@ class Weighting(Source):
         walker.begin(state)
         walker.position.weight[:] = 1
         self._scores = allocate_scores(self._tables, state)
-        self._scores.goal[[GOAL_WEIGHT, UNIT, CEILING]] = 1, _unit(self._tables, walker), np.inf
+        self._scores.goal.unit = _unit(self._tables, walker)
         return walker
 
 
 def allocate_scores(t: Tables, state: States) -> Scores:
     size, sizes = len(t.low), np.abs(t.coefficient)
-    cached = (t.price == 0) & ~t.curved & (np.diff(t.row_start) <= LONGEST_CACHED)
+    cached = (t.price == 0) & ~t.quadratic & (np.diff(t.row_start) <= LONGEST_CACHED)
     cached &= sums(t.entry_row, t.bit[t.entry_variable], len(cached)) > 0
     swing = np.zeros(len(cached))
     np.maximum.at(swing, t.entry_row, sizes * t.bit[t.entry_variable])
@@ -99,8 +99,8 @@ def allocate_scores(t: Tables, state: States) -> Scores:
         np.full(size, -1),
         np.zeros(size, np.int64),
         np.zeros((2, size), np.int64),
-        np.zeros(2, np.int64),
-        np.zeros(4),
+        Counts.new(),
+        Goal.new(weight=1, unit=1, ceiling=np.inf),
         state.astype(np.float64),
     )
 

@@ -53,12 +53,16 @@ def triplets(count):
     return rng.permutation([*first, *second, *(1000 - first - second)]) / 10
 
 
+def bins(sizes, count, sense="=="):
+    cqm = counted(choices(len(sizes), count, sense), count)
+    for b in range(count):
+        cqm.add_constraint([*(((i, b), size) for i, size in enumerate(sizes)), (b, -100)], "<=", 0)
+    return cqm
+
+
 @pytest.mark.parametrize("sense", ["==", ">="])
 def test_bins_with_no_room_to_spare(sense):
-    sizes, cqm = triplets(10), counted(choices(30, 13, sense), 13)
-    for b in range(13):
-        cqm.add_constraint([*(((i, b), size) for i, size in enumerate(sizes)), (b, -100)], "<=", 0)
-    assert least(cqm) == 10
+    assert least(bins(triplets(10), 13, sense)) == 10
 
 
 def test_the_greatest_load():

@@ -7,24 +7,9 @@ import pytest
 from dimod_spvar import MultiPenaltySPVARComposite
 from dimod_spvar.model.convert import from_cqm
 from dimod_spvar.problems import random_qkp
-from dimod_spvar.search import job
 from dimod_spvar.sources.walk.arcs import find_followers
 from tests.schedules import job_shop, least_makespan, random_jobs
 from tests.support import all_bits, make_cqm, optimum, random_cqm
-
-
-@pytest.fixture
-def solve_with(monkeypatch):
-    """Solves with the sources of these names alone."""
-    table = list(job.STRATEGIES)
-
-    def solve(names, cqm, **options):
-        monkeypatch.setattr(job, "STRATEGIES", [s for s in table if s.source.__name__ in names])
-        monkeypatch.setattr(job, "BACKGROUND", job.STRATEGIES[0])
-        options = {"seed": 0, "num_starts": 1, "num_threads": 1, **options}
-        return MultiPenaltySPVARComposite().sample_cqm(cqm, **options)
-
-    return solve
 
 
 def test_weighting_and_annealing_solve_mixed_models(solve_with):

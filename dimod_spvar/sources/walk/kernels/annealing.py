@@ -7,35 +7,17 @@ import numpy as np
 from dimod_spvar.model.arrays import Floats
 from dimod_spvar.runtime.compiling import helper, kernel
 from dimod_spvar.sources.walk.kernels.chains import end_chain, follow_chain, forced_cost
+from dimod_spvar.sources.walk.kernels.chance import exponential, random_below
 from dimod_spvar.sources.walk.kernels.moves import (
     commit,
     consequences,
     free_step,
     keep_if_best,
-    random_below,
     shift,
     within_bounds,
 )
-from dimod_spvar.sources.walk.tables import (
-    ALONE,
-    CURSOR,
-    ENERGY,
-    KEPT,
-    LOOSE,
-    NUM_STRETCHED,
-    REPRICE_AT,
-    RIGID,
-    SOFT_DEPTH,
-    TEMPERATURE,
-    WORK,
-    Position,
-    Tables,
-)
+from dimod_spvar.sources.walk.tables import Counters, Kind, Position, Tables
 
-# Quantiles of the exponential distribution. A draw in the last one goes on from TAIL.
-QUANTILES = 1024
-EXPONENTIAL = -np.log(1 - (np.arange(QUANTILES) + 0.5) / QUANTILES)
-TAIL = float(np.log(QUANTILES))
 # Elastic rows are repriced after this much work for each row, by these factors.
 REPRICE_WORK = 40
 DEARER = 1.05
@@ -49,24 +31,27 @@ class Heat(NamedTuple):
         warmer, cooler: Its factors after an uphill chain is undone, and after one is kept.
         flat: A cost under this is not uphill.
         hottest: The temperature stays under this.
-        stretch: How many elastic rows may be violated before their prices rise.
+        allowance: How many elastic rows may be violated before their prices rise.
     """
 
     warmer: float
     cooler: float
     flat: float
     hottest: float
-    stretch: float
+    allowance: float
 
 
 @helper
-def exponential(p: Position) -> float:
-    total = 0.0
-    while True:
-        k = random_below(p, np.int64(QUANTILES))
-        if k < QUANTILES - 1:
-            return total + EXPONENTIAL[k]
-        total += TAIL
+def metropolis(counters: Counters, heat: Heat, cost: float, limit: float) -> bool:
+    """Whether a move is kept. The temperature is steered by what becomes of the uphill ones."""
+    if cost >= limit:
+        if cost < np.inf:
+            counters.temperature = min(counters.temperature * heat.warmer, heat.hottest)
+        return False
+    if cost > heat.flat:
+        counters.temperature *= heat.cooler
+        counters.kept += 1
+    return True
 
 
 @helper
@@ -74,7 +59,7 @@ def random_step(t: Tables, p: Position, v: int) -> float:
     """A flip; or else a step of one, as far as is free, or of any order up to the reach."""
     if t.bit[v]:
         return 1 - 2 * p.x[v]
-    draw = random_below(p, np.int64(1 << 20))
+    draw = random_below(p.counters, np.int64(1 << 20))
     direction, way, share = 1.0 - 2 * (draw & 1), draw >> 1 & 3, (draw >> 3) / (1 << 17)
     if p.x[v] == (t.high[v] if direction > 0 else t.low[v]):
         direction = -direction
@@ -92,30 +77,30 @@ def random_step(t: Tables, p: Position, v: int) -> float:
 @helper
 def reprice(t: Tables, p: Position, heat: Heat) -> None:
     """Raise the prices of the violated elastic rows if they are too many; else lower them all."""
-    many, temperature = p.counters[NUM_STRETCHED] > heat.stretch, p.totals[TEMPERATURE]
+    many, temperature = p.counters.num_elastic_violated > heat.allowance, p.counters.temperature
     for row in range(len(t.price)):
         if t.elastic[row]:
             factor = (DEARER if p.accepted[row] > 0 else 1.0) if many else CHEAPER
             t.price[row] = min(max(t.price[row] * factor, temperature / 100), 1e3 * heat.hottest)
-    p.counters[WORK] += len(t.price) // 2
-    p.counters[REPRICE_AT] = p.counters[WORK] + REPRICE_WORK * (len(t.price) + len(p.x))
+    p.counters.work += len(t.price) // 2
+    p.counters.reprice_at = p.counters.work + REPRICE_WORK * (len(t.price) + len(p.x))
 
 
 @helper
 def note_state(p: Position, states: Floats, energies: Floats) -> None:
     """Put the position in place of the worst of these states, if it is better and is new."""
-    worst, energy = 0, p.totals[ENERGY]
+    worst, energy = 0, p.counters.energy
     for k in range(len(energies)):
         if abs(energies[k] - energy) <= 1e-9 * abs(energy):
             v = 0
             while v < len(p.x) and states[k, v] == p.x[v]:
                 v += 1
-            p.counters[WORK] += v // 4
+            p.counters.work += v // 4
             if v == len(p.x):
                 return
         if energies[k] > energies[worst]:
             worst = k
-    p.counters[WORK] += len(energies) // 2
+    p.counters.work += len(energies) // 2
     if energy < energies[worst]:
         energies[worst] = energy
         for v in range(len(p.x)):
@@ -127,35 +112,31 @@ def anneal(
     t: Tables, p: Position, heat: Heat, until: int, states: Floats, energies: Floats
 ) -> None:
     """Sweep the variables until the work is done. `states` collects the best distinct ones."""
-    v, temperature, single = p.counters[CURSOR], p.totals[TEMPERATURE], p.counters[SOFT_DEPTH] <= 1
-    while p.counters[WORK] < until:
-        p.counters[WORK] += 2
+    v, single = p.counters.cursor, p.counters.soft_depth <= 1
+    while p.counters.work < until:
+        p.counters.work += 2
         v = v + 1 if v + 1 < len(p.x) else 0
-        limit, step, kind = temperature * exponential(p), random_step(t, p, v), t.kind[v]
-        if kind == ALONE or (kind == LOOSE and single):
+        limit, step, kind = (
+            p.counters.temperature * exponential(p.counters),
+            random_step(t, p, v),
+            t.kind[v],
+        )
+        if kind == Kind.ALONE or (kind == Kind.LOOSE and single):
             cost = step * (p.field[v] + t.squares[v] * (2 * p.x[v] + step))
-            if kind == LOOSE:
+            if kind == Kind.LOOSE:
                 cost += consequences(t, p, v, step)[1]
             if cost < limit:
                 shift(t, p, v, step)
                 commit(t, p, v, step)
         else:
-            cost = forced_cost(t, p, v, step, limit) if kind == RIGID else -np.inf
+            cost = forced_cost(t, p, v, step, limit) if kind == Kind.RIGID else -np.inf
             if cost < limit:
                 length, cost = follow_chain(t, p, v, step, limit)
                 end_chain(t, p, length, cost < limit)
-        if cost >= limit:
-            if cost < np.inf:
-                temperature = min(temperature * heat.warmer, heat.hottest)
-        else:
-            if cost > heat.flat:
-                temperature *= heat.cooler
-                p.counters[KEPT] += 1
-            if not p.counters[NUM_STRETCHED]:
-                keep_if_best(p)
-                if len(energies):
-                    note_state(p, states, energies)
-        if p.counters[WORK] >= p.counters[REPRICE_AT]:
-            p.totals[TEMPERATURE] = temperature
+        if metropolis(p.counters, heat, cost, limit) and not p.counters.num_elastic_violated:
+            keep_if_best(p)
+            if len(energies):
+                note_state(p, states, energies)
+        if p.counters.work >= p.counters.reprice_at:
             reprice(t, p, heat)
-    p.counters[CURSOR], p.totals[TEMPERATURE] = v, temperature
+    p.counters.cursor = v

@@ -3,37 +3,26 @@
 import numpy as np
 
 from dimod_spvar.runtime.compiling import helper
+from dimod_spvar.sources.walk.kernels.chance import random_below
 from dimod_spvar.sources.walk.kernels.moves import (
     TIE,
     commit,
     consequences,
     coupling,
     objective_change,
-    random_below,
     repairing_step,
     shift,
 )
-from dimod_spvar.sources.walk.tables import (
-    DEPTH,
-    EMPTY,
-    NUM_HARD_VIOLATED,
-    NUM_VIOLATED,
-    RIGID,
-    SOFT_DEPTH,
-    WIDTH,
-    WORK,
-    Position,
-    Tables,
-)
+from dimod_spvar.sources.walk.tables import Kind, Position, Tables
 
 
 @helper
 def best_move(t: Tables, p: Position, row: int, length: int) -> tuple[int, float, float]:
     """Of the moves that help a violated row: the least harm, then the best objective."""
-    side, width = int(p.residual[row] < 0), p.counters[WIDTH]
+    side, width = int(p.residual[row] < 0), p.counters.width
     count, first = p.num_movers[side, row], t.row_start[row]
     if count > width:
-        first += random_below(p, count - width + 1)
+        first += random_below(p.counters, count - width + 1)
     best, best_step, least_harm, least_cost = -1, 0.0, np.inf, np.inf
     for place in range(first, first + min(count, width)):
         entry = p.movers[side, place]
@@ -48,7 +37,7 @@ def best_move(t: Tables, p: Position, row: int, length: int) -> tuple[int, float
             cost += objective_change(t, p, v, step, length)
             if harm < least_harm - TIE or cost < least_cost:
                 best, best_step, least_harm, least_cost = v, step, harm, cost  # type: ignore[assignment]
-    p.counters[WORK] += 4 + min(count, width)
+    p.counters.work += 4 + min(count, width)
     return best, best_step, least_harm
 
 
@@ -56,12 +45,12 @@ def best_move(t: Tables, p: Position, row: int, length: int) -> tuple[int, float
 def tightest_row(t: Tables, p: Position) -> tuple[int, int]:
     """The violated row with the fewest movers, hard ones first, and how many it has."""
     best, fewest = -1, len(p.x) + 1
-    for k in range(p.counters[NUM_VIOLATED]):
+    for k in range(p.counters.num_violated):
         row = p.violated[k]
         count = p.num_movers[int(p.residual[row] < 0), row]
-        if count < fewest and (t.price[row] == 0 or not p.counters[NUM_HARD_VIOLATED]):
+        if count < fewest and (t.price[row] == 0 or not p.counters.num_hard_violated):
             best, fewest = row, count
-    p.counters[WORK] += p.counters[NUM_VIOLATED]
+    p.counters.work += p.counters.num_violated
     return best, fewest
 
 
@@ -71,7 +60,7 @@ def closing_move(t: Tables, p: Position, signature: int) -> tuple[int, float]:
     for step in (1, -1):
         key = -step * signature
         slot = ((key >> 34) + (1 << 29)) * (3 * len(t.slots) >> 2) >> 30
-        while t.slots[slot] != EMPTY and t.slot_key[slot] != key:
+        while t.slots[slot] >= 0 and t.slot_key[slot] != key:
             slot += 1
         v = t.slots[slot]
         if v >= 0 and not p.in_chain[v] and t.low[v] <= p.x[v] + step <= t.high[v]:
@@ -92,7 +81,7 @@ def forced_cost(t: Tables, p: Position, v: int, step: float, limit: float) -> fl
         if p.num_movers[side, row] != 1 or length == len(p.chain):
             return -np.inf
         u = np.int64(t.entry_variable[p.movers[side, t.row_start[row]]])
-        if t.kind[u] != RIGID:
+        if t.kind[u] != Kind.RIGID:
             return -np.inf
         if not length or u != p.chain[length - 1]:
             p.chain[length], p.step[length] = u, 1 - 2 * p.x[u]
@@ -100,11 +89,11 @@ def forced_cost(t: Tables, p: Position, v: int, step: float, limit: float) -> fl
             signature += int(p.step[length]) * t.signature[u]
             length += 1
     cost += objective_change(t, p, v, step, length)
-    p.counters[WORK] += 6 * length
+    p.counters.work += 6 * int(length)
     if signature == 0:
         return cost
     last, last_step = closing_move(t, p, signature)
-    if last < 0 or t.kind[last] != RIGID:
+    if last < 0 or t.kind[last] != Kind.RIGID:
         return -np.inf
     cost += objective_change(t, p, last, last_step, length)
     if step != last_step or cost + t.least_coupling < limit:  # this read misses the cache
@@ -126,8 +115,8 @@ def follow_chain(t: Tables, p: Position, v: int, step: float, limit: float) -> t
         p.chain[length], p.step[length], p.in_chain[v] = v, step, True
         signature += int(step) * t.signature[v]
         length += 1
-        enough = cost < limit or length >= p.counters[SOFT_DEPTH] or not p.counters[NUM_VIOLATED]
-        if (enough and not p.counters[NUM_HARD_VIOLATED]) or length == p.counters[DEPTH]:
+        enough = cost < limit or length >= p.counters.soft_depth or not p.counters.num_violated
+        if (enough and not p.counters.num_hard_violated) or length == p.counters.depth:
             break
         row, count = tightest_row(t, p)
         v = -1
@@ -135,7 +124,7 @@ def follow_chain(t: Tables, p: Position, v: int, step: float, limit: float) -> t
             v, step = closing_move(t, p, signature)
         if v < 0:
             v, step, _ = best_move(t, p, row, length)
-    return length, np.inf if p.counters[NUM_HARD_VIOLATED] else cost  # type: ignore[return-value]
+    return length, np.inf if p.counters.num_hard_violated else cost  # type: ignore[return-value]
 
 
 @helper

@@ -4,27 +4,18 @@ import numpy as np
 
 from dimod_spvar.runtime.compiling import helper, kernel
 from dimod_spvar.sources.walk.arcs import Arcs
-from dimod_spvar.sources.walk.kernels.annealing import Heat, exponential, random_step
+from dimod_spvar.sources.walk.kernels.annealing import Heat, metropolis, random_step
 from dimod_spvar.sources.walk.kernels.chains import end_chain, follow_chain
-from dimod_spvar.sources.walk.kernels.moves import (
-    commit,
-    keep_if_best,
-    random_below,
-    shift,
-    within_bounds,
-)
+from dimod_spvar.sources.walk.kernels.chance import exponential, random_below
+from dimod_spvar.sources.walk.kernels.moves import commit, keep_if_best, shift, within_bounds
 from dimod_spvar.sources.walk.kernels.settling import (
-    NUM_MOVES,
-    NUM_OVER,
-    NUM_QUEUED,
-    NUM_TOUCHED,
     Nodes,
     end_settling,
     notify,
     settle,
     settling_cost,
 )
-from dimod_spvar.sources.walk.tables import ENERGY, KEPT, TEMPERATURE, WORK, Position, Tables
+from dimod_spvar.sources.walk.tables import Position, Tables
 
 # A chain that closes a cycle, or pushes a node too far over its bound, is followed by one that
 # loosens an arc there, up to this many chains in all.
@@ -36,18 +27,18 @@ CRITICAL = 13
 @helper
 def troubling_node(p: Position, a: Arcs, n: Nodes) -> int:
     """One that is over its bound, if a short look finds any; or else a costly one, or -1."""
-    for _ in range(8 if n.counts[NUM_OVER] else 0):
-        node = random_below(p, len(n.over))
+    for _ in range(8 if n.counts.num_over else 0):
+        node = random_below(p.counters, len(n.over))
         if n.over[node] > 0:
             return node
-    return a.costly[random_below(p, len(a.costly))] if len(a.costly) else -1
+    return a.costly[random_below(p.counters, len(a.costly))] if len(a.costly) else -1
 
 
 @helper
 def newly_over(n: Nodes) -> int:
     """The last of the touched nodes that has gone further over its bound."""
     found = -1
-    for k in range(n.counts[NUM_TOUCHED]):
+    for k in range(n.counts.num_touched):
         node = n.touched[k]
         found = node if n.over[node] > n.old_over[node] else found
     return found
@@ -63,14 +54,14 @@ def loosening_move(t: Tables, p: Position, a: Arcs, n: Nodes, last: int) -> tupl
             break
         if p.num_movers[0, arc] and not p.in_chain[t.entry_variable[p.movers[0, t.row_start[arc]]]]:
             seen += 1
-            chosen = arc if random_below(p, seen) == 0 else chosen
+            chosen = arc if random_below(p.counters, seen) == 0 else chosen
         node = np.int64(a.tail[arc])  # type: ignore[assignment]
-        p.counters[WORK] += 4
+        p.counters.work += 4
         if node == last:
             break
     if chosen < 0:
         return -1, 0.0
-    entry = p.movers[0, t.row_start[chosen] + random_below(p, p.num_movers[0, chosen])]
+    entry = p.movers[0, t.row_start[chosen] + random_below(p.counters, p.num_movers[0, chosen])]
     v = np.int64(t.entry_variable[entry])
     size = abs(random_step(t, p, v))
     return v, within_bounds(t, p, v, -size if p.slope[entry] > 0 else size)  # type: ignore[return-value]
@@ -80,15 +71,15 @@ def loosening_move(t: Tables, p: Position, a: Arcs, n: Nodes, last: int) -> tupl
 def lead(t: Tables, p: Position, a: Arcs, n: Nodes, v: int, step: float, limit: float) -> float:
     """Make a chain, and queue what the moves on trial touch, unless it is plainly no good."""
     length, cost = follow_chain(t, p, v, step, limit)
-    hopeful = cost < (np.inf if len(a.costly) or n.counts[NUM_OVER] else limit)
+    hopeful = cost < (np.inf if len(a.costly) or n.counts.num_over else limit)
     end_chain(t, p, length, hopeful)
     if not hopeful:
         return cost
     for k in range(length):
-        n.moved[n.counts[NUM_MOVES]], n.step[n.counts[NUM_MOVES]] = p.chain[k], p.step[k]
-        n.counts[NUM_MOVES] += 1
+        n.moved[n.counts.num_moves], n.step[n.counts.num_moves] = p.chain[k], p.step[k]
+        n.counts.num_moves += 1
     p.in_chain[v] = True  # a later chain must not simply undo this one
-    for k in range(n.counts[NUM_MOVES]):
+    for k in range(n.counts.num_moves):
         for entry in range(t.entry_start[n.moved[k]], t.entry_start[n.moved[k] + 1]):
             if t.entry_row[entry] < len(a.head):
                 notify(p, a, n, np.int64(t.entry_row[entry]))
@@ -98,26 +89,26 @@ def lead(t: Tables, p: Position, a: Arcs, n: Nodes, v: int, step: float, limit: 
 @helper
 def end_trial(t: Tables, p: Position, n: Nodes, keep: bool) -> None:
     end_settling(n, keep)
-    for k in range(n.counts[NUM_MOVES] - 1, -1, -1):
+    for k in range(n.counts.num_moves - 1, -1, -1):
         p.in_chain[n.moved[k]] = False
         if not keep:
             shift(t, p, n.moved[k], -n.step[k])
             commit(t, p, n.moved[k], -n.step[k])
-    n.counts[NUM_MOVES] = 0
+    n.counts.num_moves = 0
 
 
 @helper
 def trial(t: Tables, p: Position, a: Arcs, n: Nodes, limit: float, first: bool) -> float:
     """Move some leaders and settle the followers. Returns the cost of the leaders' part."""
     cost, v = 0.0, -1
-    cause = troubling_node(p, a, n) if random_below(p, np.int64(16)) < CRITICAL else -1
+    cause = troubling_node(p, a, n) if random_below(p.counters, np.int64(16)) < CRITICAL else -1
     for number in range(MAX_CHAINS):
         if not first:
             v, step = loosening_move(t, p, a, n, cause)
             if number:
                 end_settling(n, np.bool_(False))
             elif step == 0:
-                v = a.leaders[random_below(p, len(a.leaders))]
+                v = a.leaders[random_below(p.counters, len(a.leaders))]
                 step = random_step(t, p, v)
             if step == 0 or p.in_chain[v]:
                 return np.inf
@@ -127,7 +118,7 @@ def trial(t: Tables, p: Position, a: Arcs, n: Nodes, limit: float, first: bool) 
             return cost if cause < 0 else np.inf
         if cause < 0:
             pushed, over = settling_cost(a, n)
-            if over <= 0 or number or cost + pushed + n.price[0] * over < limit:
+            if over <= 0 or number or cost + pushed + n.counts.price * over < limit:
                 return cost
             cause = newly_over(n)
     return np.inf
@@ -136,25 +127,20 @@ def trial(t: Tables, p: Position, a: Arcs, n: Nodes, limit: float, first: bool) 
 @kernel
 def follow(t: Tables, p: Position, a: Arcs, n: Nodes, heat: Heat, until: int) -> bool:
     """Anneal until the work is done. Returns False if the queued nodes can't be settled first."""
-    first = n.counts[NUM_QUEUED] > 0
-    while first or p.counters[WORK] < until:
-        p.counters[WORK] += 10
-        limit = np.inf if first else p.totals[TEMPERATURE] * exponential(p)
+    first = n.counts.num_queued > 0
+    while first or p.counters.work < until:
+        p.counters.work += 10
+        limit = np.inf if first else p.counters.temperature * exponential(p.counters)
         cost = trial(t, p, a, n, limit, first)
         pushed, over = settling_cost(a, n) if cost < np.inf else (0.0, 0.0)
-        cost += pushed + n.price[0] * over
+        cost += pushed + n.counts.price * over
         end_trial(t, p, n, cost < limit)
-        if cost < limit:
-            p.totals[ENERGY] += pushed
-            if cost > heat.flat and not first:
-                p.totals[TEMPERATURE] *= heat.cooler
-                p.counters[KEPT] += 1
-            if not n.counts[NUM_OVER] and keep_if_best(p):
+        if first and cost == np.inf:
+            return False
+        if first or metropolis(p.counters, heat, cost, limit):
+            p.counters.energy += pushed
+            if not n.counts.num_over and keep_if_best(p):
                 for node in range(len(n.value)):
                     n.best[node] = n.value[node]
-        elif first:
-            return False
-        elif cost < np.inf:
-            p.totals[TEMPERATURE] = min(p.totals[TEMPERATURE] * heat.warmer, heat.hottest)
         first = False
     return True

@@ -4,18 +4,8 @@ import numpy as np
 
 from dimod_spvar.model.arrays import Floats
 from dimod_spvar.runtime.compiling import helper, kernel
-from dimod_spvar.sources.walk.tables import (
-    BEST,
-    ENERGY,
-    NUM_CHANGED,
-    NUM_HARD_VIOLATED,
-    NUM_STRETCHED,
-    NUM_VIOLATED,
-    RANDOM,
-    WORK,
-    Position,
-    Tables,
-)
+from dimod_spvar.sources.walk.kernels.chance import random_below
+from dimod_spvar.sources.walk.tables import Position, Tables
 
 # Violations closer than this are a tie.
 TIE = 1e-9
@@ -25,13 +15,6 @@ ROUNDING = 1e-11
 WAKE_ALL = 5000
 # Of a long row's variables, a move wakes this many.
 MAX_WOKEN = 64
-
-
-@helper
-def random_below(p: Position, limit: int) -> int:
-    state = (int(p.counters[RANDOM]) * 1103515245 + 12345) & 0xFFFFFFFFFFFF
-    p.counters[RANDOM] = state
-    return (state >> 16) * limit >> 32
 
 
 @helper
@@ -54,16 +37,16 @@ def mark_row(t: Tables, p: Position, row: int, now: bool) -> None:
     place = p.violated_at[row]
     if now == (place >= 0):
         return
-    count = p.counters[NUM_VIOLATED]
+    count = p.counters.num_violated
     if now:
         p.violated[count], p.violated_at[row] = row, count
     else:
         last = p.violated[count - 1]
         p.violated[place], p.violated_at[last] = last, place
         p.violated_at[row] = -1
-    p.counters[NUM_VIOLATED] += 1 if now else -1
+    p.counters.num_violated += 1 if now else -1
     if t.price[row] == 0:
-        p.counters[NUM_HARD_VIOLATED] += 1 if now else -1
+        p.counters.num_hard_violated += 1 if now else -1
 
 
 @helper
@@ -71,7 +54,7 @@ def mark_mover(t: Tables, p: Position, entry: int, can_fall: bool, can_rise: boo
     row = t.entry_row[entry]
     for side in range(2):
         able = can_rise if (t.coefficient[entry] > 0) == (side == 1) else can_fall
-        able = (can_fall or can_rise) if t.curved[row] else able
+        able = (can_fall or can_rise) if t.quadratic[row] else able
         place = p.mover_at[side, entry]
         if able == (place >= 0):
             continue
@@ -100,7 +83,7 @@ def shift(t: Tables, p: Position, v: int, step: float) -> float:
         mark_row(t, p, row, excess > 0)
     for link in range(t.link_start[v], t.link_start[v + 1]):
         p.slope[t.link_entry[link]] += step * t.link_bias[link]
-    p.counters[WORK] += 4 + 2 * (end - first) + (t.link_start[v + 1] - t.link_start[v]) // 2
+    p.counters.work += 4 + 2 * (end - first) + (t.link_start[v + 1] - t.link_start[v]) // 2
     return cost
 
 
@@ -111,9 +94,9 @@ def accept_row(t: Tables, p: Position, row: int) -> None:
     if t.price[row] > 0:
         p.accepted[row] = excess
         if t.elastic[row]:
-            p.counters[NUM_STRETCHED] += int(excess > 0) - int(before > 0)
+            p.counters.num_elastic_violated += int(excess > 0) - int(before > 0)
         else:
-            p.totals[ENERGY] += soft_cost(t, row, excess) - soft_cost(t, row, before)
+            p.counters.energy += soft_cost(t, row, excess) - soft_cost(t, row, before)
     mark_row(t, p, row, t.price[row] == 0 and excess > 0)
 
 
@@ -121,11 +104,11 @@ def accept_row(t: Tables, p: Position, row: int) -> None:
 def commit(t: Tables, p: Position, v: int, step: float) -> None:
     """Apply the rest of a move that `shift` has applied to the constraints."""
     field = p.field
-    p.totals[ENERGY] += step * (field[v] + t.squares[v] * (2 * p.x[v] + step))
+    p.counters.energy += step * (field[v] + t.squares[v] * (2 * p.x[v] + step))
     p.x[v] += step
     if not p.is_changed[v]:
-        p.is_changed[v], p.changed[p.counters[NUM_CHANGED]] = True, v
-        p.counters[NUM_CHANGED] += 1
+        p.is_changed[v], p.changed[p.counters.num_changed] = True, v
+        p.counters.num_changed += 1
     if len(t.dense):
         couplings = t.dense[v]
         for u in range(len(field)):
@@ -139,20 +122,20 @@ def commit(t: Tables, p: Position, v: int, step: float) -> None:
     for entry in range(t.entry_start[v], t.entry_start[v + 1]):
         mark_mover(t, p, entry, can_fall, can_rise)
         accept_row(t, p, np.int64(t.entry_row[entry]))
-    p.counters[WORK] += 6 + work + 4 * (t.entry_start[v + 1] - t.entry_start[v])
+    p.counters.work += 6 + work + 4 * (t.entry_start[v + 1] - t.entry_start[v])
 
 
 @helper
 def keep_if_best(p: Position) -> bool:
     """For a feasible position. Only what has changed since the last best is copied."""
-    energy = p.totals[ENERGY]
-    if energy + ROUNDING * abs(energy) >= p.totals[BEST]:
+    energy = p.counters.energy
+    if energy + ROUNDING * abs(energy) >= p.counters.best_energy:
         return False
-    p.totals[BEST] = energy
-    for k in range(p.counters[NUM_CHANGED]):
+    p.counters.best_energy = energy
+    for k in range(p.counters.num_changed):
         v = p.changed[k]
         p.best[v], p.is_changed[v] = p.x[v], False
-    p.counters[NUM_CHANGED] = 0
+    p.counters.num_changed = 0
     return True
 
 
@@ -196,7 +179,7 @@ def consequences(t: Tables, p: Position, v: int, step: float) -> tuple[float, fl
             harm += p.weight[row] * (after - before)
         else:
             cost += soft_cost(t, row, after) - soft_cost(t, row, before)
-    p.counters[WORK] += 3 + t.entry_start[v + 1] - t.entry_start[v]
+    p.counters.work += 3 + t.entry_start[v + 1] - t.entry_start[v]
     return harm, cost
 
 
@@ -225,7 +208,7 @@ def repairing_step(t: Tables, p: Position, entry: int) -> float:
 
 @helper
 def free_step(t: Tables, p: Position, v: int, direction: float) -> float:
-    """The longest move this way that violates no row which holds, if the rows are straight."""
+    """The longest move this way that violates no row which holds, if the rows are linear."""
     size = t.high[v] - p.x[v] if direction > 0 else p.x[v] - t.low[v]
     size = min(size, max(t.reach[v], abs(p.x[v])))  # far out, rounding would pass for a gain
     slope = direction * (p.field[v] + 2 * t.squares[v] * p.x[v])
@@ -238,7 +221,7 @@ def free_step(t: Tables, p: Position, v: int, direction: float) -> float:
             size = min(size, max(-residual, 0.0) / abs(rate))
         elif not holds and t.price[row] > 0 and rate * residual < 0:  # its cost ends here
             size = min(size, -residual / rate)
-    p.counters[WORK] += 3 + t.entry_start[v + 1] - t.entry_start[v]
+    p.counters.work += 3 + t.entry_start[v + 1] - t.entry_start[v]
     return direction * (np.floor(size + TIE) if t.integral[v] else size)
 
 
@@ -255,25 +238,24 @@ def wake(t: Tables, p: Position, v: int) -> bool:
         row = t.entry_row[entry]
         length = t.row_start[row + 1] - t.row_start[row]
         count = min(length, MAX_WOKEN)
-        first = t.row_start[row] + random_below(p, length - count + 1)
+        first = t.row_start[row] + random_below(p.counters, length - count + 1)
         for k in range(first, first + count):
             p.awake[t.row_variable[k]] = True
     return False
 
 
 @kernel
-def move_to(t: Tables, p: Position, target: Floats, afresh: bool) -> None:
+def move_to(t: Tables, p: Position, target: Floats, afresh: bool, wakes: bool) -> None:
     """`afresh` is for a position that has just been allocated, and has no movers yet."""
     for entry in range(len(t.entry_row) if afresh else 0):
         v = t.entry_variable[entry]
         mark_mover(t, p, entry, p.x[v] > t.low[v], p.x[v] < t.high[v])
-    all_awake = False
     for v in range(len(target)):
         step = target[v] - p.x[v]
         if step != 0:
             shift(t, p, v, step)
             commit(t, p, v, step)
-            all_awake = all_awake or wake(t, p, v)
+            wakes = wakes and not wake(t, p, v)
 
 
 @kernel
@@ -295,6 +277,6 @@ def measure(t: Tables, p: Position) -> tuple[float, float]:
             hard += excess
         else:
             energy += soft_cost(t, row, excess)
-    p.totals[ENERGY] = energy
-    p.counters[WORK] += len(p.x) + 2 * len(t.rhs)
+    p.counters.energy = energy
+    p.counters.work += len(p.x) + 2 * len(t.rhs)
     return energy, hard

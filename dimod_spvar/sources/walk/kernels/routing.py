@@ -14,8 +14,6 @@ from dimod_spvar.sources.walk.records import Effort
 
 # About this many stops are taken out in a step, in strings of at most this many.
 REMOVED = 10
-# One place in this many is overlooked when a stop is put back.
-BLINK = 100
 
 
 class Network(NamedTuple):
@@ -171,9 +169,8 @@ def insert(n: Network, p: Plan, stop: int) -> bool:
         for k in range(length + 1):
             before, after = stops[np.uint32(k)], stops[np.uint32(k + 1)]
             cost = n.cost[before, stop] + n.cost[stop, after] - n.cost[before, after] - reward
-            if cost < least and fits(n, p, before, stop, after):  # noqa: SIM102
-                if random_below(p.tally, np.int64(BLINK)):
-                    best, best_place, least = route, k + 1, cost
+            if cost < least and fits(n, p, before, stop, after):
+                best, best_place, least = route, k + 1, cost
     p.tally.work += len(n.cost) + 2 * n.most
     if best < 0:
         return False

@@ -4,20 +4,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dimod_spvar.model.arrays import Bools, Floats, Ints
+from dimod_spvar.model.arrays import Floats, Ints
 from dimod_spvar.runtime.compiling import helper
+from dimod_spvar.runtime.heap import pop, rise
 from dimod_spvar.sources.walk.arcs import Arcs
-from dimod_spvar.sources.walk.tables import WORK, Position
+from dimod_spvar.sources.walk.kernels.moves import ROUNDING
+from dimod_spvar.sources.walk.records import Record
+from dimod_spvar.sources.walk.tables import Position
 
-# Places in `Nodes.counts`.
-NUM_QUEUED, NUM_TOUCHED, NUM_OVER, NUM_MOVES = range(4)
-# A node that has moved this often after one move is looked for on a cycle, which would push it for
-# ever; one that has moved MAX_RISES times is taken to be on one. A first state is allowed more.
-SUSPECT_RISES = 2
+# A node that has moved this often after one move is taken to be on a cycle, which would push it for
+# ever. A first state is allowed more.
 MAX_RISES = 6
 FIRST_RISES = 500
-# Values this close, relatively, are the same.
-CLOSE = 1e-12
+
+
+class Counts(Record):
+    """`price` is that of a unit by which a node is over its bound."""
+
+    num_queued: int
+    num_touched: int
+    num_over: int
+    num_moves: int
+    price: float
 
 
 class Nodes(NamedTuple):
@@ -26,8 +34,8 @@ class Nodes(NamedTuple):
     Attributes:
         parent: The arc that holds each node where it is, or -1 if it is at its lower bound.
         over: By how much each node is pushed past its upper bound, where it stops. That is allowed
-            on the way, at a `price`.
-        heap, key: The nodes to look at again, earliest first; `queued` marks them.
+            on the way, at a price.
+        heap, key: The nodes to look at again, earliest first; `place` is in the heap, or -1.
         touched: The nodes looked at since the last move, with their old entries.
         rises: How often each touched node has risen, plus one.
         moved, step: The leaders' moves that are on trial.
@@ -36,11 +44,10 @@ class Nodes(NamedTuple):
     value: Floats
     parent: Ints
     over: Floats
-    price: Floats
     best: Floats
     heap: Ints
     key: Floats
-    queued: Bools
+    place: Ints
     touched: Ints
     old_value: Floats
     old_parent: Ints
@@ -48,33 +55,7 @@ class Nodes(NamedTuple):
     rises: Ints
     moved: Ints
     step: Floats
-    counts: Ints
-
-
-@helper
-def enqueue(n: Nodes, node: int, key: float) -> None:
-    if n.queued[node]:
-        return
-    place = n.counts[NUM_QUEUED]
-    n.queued[node], n.counts[NUM_QUEUED] = True, place + 1
-    while place and n.key[(place - 1) >> 1] > key:
-        above = (place - 1) >> 1
-        n.heap[place], n.key[place], place = n.heap[above], n.key[above], above
-    n.heap[place], n.key[place] = node, key
-
-
-@helper
-def dequeue(n: Nodes) -> int:
-    first, size, place = n.heap[0], n.counts[NUM_QUEUED] - 1, 0
-    n.queued[first], n.counts[NUM_QUEUED] = False, size
-    while 2 * place + 1 < size:
-        below = 2 * place + 1
-        below += below + 1 < size and n.key[below + 1] < n.key[below]
-        if n.key[below] >= n.key[size]:
-            break
-        n.heap[place], n.key[place], place = n.heap[below], n.key[below], below
-    n.heap[place], n.key[place] = n.heap[size], n.key[size]
-    return first
+    counts: Counts
 
 
 @helper
@@ -91,8 +72,10 @@ def demand(p: Position, a: Arcs, n: Nodes, arc: int) -> float:
 def notify(p: Position, a: Arcs, n: Nodes, arc: int) -> None:
     """Queue the head of an arc that has changed, if that can move it."""
     head, needed = np.int64(a.head[arc]), demand(p, a, n, arc)
-    if n.parent[head] == arc or needed > n.value[head]:
-        enqueue(n, head, min(needed, n.value[head]))
+    if (n.parent[head] == arc or needed > n.value[head]) and n.place[head] < 0:
+        n.key[head] = min(needed, n.value[head])
+        rise(n.heap, n.place, n.key, head, n.counts.num_queued)
+        n.counts.num_queued += 1
 
 
 @helper
@@ -103,7 +86,7 @@ def node_cost(a: Arcs, node: int, value: float) -> float:
 @helper
 def is_on_cycle(a: Arcs, n: Nodes, node: int) -> bool:
     other = node
-    for _ in range(n.counts[NUM_TOUCHED]):
+    for _ in range(n.counts.num_touched):
         if n.parent[other] < 0:
             return False
         other = a.tail[n.parent[other]]
@@ -119,8 +102,9 @@ def settle(p: Position, a: Arcs, n: Nodes, first: bool) -> int:
     Returns -1, or else a node that rises for ever.
     """
     max_rises = FIRST_RISES if first else MAX_RISES
-    while n.counts[NUM_QUEUED]:
-        node = dequeue(n)
+    while n.counts.num_queued:
+        node = pop(n.heap, n.place, n.key, n.counts.num_queued)
+        n.counts.num_queued -= 1
         value, parent = a.low[node], -1
         for arc in range(a.in_start[node], a.in_start[node + 1]):
             needed = demand(p, a, n, arc)
@@ -128,24 +112,24 @@ def settle(p: Position, a: Arcs, n: Nodes, first: bool) -> int:
                 value, parent = needed, arc
         value = np.ceil(value - a.leeway[node]) if a.integral[node] else value
         if not n.rises[node]:
-            n.touched[n.counts[NUM_TOUCHED]], n.rises[node] = node, 1
+            n.touched[n.counts.num_touched], n.rises[node] = node, 1
             n.old_value[node], n.old_parent[node] = n.value[node], n.parent[node]
             n.old_over[node] = n.over[node]
-            n.counts[NUM_TOUCHED] += 1
+            n.counts.num_touched += 1
         n.over[node] = value - a.high[node] if value > a.high[node] + a.leeway[node] else 0.0
         value = min(value, a.high[node])
         change, n.parent[node] = value - n.value[node], parent
-        p.counters[WORK] += 10 + (a.in_start[node + 1] - a.in_start[node]) // 2
-        suspect = (change > 0 and n.rises[node] >= SUSPECT_RISES) or n.over[node] > n.old_over[node]
+        p.counters.work += 10 + (a.in_start[node + 1] - a.in_start[node]) // 2
+        suspect = (change > 0 and n.rises[node] > 1) or n.over[node] > n.old_over[node]
         if n.rises[node] >= 2 * max_rises or (suspect and not first and is_on_cycle(a, n, node)):
             return node
-        if abs(change) <= CLOSE * abs(value) or (change < 0 and n.rises[node] > max_rises):
+        if abs(change) <= ROUNDING * abs(value) or (change < 0 and n.rises[node] > max_rises):
             continue
         n.value[node] = value
         n.rises[node] += 1
         for k in range(a.out_start[node], a.out_start[node + 1]):
             notify(p, a, n, np.int64(a.out_arc[k]))
-        p.counters[WORK] += a.out_start[node + 1] - a.out_start[node]
+        p.counters.work += a.out_start[node + 1] - a.out_start[node]
     return -1
 
 
@@ -153,7 +137,7 @@ def settle(p: Position, a: Arcs, n: Nodes, first: bool) -> int:
 def settling_cost(a: Arcs, n: Nodes) -> tuple[float, float]:
     """The change in the nodes' cost, and in how far they are over their bounds."""
     cost, over = 0.0, 0.0
-    for k in range(n.counts[NUM_TOUCHED]):
+    for k in range(n.counts.num_touched):
         node = n.touched[k]
         cost += node_cost(a, node, n.value[node]) - node_cost(a, node, n.old_value[node])
         over += n.over[node] - n.old_over[node]
@@ -162,14 +146,14 @@ def settling_cost(a: Arcs, n: Nodes) -> tuple[float, float]:
 
 @helper
 def end_settling(n: Nodes, keep: bool) -> None:
-    for k in range(n.counts[NUM_TOUCHED]):
+    for k in range(n.counts.num_touched):
         node = n.touched[k]
         n.rises[node] = 0
         if keep:
-            n.counts[NUM_OVER] += int(n.over[node] > 0) - int(n.old_over[node] > 0)
+            n.counts.num_over += int(n.over[node] > 0) - int(n.old_over[node] > 0)
         else:
             n.value[node], n.parent[node] = n.old_value[node], n.old_parent[node]
             n.over[node] = n.old_over[node]
-    for k in range(n.counts[NUM_QUEUED]):
-        n.queued[n.heap[k]] = False
-    n.counts[NUM_TOUCHED] = n.counts[NUM_QUEUED] = 0
+    for k in range(n.counts.num_queued):
+        n.place[n.heap[k]] = -1
+    n.counts.num_touched = n.counts.num_queued = 0

@@ -10,54 +10,55 @@ import numpy as np
 
 from dimod_spvar.model.arrays import Bools, Floats, Ints
 from dimod_spvar.runtime.compiling import helper, kernel
+from dimod_spvar.sources.walk.kernels.chance import random_below
 from dimod_spvar.sources.walk.kernels.moves import (
     TIE,
     commit,
     effect,
     free_step,
     keep_if_best,
-    random_below,
     repairing_step,
     shift,
     soft_cost,
     violation,
     within_bounds,
 )
-from dimod_spvar.sources.walk.tables import (
-    BEST,
-    ENERGY,
-    FEWEST_VIOLATED,
-    NUM_VIOLATED,
-    WIDTH,
-    WORK,
-    Position,
-    Tables,
-)
+from dimod_spvar.sources.walk.records import Record
+from dimod_spvar.sources.walk.tables import Position, Tables
 
-# Places in `Scores.counts`, and in `Scores.goal`.
-STEP, NUM_GAINERS = range(2)
-GOAL_WEIGHT, UNIT, MARGIN, CEILING = range(4)
 # A step looks at this many violated rows, and raises the weights of at most this many.
 ROWS_SEEN = 3
 ROWS_RAISED = 64
-# A move may not be undone for this many steps, and up to TENURE_SPREAD more.
+# A move may not be undone for at least this many steps, and under four times as many.
 TENURE = 2
-TENURE_SPREAD = 6
 # One escape from a local minimum in this many is a random move.
 RANDOM_ONE_IN = 200
+
+
+class Counts(Record):
+    step: int
+    num_gainers: int
+
+
+class Goal(Record):
+    """The objective as a row: to get under `ceiling`, which is `margin` below the best energy."""
+
+    weight: float
+    unit: float
+    margin: float
+    ceiling: float
 
 
 class Scores(NamedTuple):
     """What weighting keeps beside the position.
 
     Attributes:
-        cached: The rows that are summed into `harm`: short, straight and hard.
+        cached: The rows that are summed into `harm`: short, linear and hard.
         swing: The most that one flip changes each row by.
         harm: The change in the weighted penalty of the cached rows if a bit flips.
         other_start, other_entry: Each variable's entries that `harm` leaves out.
         gainers: The variables that can move against their linear cost, or have another kind.
         moved_at, allowed_at: The step of each one's last move, and from which it may fall or rise.
-        goal: The objective row's weight; its unit; the least gain; the energy to get under.
         nearest: The state with the fewest violated rows, while none is feasible.
     """
 
@@ -67,13 +68,13 @@ class Scores(NamedTuple):
     harm: Floats
     other_start: Ints
     other_entry: Ints
-    curved_cost: Bools
+    nonlinear_cost: Bools
     gainers: Ints
     gainer_at: Ints
     moved_at: Ints
     allowed_at: Ints
-    counts: Ints
-    goal: Floats
+    counts: Counts
+    goal: Goal
     nearest: Floats
 
 
@@ -100,23 +101,25 @@ def tally_row(t: Tables, p: Position, s: Scores, row: int, weight: float) -> Non
         v = t.row_variable[k]
         flipped = residual + s.row_coefficient[k] * (1 - 2 * p.x[v])
         s.harm[v] += weight * (penalty(flipped, floor, ceiling) - now)
-    p.counters[WORK] += 2 + (t.row_start[row + 1] - t.row_start[row]) // 2
+    p.counters.work += 2 + (t.row_start[row + 1] - t.row_start[row]) // 2
 
 
 @helper
 def mark_gainer(t: Tables, p: Position, s: Scores, v: int) -> None:
     cost, place = t.linear[v], s.gainer_at[v]
-    able = s.curved_cost[v] or (cost > 0 and p.x[v] > t.low[v]) or (cost < 0 and p.x[v] < t.high[v])
+    able = (
+        s.nonlinear_cost[v] or (cost > 0 and p.x[v] > t.low[v]) or (cost < 0 and p.x[v] < t.high[v])
+    )
     if able == (place >= 0):
         return
-    count = s.counts[NUM_GAINERS]
+    count = s.counts.num_gainers
     if able:
         s.gainers[count], s.gainer_at[v] = v, count
     else:
         last = s.gainers[count - 1]
         s.gainers[place], s.gainer_at[last] = last, place
         s.gainer_at[v] = -1
-    s.counts[NUM_GAINERS] += 1 if able else -1
+    s.counts.num_gainers += 1 if able else -1
 
 
 @helper
@@ -130,19 +133,19 @@ def make_move(t: Tables, p: Position, s: Scores, v: int, step: float) -> None:
             shift(t, p, v, step)
             commit(t, p, v, step)
     mark_gainer(t, p, s, v)
-    s.moved_at[v] = now = s.counts[STEP]
-    s.allowed_at[int(step < 0), v] = now + TENURE + random_below(p, np.int64(TENURE_SPREAD))
+    s.moved_at[v] = now = s.counts.step
+    s.allowed_at[int(step < 0), v] = now + TENURE + random_below(p.counters, 3 * TENURE)
 
 
 @helper
 def goal_penalty(s: Scores, energy: float) -> float:
-    return max(energy - s.goal[CEILING], 0.0) / s.goal[UNIT]
+    return max(energy - s.goal.ceiling, 0.0) / s.goal.unit
 
 
 @helper
 def better(t: Tables, p: Position, s: Scores, best: Choice, v: int, step: float) -> Choice:
     """The better of a choice and this move. Of equals, it is the one that has waited longer."""
-    if step == 0 or s.allowed_at[int(step > 0), v] > s.counts[STEP]:
+    if step == 0 or s.allowed_at[int(step > 0), v] > s.counts.step:
         return best
     harm = s.harm[v] if t.bit[v] else 0.0
     cost = step * (p.field[v] + t.squares[v] * (2 * p.x[v] + step))
@@ -158,10 +161,10 @@ def better(t: Tables, p: Position, s: Scores, best: Choice, v: int, step: float)
             )
         else:
             cost += soft_cost(t, row, violation(t, row, after)) - soft_cost(t, row, p.accepted[row])
-    p.counters[WORK] += 3 + s.other_start[v + 1] - s.other_start[v]
-    energy = p.totals[ENERGY]
-    harm += s.goal[GOAL_WEIGHT] * (goal_penalty(s, energy + cost) - goal_penalty(s, energy))
-    score = -harm - 1e-6 * min(max(cost / s.goal[UNIT], -1e3), 1e3)
+    p.counters.work += 3 + s.other_start[v + 1] - s.other_start[v]
+    energy = p.counters.energy
+    harm += s.goal.weight * (goal_penalty(s, energy + cost) - goal_penalty(s, energy))
+    score = -harm - 1e-6 * min(max(cost / s.goal.unit, -1e3), 1e3)
     tied = best.v >= 0 and score > best.score - TIE and s.moved_at[v] < s.moved_at[best.v]
     return Choice(v, step, score) if tied or score > best.score + TIE else best
 
@@ -173,11 +176,11 @@ def gaining_step(t: Tables, p: Position, s: Scores, v: int) -> float:
     if t.bit[v]:
         step = 1 - 2 * p.x[v]
         return step if step * slope < 0 or s.other_start[v] < s.other_start[v + 1] else 0.0
-    direction = -np.sign(slope) if slope != 0 else 1.0 - 2 * random_below(p, np.int64(2))
+    direction = -np.sign(slope) if slope != 0 else 1.0 - 2 * random_below(p.counters, np.int64(2))
     step = free_step(t, p, v, direction)
     if abs(step) > TIE * t.reach[v]:
         return step if slope != 0 or abs(step) <= t.reach[v] else 0.0
-    size = min((p.totals[ENERGY] - s.goal[CEILING]) / abs(slope), t.reach[v]) if slope else 0.0
+    size = min((p.counters.energy - s.goal.ceiling) / abs(slope), t.reach[v]) if slope else 0.0
     return within_bounds(t, p, v, direction * (max(np.ceil(size), 1.0) if t.integral[v] else size))
 
 
@@ -185,8 +188,8 @@ def gaining_step(t: Tables, p: Position, s: Scores, v: int) -> float:
 def best_for(t: Tables, p: Position, s: Scores, row: int, best: Choice, width: int) -> Choice:
     """Of some of the moves that help a violated row, or the objective if the row is -1."""
     side = int(row >= 0 and p.residual[row] < 0)
-    count = p.num_movers[side, row] if row >= 0 else s.counts[NUM_GAINERS]
-    place = random_below(p, count)
+    count = p.num_movers[side, row] if row >= 0 else s.counts.num_gainers
+    place = random_below(p.counters, count)
     for _ in range(min(count, width)):
         place = place + 1 if place + 1 < count else 0
         if row >= 0:
@@ -196,21 +199,21 @@ def best_for(t: Tables, p: Position, s: Scores, row: int, best: Choice, width: i
             v = s.gainers[place]
             step = gaining_step(t, p, s, v)
         best = better(t, p, s, best, v, step)
-    p.counters[WORK] += 4 + min(count, width)
+    p.counters.work += 4 + min(count, width)
     return best
 
 
 @helper
 def raise_weights(t: Tables, p: Position, s: Scores) -> None:
-    count = p.counters[NUM_VIOLATED]
-    first = random_below(p, max(count - ROWS_RAISED, 0) + 1)
+    count = p.counters.num_violated
+    first = random_below(p.counters, max(count - ROWS_RAISED, 0) + 1)
     for k in range(first, first + min(count, ROWS_RAISED)):
         row = p.violated[k]
         p.weight[row] += 1
         if s.cached[row]:
             tally_row(t, p, s, row, 1.0)
     if not count:
-        s.goal[GOAL_WEIGHT] += 1
+        s.goal.weight += 1
 
 
 @helper
@@ -228,27 +231,27 @@ def tally(t: Tables, p: Position, s: Scores) -> None:
 def weigh(t: Tables, p: Position, s: Scores, until: int) -> None:
     """Make the best move that gains; if there is none, raise weights and help one row."""
     none, stuck = Choice(np.int64(-1), 0.0, -np.inf), False  # type: ignore[arg-type]
-    if not s.counts[STEP]:
+    if not s.counts.step:
         tally(t, p, s)
-    while p.counters[WORK] < until:
-        count, width = p.counters[NUM_VIOLATED], p.counters[WIDTH]
+    while p.counters.work < until:
+        count, width = p.counters.num_violated, p.counters.width
         if not count and keep_if_best(p):
-            s.goal[CEILING] = min(s.goal[CEILING], p.totals[BEST] - s.goal[MARGIN])
-        if 0 < count < p.counters[FEWEST_VIOLATED] and count <= ROWS_RAISED:
-            p.counters[FEWEST_VIOLATED] = count
+            s.goal.ceiling = min(s.goal.ceiling, p.counters.best_energy - s.goal.margin)
+        if 0 < count < p.counters.fewest_violated and count <= ROWS_RAISED:
+            p.counters.fewest_violated = count
             for v in range(len(p.x)):
                 s.nearest[v] = p.x[v]
-        if stuck and random_below(p, np.int64(RANDOM_ONE_IN)) == 0:
+        if stuck and random_below(p.counters, np.int64(RANDOM_ONE_IN)) == 0:
             width = 1
-        best, first = none, random_below(p, count)
+        best, first = none, random_below(p.counters, count)
         num_rows = min(count, 1 if stuck else ROWS_SEEN)
-        with_goal = p.totals[ENERGY] > s.goal[CEILING] and not (stuck and count)
+        with_goal = p.counters.energy > s.goal.ceiling and not (stuck and count)
         for k in range(num_rows + with_goal):
             row = p.violated[(first + k) % count] if k < num_rows else -1
             best = best_for(t, p, s, row, best, width)
-        p.counters[WORK] += 8
+        p.counters.work += 8
         if stuck or best.score > TIE:
-            s.counts[STEP] += 1
+            s.counts.step += 1
             if best.v >= 0:
                 make_move(t, p, s, best.v, best.step)
             stuck = False

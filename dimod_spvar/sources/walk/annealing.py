@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from dimod_spvar.model.arrays import Bools, States
+from dimod_spvar.model.arrays import Bools, States, entry_rows, sums
 from dimod_spvar.model.problem import Problem
 from dimod_spvar.model.substitution import Substitution
 from dimod_spvar.runtime.outcome import improves
@@ -96,10 +96,10 @@ class ElasticAnnealing(Annealing):
     def __init__(self, prepared: Prepared) -> None:
         super().__init__(prepared)
         self._elastic = prepared.built(elastic_choices)[self.choice]
-        self._is_any = bool(self._elastic.any())
 
-    def applies(self, standing: Standing) -> bool:
-        return self._is_any and super().applies(standing)
+    @classmethod
+    def suits(cls, prepared: Prepared) -> bool:
+        return bool(prepared.built(elastic_choices)[cls.choice].any())
 
     def _tables(self) -> Tables:
         tables = super()._tables().with_elastic(self._elastic)
@@ -120,8 +120,12 @@ class ReducedAnnealing(Annealing):
     def sizes(self, standing: Standing) -> tuple[float, float, float]:
         return self.problem.size / 32, self.problem.size / 8, self.problem.size / 2
 
+    @classmethod
+    def suits(cls, prepared: Prepared) -> bool:
+        return prepared.problem.size >= 100
+
     def applies(self, standing: Standing) -> bool:
-        return self.problem.size >= 100 and not standing.rank()[0]
+        return not standing.rank()[0]
 
     def solve(self, turn: Turn) -> None:
         assert turn.state is not None
@@ -138,8 +142,8 @@ def elastic_choices(problem: Problem) -> tuple[Bools, Bools]:
     """Two sets of hard rows worth making elastic. Chains are best at the rows left rigid."""
     rows, bits = problem.constraints, problem.domain.bits
     lengths, matrix = np.diff(rows.matrix.indptr), rows.matrix
-    uneven = (abs(matrix) != 0).astype(float) @ ~bits + abs(abs(matrix) - abs(matrix.sign())).sum(1)
-    counting = rows.hard & ~rows.quadratic & (uneven == 0)
+    odd = (np.abs(matrix.data) != 1) | ~bits[matrix.indices]
+    counting = rows.hard & ~rows.quadratic & (sums(entry_rows(matrix), odd, len(rows)) == 0)
     one_hot = counting & rows.equality & (np.abs(rows.rhs) == 1) & (abs(matrix.sum(1)) == lengths)
     logical = one_hot | (counting & (lengths <= 3))
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from dimod_spvar.model.arrays import Floats, States, pointers, sums
 from dimod_spvar.sources.prepared import Prepared
-from dimod_spvar.sources.source import Source, Standing, Turn
+from dimod_spvar.sources.source import Source, Turn
 from dimod_spvar.sources.walk.kernels import weighting
 from dimod_spvar.sources.walk.kernels.weighting import Counts, Goal, Scores
 from dimod_spvar.sources.walk.tables import Tables
@@ -30,9 +30,6 @@ class Weighting(Source):
         self._walker: Walker | None = None
         self._goes_on = False
         self.shortest = max(Source.shortest, 3e-7 * len(self._tables.entry_row))
-        self._has_work = bool(
-            self.problem.constraints.hard.any() or not self.problem.domain.bits.all()
-        )
 
     @staticmethod
     def load_kernels() -> None:
@@ -41,8 +38,10 @@ class Weighting(Source):
             walker.tables, walker.position, allocate_scores(walker.tables, np.zeros(2)), 1
         )
 
-    def applies(self, standing: Standing) -> bool:
-        return self._has_work
+    @classmethod
+    def suits(cls, prepared: Prepared) -> bool:
+        problem = prepared.problem
+        return bool(problem.constraints.hard.any() or not problem.domain.bits.all())
 
     def solve(self, turn: Turn) -> None:
         if self._walker is None or not self._goes_on:

@@ -42,16 +42,14 @@ class Heat(NamedTuple):
 
 
 @helper
-def metropolis(counters: Counters, heat: Heat, cost: float, limit: float) -> bool:
-    """Whether a move is kept. The temperature is steered by what becomes of the uphill ones."""
+def steered(counters: Counters, heat: Heat, temperature: float, cost: float, limit: float) -> float:
+    """The temperature after a move, which was kept if its cost was under the limit."""
     if cost >= limit:
-        if cost < np.inf:
-            counters.temperature = min(counters.temperature * heat.warmer, heat.hottest)
-        return False
+        return min(temperature * heat.warmer, heat.hottest) if cost < np.inf else temperature
     if cost > heat.flat:
-        counters.temperature *= heat.cooler
         counters.kept += 1
-    return True
+        return temperature * heat.cooler
+    return temperature
 
 
 @helper
@@ -75,9 +73,9 @@ def random_step(t: Tables, p: Position, v: int) -> float:
 
 
 @helper
-def reprice(t: Tables, p: Position, heat: Heat) -> None:
+def reprice(t: Tables, p: Position, heat: Heat, temperature: float) -> None:
     """Raise the prices of the violated elastic rows if they are too many; else lower them all."""
-    many, temperature = p.counters.num_elastic_violated > heat.allowance, p.counters.temperature
+    many = p.counters.num_elastic_violated > heat.allowance
     for row in range(len(t.price)):
         if t.elastic[row]:
             factor = (DEARER if p.accepted[row] > 0 else 1.0) if many else CHEAPER
@@ -112,15 +110,11 @@ def anneal(
     t: Tables, p: Position, heat: Heat, until: int, states: Floats, energies: Floats
 ) -> None:
     """Sweep the variables until the work is done. `states` collects the best distinct ones."""
-    v, single = p.counters.cursor, p.counters.soft_depth <= 1
+    v, temperature, single = p.counters.cursor, p.counters.temperature, p.counters.soft_depth <= 1
     while p.counters.work < until:
         p.counters.work += 2
         v = v + 1 if v + 1 < len(p.x) else 0
-        limit, step, kind = (
-            p.counters.temperature * exponential(p.counters),
-            random_step(t, p, v),
-            t.kind[v],
-        )
+        limit, step, kind = temperature * exponential(p.counters), random_step(t, p, v), t.kind[v]
         if kind == Kind.ALONE or (kind == Kind.LOOSE and single):
             cost = step * (p.field[v] + t.squares[v] * (2 * p.x[v] + step))
             if kind == Kind.LOOSE:
@@ -133,10 +127,11 @@ def anneal(
             if cost < limit:
                 length, cost = follow_chain(t, p, v, step, limit)
                 end_chain(t, p, length, cost < limit)
-        if metropolis(p.counters, heat, cost, limit) and not p.counters.num_elastic_violated:
+        temperature = steered(p.counters, heat, temperature, cost, limit)
+        if cost < limit and not p.counters.num_elastic_violated:
             keep_if_best(p)
             if len(energies):
                 note_state(p, states, energies)
         if p.counters.work >= p.counters.reprice_at:
-            reprice(t, p, heat)
-    p.counters.cursor = v
+            reprice(t, p, heat, temperature)
+    p.counters.cursor, p.counters.temperature = v, temperature

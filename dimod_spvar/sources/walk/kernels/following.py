@@ -4,7 +4,7 @@ import numpy as np
 
 from dimod_spvar.runtime.compiling import helper, kernel
 from dimod_spvar.sources.walk.arcs import Arcs
-from dimod_spvar.sources.walk.kernels.annealing import Heat, metropolis, random_step
+from dimod_spvar.sources.walk.kernels.annealing import Heat, random_step, steered
 from dimod_spvar.sources.walk.kernels.chains import end_chain, follow_chain
 from dimod_spvar.sources.walk.kernels.chance import exponential, random_below
 from dimod_spvar.sources.walk.kernels.moves import commit, keep_if_best, shift, within_bounds
@@ -137,7 +137,9 @@ def follow(t: Tables, p: Position, a: Arcs, n: Nodes, heat: Heat, until: int) ->
         end_trial(t, p, n, cost < limit)
         if first and cost == np.inf:
             return False
-        if first or metropolis(p.counters, heat, cost, limit):
+        if not first:
+            p.counters.temperature = steered(p.counters, heat, p.counters.temperature, cost, limit)
+        if cost < limit:
             p.counters.energy += pushed
             if not n.counts.num_over and keep_if_best(p):
                 for node in range(len(n.value)):

@@ -13,6 +13,7 @@ from dimod_spvar.sources.construction.diving import Diving
 from dimod_spvar.sources.construction.source import Construction
 from dimod_spvar.sources.construction.undercutting import Undercutting
 from dimod_spvar.sources.exact.reduced import ReducedSolve
+from dimod_spvar.sources.exact.refutation import Refutation
 from dimod_spvar.sources.exact.relaxation import RelaxedSolve
 from dimod_spvar.sources.exact.whole import WholeSolve
 from dimod_spvar.sources.rough.source import RoughRelaxation
@@ -64,6 +65,7 @@ STRATEGIES = [
     Strategy(released,            Diving,                 0,      2,     0,     0),
     Strategy(near,                Undercutting,           0,      1,     0.5,   0),
     Strategy(persistent,          Undercutting,           0,      1,     0.5,   0),
+    Strategy(whole,               Refutation,             7,      0,     0,     0),
     Strategy(whole,               RelaxedSolve,           2,      2,     0.3,   0.3),
     Strategy(rounded,             ReducedSolve,           2,      2,     0.1,   0),
     Strategy(relaxed,             ReducedSolve,           1,      1.5,   0.3,   0.3),

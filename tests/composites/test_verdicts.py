@@ -132,6 +132,16 @@ def test_a_conflict_among_many_rows_is_found_by_the_relaxation_and_is_minimal(mo
     assert info["conflict_is_minimal"] is True and len(answers[0].rows) == 7
 
 
+@pytest.mark.filterwarnings("ignore:no sample is feasible")
+def test_the_relaxation_alone_refutes_a_model(monkeypatch):
+    for source in "whole.WholeSolve", "relaxation.RelaxedSolve":
+        monkeypatch.setattr(f"dimod_spvar.sources.exact.{source}.applies", lambda *_: False)
+    monkeypatch.setattr("dimod_spvar.sources.exact.refutation.MIN_TERMS", 0)
+    a, b, c, d = dimod.Binaries("abcd")
+    _, info = solve(make_cqm(a, a + b <= 1, c + d <= 1, a + b + c + d >= 3, a + c >= 1))
+    assert (info["stop_reason"], info["conflict"]) == ("infeasible", ["c0", "c1", "c2"])
+
+
 def test_a_conflict_that_time_cut_short_is_not_called_minimal(monkeypatch):
     monkeypatch.setattr("dimod_spvar.sources.exact.conflict.TOTAL_SECONDS", 0.0)
     a, b, c = dimod.Binaries("abc")

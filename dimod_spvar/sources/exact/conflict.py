@@ -24,6 +24,8 @@ TOTAL_SECONDS = 10.0
 TRIAL_SECONDS = 1.0
 # The most for finding the least violated state.
 NEAREST_SECONDS = 0.3
+# HiGHS seeks a conflict by the clock. So that an untimed run repeats, it is seldom cut short.
+UNTIMED_RELAXATION = 60.0
 # Up to this many terms, HiGHS is asked a second time without its presolve.
 SECOND_OPINION = 2000
 # Of more constraints than this, a conflict of the relaxation is sought first.
@@ -126,7 +128,8 @@ class ConflictFinder:
         rows = self._problem.constraints
         rows = rows.where(~rows.quadratic)
         program = linearize(replace(self._problem, constraints=rows))
-        if (found := highs.relaxed_conflict(program, self._seconds_left() / 2)) is None:
+        seconds = UNTIMED_RELAXATION if self.deadline is None else 0.8 * self._seconds_left()
+        if (found := highs.relaxed_conflict(program, seconds)) is None:
             return None
         places = np.unique(rows.index[found.rows])
         return places if self._conflicts(places, TRIAL_SECONDS) else None

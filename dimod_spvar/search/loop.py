@@ -67,7 +67,8 @@ class Loop:
         if self._has_ended() or (counted and not start.may_call()):
             return False
         may_prove = (
-            self._team.is_at_work(BACKGROUND.label) and self._team.priors()[BACKGROUND.label] > 1
+            self._team.is_at_work(BACKGROUND.label)
+            and self._team.priors()[BACKGROUND.label] > BACKGROUND.linear / 2
         )
         return not lifetime.is_over(may_prove or self._pacing.has_paid_calls())
 

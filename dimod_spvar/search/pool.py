@@ -19,8 +19,8 @@ NUM_INFEASIBLE = 3
 # Two samples are one voter if they are closer than this share of the pool's median distance.
 LEAST_DISTANCE = 0.1
 # A gain is worth its share of all that was gained since the search was half as old. Less violation
-# and a higher bound count for this much of that.
-SIDE_WORTH = 0.3
+# counts for this much of the share by which it fell.
+NEARER = 0.3
 # A sample that only enters the pool is worth this at its head, and half for each place down.
 ENTRY = 0.1
 
@@ -88,7 +88,7 @@ class Pool:
             rise, (violation, energy) = self.bound - before, self._rank
         if violation or not 0 < rise < np.inf:
             return 0.0
-        return SIDE_WORTH * rise / max(energy - before, rise)
+        return rise / max(energy - before, rise)
 
     def _insert(self, new: Samples, rival: Samples | None) -> float:
         """A new sample goes before its equals, so that the search drifts along a plateau."""
@@ -124,7 +124,7 @@ class Pool:
         """Differences only, so that no constant or scale in the objective matters."""
         violation, energy = self._rank
         if violation:
-            return SIDE_WORTH * (1 - violation / before[0])
+            return NEARER * (1 - violation / before[0])
         now = self._clock()
         self._history.append((now, energy))
         if before[0]:

@@ -74,5 +74,5 @@ STRATEGIES = [
     Strategy(released,            ReducedSolve,           0,      1,     0.3,   0.3),
 ]
 # HiGHS on the whole problem runs in a process of its own, on a core that the workers lend it.
-BACKGROUND = Strategy(whole,      WholeSolve,             8,      6,     2,     0.5)
+BACKGROUND = Strategy(whole,      WholeSolve,             25,     14,    14,    2)
 # fmt: on

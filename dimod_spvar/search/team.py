@@ -4,27 +4,38 @@ import threading
 
 from dimod_spvar.search.pool import Pool
 from dimod_spvar.search.select import Selector
-from dimod_spvar.search.strategies import Strategy
+from dimod_spvar.search.strategies import BACKGROUND, Strategy
 from dimod_spvar.sources.prepared import Prepared
 from dimod_spvar.sources.source import Source
+
+# The whole solve has its full prior on a problem with up to this many entries, and less on a larger
+# one, where it is slow to begin. A product counts as many entries.
+SMALL = 50_000
+ENTRIES_PER_PRODUCT = 300
 
 
 class Team:
     """Without a time limit each start has its own. With one, all the starts in a process share."""
 
     def __init__(self, prepared: Prepared, strategies: list[Strategy], bound: float) -> None:
-        self.prepared, self.selector = prepared, Selector(prepared.problem.constraints.matrix.nnz)
+        problem = prepared.problem
+        self.prepared, self.selector = prepared, Selector(problem.constraints.matrix.nnz)
         self.pool = Pool(prepared.problem, bound, lambda: self.selector.clock)
         self.strategies = {strategy.label: strategy for strategy in strategies}
         self._idle: dict[str, list[Source]] = {}
         self._lock = threading.Lock()
         self._is_closed = False
+        entries = problem.constraints.matrix.nnz + ENTRIES_PER_PRODUCT * problem.num_products
+        self._whole_share = min(1.0, (SMALL / max(entries, 1)) ** 0.5)
 
     def priors(self) -> dict[str, float]:
         problem = self.prepared.problem
         kind = "dense" if problem.is_dense else "sparse" if problem.num_products else "linear"
         kind = "seeking" if self.pool.rank()[0] else kind
-        return {label: getattr(strategy, kind) for label, strategy in self.strategies.items()}
+        priors = {label: getattr(strategy, kind) for label, strategy in self.strategies.items()}
+        if BACKGROUND.label in priors:
+            priors[BACKGROUND.label] *= self._whole_share
+        return priors
 
     def take(self, label: str) -> Source | None:
         """A strategy's source, as its last turn left it. None if the only one is busy."""

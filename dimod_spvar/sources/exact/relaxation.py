@@ -25,7 +25,8 @@ class RelaxedSolve(Source):
         self._is_wanted = fits and len(problem.constraints) > 0
 
     def applies(self, standing: Standing) -> bool:
-        return self._is_wanted
+        rough = standing.relaxation and standing.relaxation.program
+        return self._is_wanted and not (rough and rough.has_converged)
 
     def solve(self, turn: Turn) -> None:
         self._is_wanted, problem = False, self.problem

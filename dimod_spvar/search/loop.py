@@ -96,6 +96,7 @@ class Loop:
         if (source := self._team.take(label)) is None:
             return False
         try:
+            self._selector.pass_over(label)  # until its turn begins
             if not source.applies(self._pool):
                 return False
             turn = self._turn(source.name, self._anchor(source))

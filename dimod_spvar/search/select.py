@@ -17,7 +17,7 @@ from dimod_spvar.sources.source import Source
 BY_PRIOR = 0.4
 # Each strategy counts as having had these seconds, and more for each term of a row. So the largest
 # prior goes first, and on a large problem a small one waits.
-HEAD_START = (0.005, 5e-7)
+HEAD_START = (0.005, 2e-7)
 # The search counts as this old at first, or its first turns would be forgotten at once.
 FIRST_AGE = 0.1
 LONGEST_TURN = 2.0
@@ -27,12 +27,16 @@ GROWTH = 1.3
 
 @dataclass
 class Record:
-    """`work` and `gain` are recent; `seconds` is all that a strategy has had."""
+    """`work` and `gain` are recent; `seconds` is all that a strategy has had.
+
+    One that `is_idle` had nothing to do when it was last asked, so the others have its share.
+    """
 
     seconds: float = 0.0
     work: float = 0.0
     gain: float = 0.0
     size: float | None = None
+    is_idle: bool = False
 
 
 class Selector:
@@ -50,16 +54,21 @@ class Selector:
             all_work = sum(record.work for record in records.values()) + self._head_start
             work = {label: record.work + self._head_start for label, record in records.items()}
             rates = {label: records[label].gain * all_work / work[label] for label in records}
-        by_rate = (1 - BY_PRIOR) / (sum(rates.values()) + BY_PRIOR)
-        by_prior = (1 - by_rate * sum(rates.values())) / (sum(priors.values()) or 1)
+            busy = [label for label, record in records.items() if not record.is_idle]
+        all_rates, all_priors = sum(rates[k] for k in busy), sum(priors[k] for k in busy)
+        by_rate = (1 - BY_PRIOR) / (all_rates + BY_PRIOR)
+        by_prior = (1 - by_rate * all_rates) / (all_priors or 1)
         return sorted(work, key=lambda k: work[k] / (by_rate * rates[k] + by_prior * priors[k]))
+
+    def pass_over(self, label: str) -> None:
+        self._records[label].is_idle = True
 
     def begin(self, label: str, source: Source, most: float) -> float:
         """The turn's budget. It is charged at once, so that another thread looks elsewhere."""
         with self._lock:
             record = self._records[label]
             budget = min(max(source.shortest, source.growth * record.seconds), LONGEST_TURN, most)
-            record.work += budget
+            record.work, record.is_idle = record.work + budget, False
         return budget
 
     def end(self, label: str, budget: float, seconds: float, worth: float) -> None:
@@ -69,7 +78,9 @@ class Selector:
             kept = (age / (age + seconds)) ** 2
             for record in self._records.values():
                 record.work *= kept
-                record.gain *= kept / (1 + 2 * worth)  # beside a large gain, earlier ones are small
+                record.gain *= kept / (
+                    1 + 2 * min(worth, 1)
+                )  # beside a large gain, earlier ones are small
             own.seconds += seconds
             own.work += seconds
             own.gain += worth

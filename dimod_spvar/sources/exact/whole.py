@@ -15,6 +15,9 @@ from dimod_spvar.sources.source import Source, Standing, Turn
 
 # HiGHS is not given a whole problem with more terms.
 MAX_TERMS = 5_000_000
+# A bound far above the relaxation's soon leads to good samples or a proof. So each doubling of the
+# solve's time is worth about this many gains, times the square of the share of the gap it has closed.
+PROMISE = 6.0
 
 
 def fitting_part(problem: Problem) -> Problem:
@@ -45,7 +48,7 @@ class WholeSolve(Source):
         self._attempts: list[tuple[Bools, dict[str, Any]]] = [(loose, {})] * int(loose.any())
         self._attempts += [(loose & False, {}), (loose & False, highs.STRICT)]
         self._attempts *= part.num_terms <= MAX_TERMS
-        self._checks, self._told = 0, (math.inf, math.inf)
+        self._seconds, self._checks, self._told = 1.0, 0, (math.inf, math.inf)
 
     def applies(self, standing: Standing) -> bool:
         useful = self._complete or (standing.rank()[0] and len(self._part.constraints))
@@ -60,6 +63,18 @@ class WholeSolve(Source):
             message = self._process.receive(highs.POLL)
             if message is not None and not self._handle(*message, turn):
                 break
+        self._seconds += turn.spent()
+        turn.worth += PROMISE * self._closed(turn.standing) ** 2 * turn.spent() / self._seconds
+
+    def _closed(self, standing: Standing) -> float:
+        """The share of the gap from the relaxation to the best sample that its bound has closed."""
+        violation, energy = standing.rank()
+        if violation or standing.relaxation is None or not self._complete:
+            return 0.0
+        relaxed = float(self.problem.evaluate(standing.relaxation.values[None])[0][0])
+        if not relaxed < standing.bound < energy:
+            return 0.0
+        return (standing.bound - relaxed) / (energy - relaxed)
 
     def close(self) -> None:
         if self._process is not None:

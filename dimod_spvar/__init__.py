@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from dimod_spvar.composites.multi_penalty import MultiPenaltySPVARComposite
     from dimod_spvar.composites.penalized import penalized_bqm
     from dimod_spvar.composites.spvar import SPVARComposite
+    from dimod_spvar.composites.suggesting import suggest_mus
     from dimod_spvar.samplers.amplify.sampler import AmplifySampler
     from dimod_spvar.samplers.compound.sampler import CompoundAnnealingSampler
 
@@ -18,6 +19,7 @@ __all__ = [
     "MultiPenaltySPVARComposite",
     "SPVARComposite",
     "penalized_bqm",
+    "suggest_mus",
 ]
 
 # Imported on first use, so that `dimod-spvar --help` does not wait for dimod and SciPy.
@@ -28,6 +30,7 @@ _MODULES = {
     "MultiPenaltySPVARComposite": "composites.multi_penalty",
     "SPVARComposite": "composites.spvar",
     "penalized_bqm": "composites.penalized",
+    "suggest_mus": "composites.suggesting",
 }
 
 

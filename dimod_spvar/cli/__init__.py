@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from functools import partial
 from importlib.metadata import PackageNotFoundError, version
 
-from dimod_spvar.cli import console, generate, signals, solve, study
+from dimod_spvar.cli import console, generate, signals, solve, study, trial
 from dimod_spvar.cli.console import Exit
 from dimod_spvar.runtime.streams import discard_unwritten
 
@@ -20,6 +20,7 @@ _EXAMPLES = """\
 examples:
   dimod-spvar generate qkp 100 --out items.txt
   dimod-spvar solve items.txt --time-limit 2
+  dimod-spvar trial items.txt --sampler compound --jobs 10
   dimod-spvar study tai12b.dat --mus 0.001 10 --num-reads 1 4 --repeats 3 --out results
 
 Each command has its own --help."""
@@ -77,7 +78,7 @@ def _parser() -> argparse.ArgumentParser:
         required=True,
         parser_class=make,  # type: ignore[call-overload]
     )
-    for command in solve, generate, study:
+    for command in solve, trial, generate, study:
         command.add_parser(subparsers)
     return parser
 

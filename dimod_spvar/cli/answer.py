@@ -27,6 +27,9 @@ class Source(TypedDict):
     turns: int
     seconds: float
     gains: int
+    own_samples: int
+    own_feasible: int
+    own_best: int
 
 
 class Cost(TypedDict):
@@ -54,6 +57,7 @@ class Answer(TypedDict):
     bound_gap_percent: float | None
     source: str | None
     sources: list[Source]
+    mus: list[float] | None
     conflict: list[Any] | None
     conflict_is_minimal: bool | None
     stop_reason: str
@@ -91,6 +95,7 @@ def build_answer(
         bound_gap_percent=None,
         source=None,
         sources=info.get("sources", []),
+        mus=info.get("mus"),
         conflict=_conflict(instance, info.get("conflict")),
         conflict_is_minimal=info.get("conflict_is_minimal"),
         stop_reason=info.get("stop_reason", "error" if error else "interrupted"),

@@ -1,7 +1,8 @@
 """The child samplers that the command knows by name."""
 
+import math
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from dimod_spvar.cli.console import cause
@@ -52,7 +53,23 @@ def _amplify() -> "dimod.Sampler":
 
 
 def _dwave() -> "dimod.Sampler":
-    return _connect("dwave", lambda system: system.EmbeddingComposite(system.DWaveSampler()))
+    def make(system: Any) -> "dimod.Sampler":
+        sampler = system.EmbeddingComposite(qpu := system.DWaveSampler())
+        sampler.properties["maximum_number_of_variables"] = _embeddable(qpu.properties)
+        return sampler
+
+    return _connect("dwave", make)
+
+
+def _embeddable(properties: Mapping[str, Any]) -> int:
+    """The size of a dense problem for which the heuristic should find an embedding.
+
+    A clique of n takes about n² / (degree − 2) qubits at best. A heuristic's chains are longer,
+    and some qubits are missing, so this stays well below that.
+    """
+    qubits = len(properties["qubits"])
+    degree = 2 * len(properties["couplers"]) / qubits
+    return max(2, int(math.sqrt(qubits * max(1, degree - 2)) / 3.5))
 
 
 def _leap() -> "dimod.Sampler":

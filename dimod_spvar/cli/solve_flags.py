@@ -12,6 +12,21 @@ from dimod_spvar.cli.samplers import CQM_SAMPLERS, SAMPLERS
 _ENCODINGS = ("one-hot", "domain-wall", "binary", "unary", "slack-free")
 
 
+class _Penalties(argparse.Action):
+    """Numbers, or the one word `auto`."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, flag: Any = None) -> None:
+        try:
+            mus = "auto" if values == ["auto"] else [*map(float, values)]
+        except ValueError:
+            given = " ".join(values)
+            raise argparse.ArgumentError(self, f"expected numbers or auto, not {given!r}") from None
+        setattr(namespace, self.dest, mus)
+
+
+PENALTIES: dict[str, Any] = {"action": _Penalties, "nargs": "+", "metavar": "MU"}
+
+
 def _number(kind: type, metavar: str, meaning: str, **more: Any) -> dict[str, Any]:
     return {"type": kind, "metavar": metavar, "help": meaning, **more}
 
@@ -77,7 +92,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
     method = parser.add_argument_group("method", "Given no penalties, the search tunes its own.")
     add = method.add_mutually_exclusive_group().add_argument
-    add("--mus", type=float, nargs="+", metavar="MU", help="run multi-penalty SPVAR as published")
+    add("--mus", **PENALTIES, help="run multi-penalty SPVAR as published; 'auto' chooses them")
     add("--mu", type=_mu, help="run SPVAR at one penalty; 'auto' tunes that one")
     for name, details in _METHOD.items():
         method.add_argument(_flag(name), **details)

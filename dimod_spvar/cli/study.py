@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from dimod_spvar.cli import console
 from dimod_spvar.cli.console import Exit
 from dimod_spvar.cli.samplers import SAMPLERS
-from dimod_spvar.cli.solve_flags import assignment
+from dimod_spvar.cli.solve_flags import PENALTIES, assignment
 
 if TYPE_CHECKING:
     from dimod_spvar.problems import Instance
@@ -61,7 +61,7 @@ def add_parser(subparsers: Any) -> None:
     add = parser.add_argument_group("settings").add_argument
     floats: dict[str, Any] = {"type": float, "nargs": "+"}
     counts: dict[str, Any] = {"type": int, "nargs": "+", "metavar": "N"}
-    add("--mus", **floats, required=True, metavar="MU", help="the penalty coefficients")
+    add("--mus", **PENALTIES, required=True, help="the penalty coefficients; 'auto' chooses four")
     add("--num-reads", **counts, required=True, help="samples for each penalty, N_p")
     add("--repeats", type=int, metavar="N", help="runs for each setting (default: 10)")
     add(

@@ -58,6 +58,8 @@ def _rows(answer: Answer) -> Iterator[tuple[str, str]]:
         yield from _conflict(answer["conflict"], answer["conflict_is_minimal"])
     if len(answer["sources"]) > 1:
         yield from _work(answer["sources"])
+    if answer["settings"].get("mus") == "auto" and answer["mus"]:
+        yield "Penalties", " ".join(map(number, answer["mus"]))
     if answer["cost"] is not None:
         yield "Cost", _cost(answer["cost"])
     reason = _STOPPED.get(answer["stop_reason"], answer["stop_reason"])
@@ -98,6 +100,9 @@ def _work(sources: list[Source]) -> Iterator[tuple[str, str]]:
         gains, turns = counted(source["gains"], "gain"), counted(source["turns"], "turn")
         work = f"{gains} in {turns}, {source['seconds']:.1f} s" if source["turns"] else "no turn"
         yield "" if position else "Sources", f"{source['name']}: {work}"
+        if source["name"] == "child" and source.get("own_samples"):
+            own = f"{source['own_feasible']} of {counted(source['own_samples'], 'sample')} feasible"
+            yield "", f"  before repair and polish, {own} and {source['own_best']} the best so far"
 
 
 def _percent(percent: float) -> str:

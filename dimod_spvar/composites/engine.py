@@ -1,10 +1,10 @@
 """What both composites do: check, convert, search, and build the result."""
 
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import dimod
 import neal
@@ -19,6 +19,7 @@ from dimod_spvar.composites.result import (
     warn_if_negative,
     warn_if_slow,
 )
+from dimod_spvar.composites.suggesting import GOOD, suggested
 from dimod_spvar.model.convert import Converted, from_bqm, from_cqm
 from dimod_spvar.model.discrete import discrete
 from dimod_spvar.published.job import Appearance, PublishedJob
@@ -32,7 +33,6 @@ from dimod_spvar.samplers import meter, spending
 from dimod_spvar.samplers.capabilities import declared, kernels
 from dimod_spvar.samplers.child import Child
 from dimod_spvar.search.budgets import DEFAULT_MAX_CALLS
-from dimod_spvar.sources.child.tuning import MAX_VARIABLES
 
 # However long the set-up takes, the search has this share of the time limit.
 LEAST_SEARCH = 0.2
@@ -83,7 +83,7 @@ class Engine(dimod.ComposedSampler):
     def _solve(
         self,
         source: Any,
-        mus: Sequence[float] | None,
+        mus: list[float] | Literal["auto"] | None,
         given: Mapping[str, Any],
         *,
         is_cqm: bool = False,
@@ -161,7 +161,7 @@ class Engine(dimod.ComposedSampler):
         self,
         source: Any,
         model: Converted,
-        mus: Sequence[float] | None,
+        mus: list[float] | Literal["auto"] | None,
         options: Options,
         children: tuple[Child, Child],
         initial: Any,
@@ -170,9 +170,8 @@ class Engine(dimod.ComposedSampler):
         if mus is None:
             from dimod_spvar.composites.tuned import TunedPlan  # numba loads only when it is used
 
-            purse = spending.tuned_purse(children, options, source, MAX_VARIABLES)
             plan = TunedPlan(model, children, options, self._multiples, initial, began)
-            plan.job.purse = purse
+            plan.job.purse = spending.tuned_purse(children, options, source, plan.most_bits)
             return plan
 
         is_bqm = isinstance(source, dimod.BinaryQuadraticModel)
@@ -184,11 +183,14 @@ class Engine(dimod.ComposedSampler):
             from dimod_spvar.sources.walk.descent import Descent, improve_outcome
 
             finish, loaders = improve_outcome, [Descent.load_kernels]
+        if mus == "auto":
+            ladder = suggested(model, options)
+            mus = ladder if self._keyword == "mus" else [ladder[GOOD]]
         job = PublishedJob(model, *children, options, mus, appearance, states, finish)
         requests, num_bits = job.num_rounds * len(job.settings), job.encoded.layout.size
         job.purse = spending.published_purse(children, options, requests, num_bits)
         limits = Limits(options["num_starts"], options["max_calls"])
-        return Plan(model, job, limits, loaders)
+        return Plan(model, job, limits, loaders, mus if any(mus) else None)
 
 
 def _load_kernels(loaders: list[Callable[[], None]], show: bool) -> float:

@@ -31,6 +31,7 @@ class Plan:
     job: Job
     limits: Limits
     kernels: list[Callable[[], None]]
+    mus: list[float] | None = None
 
     def reported(self, entry: Round) -> Round:
         """With the user's energy in place of the job's."""

@@ -1,7 +1,7 @@
 """Multi-penalty SPVAR."""
 
 from collections.abc import Iterable
-from typing import Unpack
+from typing import Literal, Unpack
 
 import dimod
 
@@ -9,6 +9,8 @@ from dimod_spvar.composites.documenting import takes_options
 from dimod_spvar.composites.engine import Engine
 from dimod_spvar.runtime.options import Options, positive, several
 from dimod_spvar.sources.child import tuning
+
+Mus = Iterable[float] | Literal["auto"] | None
 
 
 class MultiPenaltySPVARComposite(Engine):
@@ -48,7 +50,7 @@ class MultiPenaltySPVARComposite(Engine):
         self,
         cqm: dimod.ConstrainedQuadraticModel,
         *,
-        mus: Iterable[float] | None = None,
+        mus: Mus = None,
         **options: Unpack[Options],
     ) -> dimod.SampleSet:
         """Solve a constrained model.
@@ -56,7 +58,8 @@ class MultiPenaltySPVARComposite(Engine):
         Args:
             cqm: Any model; with `mus`, one of binary, spin and bounded integer variables. It is
                 not changed.
-            mus: The penalty coefficients. Giving them selects the published algorithm.
+            mus: The penalty coefficients, or "auto" for those of `suggest_mus`. Giving them selects
+                the published algorithm.
 
         Returns:
             Samples of the CQM's variables. `first` is feasible if any sample was. `info["spvar"]`
@@ -71,7 +74,7 @@ class MultiPenaltySPVARComposite(Engine):
         bqm: dimod.BinaryQuadraticModel,
         *,
         penalty: dimod.BinaryQuadraticModel | None = None,
-        mus: Iterable[float] | None = None,
+        mus: Mus = None,
         **options: Unpack[Options],
     ) -> dimod.SampleSet:
         """Solve a BQM: by plain SPVAR, or subject to a hand-written penalty.
@@ -81,7 +84,7 @@ class MultiPenaltySPVARComposite(Engine):
         Args:
             bqm: The objective.
             penalty: Zero on the feasible states, and positive on all others.
-            mus: The penalty's coefficients. Giving them selects the published algorithm.
+            mus: The penalty's coefficients, or "auto". Giving them selects the published algorithm.
 
         Returns:
             Samples with the energies of `bqm`; with a penalty, also `is_feasible`.
@@ -89,5 +92,7 @@ class MultiPenaltySPVARComposite(Engine):
         return self._solve(bqm, _checked(mus), options, penalty=penalty)
 
 
-def _checked(mus: Iterable[float] | None) -> list[float] | None:
+def _checked(mus: Mus) -> list[float] | Literal["auto"] | None:
+    if isinstance(mus, str) and mus == "auto":
+        return "auto"
     return None if mus is None else several(positive)("mus", mus)

@@ -82,6 +82,7 @@ def build_result(
         **schedule.best.summary,
         **_proofs(findings, plan.model, energy[best], rounding, bool(feasible.any())),
         "tolerated": [model.constraint_labels[k] for k in leaned_on.tolist()],
+        "mus": plan.mus,
         "sources": sources,
         "rounds": [plan.reported(entry) for outcome in outcomes for entry in outcome.rounds],
         "num_calls": sum(outcome.num_calls for outcome in outcomes),
@@ -160,9 +161,11 @@ def _sources(outcomes: list[Outcome], assist: bool, finders: list[str]) -> list[
     """Each start's gains count only where they bettered the best sample of all the starts."""
     turns = Counter(entry["source"] for outcome in outcomes for entry in outcome.rounds)
     gains: Counter[str] = Counter()
+    own_gains: Counter[str] = Counter()
     best = (np.inf, np.inf)
     for gain in sorted((g for outcome in outcomes for g in outcome.gains), key=lambda g: g.found):
         if improves(gain.rank, best):
+            own_gains[gain.source] += not gain.own[0] and improves(gain.own, best)
             best = gain.rank
             gains[gain.source] += 1
     names = dict.fromkeys(["child", *["walk", "exact"] * assist, *turns, *finders])
@@ -172,6 +175,9 @@ def _sources(outcomes: list[Outcome], assist: bool, finders: list[str]) -> list[
             "turns": turns[name],
             "seconds": sum(outcome.turn_seconds.get(name, 0.0) for outcome in outcomes),
             "gains": gains[name],
+            "own_samples": sum(outcome.own_samples[name] for outcome in outcomes),
+            "own_feasible": sum(outcome.own_feasible[name] for outcome in outcomes),
+            "own_best": own_gains[name],
         }
         for name in names
     ]

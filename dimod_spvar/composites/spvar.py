@@ -1,12 +1,14 @@
 """SPVAR."""
 
-from typing import Unpack
+from typing import Literal, Unpack
 
 import dimod
 
 from dimod_spvar.composites.documenting import takes_options
 from dimod_spvar.composites.engine import Engine
 from dimod_spvar.runtime.options import Options, positive
+
+Mu = float | Literal["auto"] | None
 
 
 class SPVARComposite(Engine):
@@ -34,10 +36,13 @@ class SPVARComposite(Engine):
         self,
         cqm: dimod.ConstrainedQuadraticModel,
         *,
-        mu: float | None = None,
+        mu: Mu = None,
         **options: Unpack[Options],
     ) -> dimod.SampleSet:
-        """Solve a constrained model at the penalty `mu`, or at a self-tuned one without it."""
+        """Solve a constrained model at the penalty `mu`, or at a self-tuned one without it.
+
+        With "auto" it is the published algorithm at the one good penalty of `suggest_mus`.
+        """
         return self._solve(cqm, _checked(mu), options, is_cqm=True)
 
     @takes_options
@@ -46,12 +51,14 @@ class SPVARComposite(Engine):
         bqm: dimod.BinaryQuadraticModel,
         *,
         penalty: dimod.BinaryQuadraticModel | None = None,
-        mu: float | None = None,
+        mu: Mu = None,
         **options: Unpack[Options],
     ) -> dimod.SampleSet:
         """Solve a BQM: alone, or subject to a hand-written `penalty` with the coefficient `mu`."""
         return self._solve(bqm, _checked(mu), options, penalty=penalty)
 
 
-def _checked(mu: float | None) -> list[float] | None:
+def _checked(mu: Mu) -> list[float] | Literal["auto"] | None:
+    if isinstance(mu, str) and mu == "auto":
+        return "auto"
     return None if mu is None else [positive("mu", mu)]

@@ -22,6 +22,7 @@ from dimod_spvar.samplers.capabilities import is_local
 from dimod_spvar.samplers.child import Child
 from dimod_spvar.search import budgets
 from dimod_spvar.search.job import TunedJob, loaders
+from dimod_spvar.sources.child.sizes import Sizes
 from dimod_spvar.sources.exact.conflict import ConflictFinder
 from dimod_spvar.sources.exact.rays import falling_variable, feasible_state, runaway
 from dimod_spvar.sources.prepared import Prepared
@@ -74,6 +75,7 @@ class TunedPlan(Plan):
         scale = options["objective_scale"] or self.model.scale
         prepared = Prepared(self.model.problem, options, children, multiples, scale)
         self.job = job = TunedJob(prepared, states)
+        self.most_bits = Sizes(prepared).sent
         local = all(is_local(child.sampler) for child in children)
         self.limits = budgets.of_search(options, job.problem, local, bool(children[0].machine))
         if self._falling is not None:

@@ -174,6 +174,7 @@ class _Run:
         self.start.outcome.samples.append(
             Samples.of(states, scores, stage, setting.mu, reads.counts, penalty)
         )
+        self.start.outcome.count_own(self.start.outcome.samples[-1])
         self.job.tell(self.start.outcome.samples[-1])
         # Zero penalty comes first, then feasible for the CQM, then the largest μ.
         grade = np.where(violation > 0, 2, penalty != 0)

@@ -1,6 +1,7 @@
 """What a start hands back: its samples, a record of its rounds, and what it cost."""
 
 import time
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, fields
@@ -107,11 +108,12 @@ class Round(TypedDict):
 
 
 class Gain(NamedTuple):
-    """A source bettered its start's best sample."""
+    """A source bettered its start's best sample. `own` is its rank before repair and polish."""
 
     found: float
     source: str
     rank: tuple[float, float]
+    own: tuple[float, float]
 
 
 @dataclass
@@ -121,6 +123,7 @@ class Outcome:
     Attributes:
         summary: What `info["spvar"]` says of the fixing, should this start be the best.
         turn_seconds: For each source, by its name.
+        own_samples, own_feasible: For each source, counted before repair and polish.
         bound: No feasible state has a lower energy; infinite if there is none.
         num_jobs, paid_seconds: What a paid machine was sent, and the time that it reported.
     """
@@ -133,6 +136,8 @@ class Outcome:
     seconds: dict[str, float] = field(default_factory=lambda: {"child": 0.0, "kernels": 0.0})
     turn_seconds: dict[str, float] = field(default_factory=dict)
     gains: list[Gain] = field(default_factory=list)
+    own_samples: Counter[str] = field(default_factory=Counter)
+    own_feasible: Counter[str] = field(default_factory=Counter)
     bound: float = -np.inf
     num_calls: int = 0
     num_jobs: int = 0
@@ -142,6 +147,12 @@ class Outcome:
 
     def rank(self) -> tuple[float, float]:
         return min((samples.rank() for samples in self.samples), default=(np.inf, np.inf))
+
+    def count_own(self, samples: Samples) -> None:
+        """Samples of one source, as it returned them."""
+        source = str(samples.source[0])
+        self.own_samples[source] += int(samples.counts.sum())
+        self.own_feasible[source] += int(samples.counts[samples.violation == 0].sum())
 
     @contextmanager
     def timing(self, name: str) -> Iterator[None]:

@@ -175,12 +175,14 @@ class Start:
         """Puts finds in order. Without a time limit, that order must not depend on the clock."""
         return float(self.index) if self.job.deadline is None else time.time()
 
-    def keep(self, samples: Samples) -> None:
+    def keep(self, samples: Samples, own: Samples) -> None:
+        """`own` are the same before repair and polish."""
         outcome = self.outcome
+        outcome.count_own(own)
         outcome.samples.append(samples)
         if len(outcome.samples) > CONDENSE_AT:
             outcome.samples = self.job.condense(outcome.samples)
-        self._note_gain(str(samples.source[0]), samples.rank())
+        self._note_gain(str(samples.source[0]), samples.rank(), own.rank())
         self.job.tell(samples)
 
     def record(
@@ -193,7 +195,7 @@ class Start:
         """Close a round. Without `seconds`, it took the time that the child did."""
         outcome = self.outcome
         violation, energy = rank = outcome.rank()
-        self._note_gain(source, rank)
+        self._note_gain(source, rank, rank)
         before = outcome.turn_seconds.get(source, 0.0)
         outcome.turn_seconds[source] = (
             outcome.seconds["child"] if seconds is None else before + seconds
@@ -212,7 +214,7 @@ class Start:
         if self._report is not None:
             self._report(entry)
 
-    def _note_gain(self, source: str, rank: tuple[float, float]) -> None:
+    def _note_gain(self, source: str, rank: tuple[float, float], own: tuple[float, float]) -> None:
         gains = self.outcome.gains
         if improves(rank, gains[-1].rank if gains else (np.inf, np.inf)):
-            gains.append(Gain(self.now(), source, rank))
+            gains.append(Gain(self.now(), source, rank, own))

@@ -2,11 +2,14 @@
 
 import inspect
 import re
-from collections.abc import Callable, Hashable, Iterator
+import sys
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from importlib import metadata
 from typing import Any
 
 import dimod
+
+from dimod_spvar.runtime.options import whole
 
 # Samplers from these packages give independent reads in one seeded call.
 TRUSTED = ("dimod.", "dimod_spvar.", "dwave.", "neal.", "tabu.", "greedy.")
@@ -104,6 +107,24 @@ def clique(sampler: Any) -> list[Hashable] | None:
         if hasattr(inner, "find_embedding"):  # it hides the structure beneath it
             break
     return None
+
+
+def stated_size(sampler: Any) -> int | None:
+    """The most variables that it takes, if its properties say so under Leap's name for that."""
+    for inner in stack(sampler):
+        if is_ours(inner):  # it cuts a model down by itself
+            return None
+        properties = getattr(inner, "properties", None)
+        while isinstance(properties, Mapping):
+            if (size := properties.get("maximum_number_of_variables")) is not None:
+                return whole(1)("the child's maximum_number_of_variables", _as_integer(size))
+            properties = properties.get("child_properties")
+    return None
+
+
+def _as_integer(size: Any) -> Any:
+    """A size that came through JSON may be a float, and one without a limit infinite."""
+    return int(min(size, sys.maxsize)) if isinstance(size, float) and size >= 1 else size
 
 
 def largest_clique_size(sampler: Any) -> int | None:

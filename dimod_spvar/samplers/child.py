@@ -85,12 +85,16 @@ class Child:
         takes_cqms: Whether it is called through `sample_cqm`.
         is_hybrid: Whether it takes a CQM's integers and reals whole, and not as bits.
         machine: The paid machine under it, if any.
+        size: The most variables that it says it takes, if it does.
         may_repeat: Whether a seed might make all the reads of one call the same.
     """
 
     def __init__(self, sampler: Any, given: Mapping[str, Any], takes_cqms: bool = False) -> None:
         self.sampler, self.given, self.takes_cqms = sampler, dict(given), takes_cqms
         self.machine = find_machine(sampler, given)
+        self.size = capabilities.stated_size(sampler)
+        if self.size is None and self.machine is not None and not self.machine.is_nested:
+            self.size = capabilities.stated_size(self.machine.sampler)  # under a plain wrapper
         category = self.machine.category if self.machine else None
         self.is_hybrid = takes_cqms and (category == "hybrid" or capabilities.is_ours(sampler))
         self.takes_reals = self.is_hybrid or not (

@@ -27,14 +27,12 @@ def default_reads(children: Sequence[Child]) -> int | None:
 
 
 def tuned_purse(
-    children: tuple[Child, Child], options: Options, source: Any, default_bits: int
+    children: tuple[Child, Child], options: Options, source: Any, bits: tuple[int, int]
 ) -> Purse | None:
-    """`source` is the user's model, and `default_bits` the largest BQM without `max_variables`."""
+    """`source` is the user's model, and `bits` the size of each child's largest BQM."""
     if not (payers := paid(children)):
         return None
-    most_bits = options["max_variables"] or default_bits
-    if children[1] is not children[0] and children[1].machine is not None:
-        most_bits = max(most_bits, default_bits)  # `max_variables` does not bind a pool sampler
+    most_bits = max(most for child, most in zip(children, bits, strict=True) if child.machine)
     if options["max_calls"] is not None:
         jobs = options["max_calls"] * max(_jobs_per_call(child, options) for child in payers)
         return _purse(payers, options, source, most_bits, jobs, None)

@@ -55,12 +55,13 @@ class Pacing:
 class PaidPacing(Pacing):
     def __init__(self, prepared: Prepared, start: Start) -> None:
         super().__init__(prepared, start)
-        child, self._pool_child = prepared.children
-        assert child.machine is not None
-        self._machine = child.machine
+        child, pool_child = prepared.children
+        self._has_free_pool = pool_child is not child and pool_child.machine is None
+        machine = child.machine
+        self._jobs_per_call = max(1, machine.jobs_per_call if machine else 1)
         self._calls_per_round = 1 if child.takes_cqms else len(prepared.multiples)
         smallest = dimod.CQM() if child.takes_cqms else dimod.BQM(1, "BINARY")
-        self._shortest_job = max(LEAST_LEFT, child.machine.least_seconds(smallest))
+        self._shortest_job = max(LEAST_LEFT, machine.least_seconds(smallest) if machine else 0)
         self._rank = (math.inf, math.inf)
         self._last_turn = self._last_gain = self._now()
         self._duration, self._calls_at_gain = 0.0, 0
@@ -81,7 +82,7 @@ class PaidPacing(Pacing):
         start, deadline = self.start, self.start.job.deadline
         if start.outcome.num_calls >= start.allowance:
             return False
-        if start.jobs_left() < max(1, self._machine.jobs_per_call):
+        if start.jobs_left() < self._jobs_per_call:
             return False
         if deadline is not None:
             return self.is_first or deadline - time.time() >= self._shortest_job
@@ -89,7 +90,7 @@ class PaidPacing(Pacing):
         return self.options["max_calls"] is not None or fruitless < FRUITLESS_CALLS
 
     def note(self, turn: Turn, before: tuple[float, float]) -> None:
-        if not turn.mus or (turn.stage == POOL and turn.found and self._pool_child.machine is None):
+        if not turn.mus or (turn.stage == POOL and turn.found and self._has_free_pool):
             return  # that was free of charge
         if any(improves(found.rank(), before) for found in turn.found):
             self._calls_at_gain = self.start.outcome.num_calls
@@ -112,4 +113,7 @@ class PaidPacing(Pacing):
 
 
 def pacing(prepared: Prepared, start: Start) -> Pacing:
-    return (Pacing if prepared.children[0].machine is None else PaidPacing)(prepared, start)
+    """A machine that we don't know to charge is paced like one, if its calls are counted."""
+    child = prepared.children[0]
+    is_dear = child.machine is not None or (child.size and prepared.options["max_calls"])
+    return (PaidPacing if is_dear else Pacing)(prepared, start)

@@ -48,7 +48,7 @@ class Strategy(NamedTuple):
 # fmt: off
 STRATEGIES = [
     #        neighbourhood        source                  seeking linear sparse dense
-    Strategy(whole,               ChildOnWhole,           0.5,    0,     0.3,   1),
+    Strategy(whole,               ChildOnWhole,           0.5,    0.2,   0.3,   1),
     Strategy(persistent_or_cheap, ChildOnPart,            0.3,    0.2,   1.2,   5),
     Strategy(whole,               Weighting,              5,      2,     2,     1),
     Strategy(whole,               Annealing,              0,      2,     2,     2),

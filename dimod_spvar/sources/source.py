@@ -190,7 +190,7 @@ class Turn:
             self.standing.admit_infeasible(states[tempting[np.argmin(before[1][tempting])]])
         samples = Samples.of(ends, after, self.stage, mu, source=self.name, found=self.start.now())
         self.found.append(samples)
-        self.start.keep(samples)
+        self.start.keep(samples, Samples.of(states, before, self.stage, mu, source=self.name))
         self.worth += self.standing.admit(samples, self._rival())
         return samples
 

@@ -1,5 +1,6 @@
-"""The experiments of the multi-penalty SPVAR paper, on any instance and any child."""
+"""The experiments of the multi-penalty SPVAR paper, on any instance and any child; and a trial."""
 
 from dimod_spvar.study.experiment import Study
+from dimod_spvar.study.trials import trial
 
-__all__ = ["Study"]
+__all__ = ["Study", "trial"]

@@ -8,13 +8,13 @@ import warnings
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import dimod
 import numpy as np
 from tqdm import tqdm
 
-from dimod_spvar import MultiPenaltySPVARComposite, penalized_bqm
+from dimod_spvar import MultiPenaltySPVARComposite, penalized_bqm, suggest_mus
 from dimod_spvar.problems import QAP, QKP, Instance
 from dimod_spvar.runtime.streams import forgiving
 from dimod_spvar.study import grid
@@ -36,7 +36,7 @@ class Study:
         problem: A QAP, a QKP, a CQM, or what `dimod_spvar.problems.read` returns.
         child: Any dimod BQM sampler.
         out: The folder. If it holds part of the same study, the rest is run.
-        mus: The penalty coefficients.
+        mus: The penalty coefficients, or "auto" for those of `suggest_mus`.
         num_reads: The values of N_p, the samples per penalty.
         repeats: The runs for each setting.
         slack_encoding: One encoding, or several to compare.
@@ -64,7 +64,7 @@ class Study:
         child: dimod.Sampler,
         out: str | os.PathLike[str],
         *,
-        mus: Iterable[float],
+        mus: Iterable[float] | Literal["auto"],
         num_reads: int | Iterable[int],
         repeats: int = 10,
         slack_encoding: str | Iterable[str] = "binary",
@@ -83,12 +83,21 @@ class Study:
         if "num_reads" in self._child_parameters:
             raise ValueError("child_parameters must not have 'num_reads', which the study varies")
         self._repeats, self._seed = grid.whole("repeats", repeats, 1), grid.whole("seed", seed, 0)
-        mus, reads = grid.positives("mus", mus), grid.counts("num_reads", num_reads)
-        chosen = grid.choose_subsets(mus, subset_sizes, subsets)
+        reads = grid.counts("num_reads", num_reads)
         relatives = grid.positives("relative_penalty", relative_penalty, below=1)
 
         self._subject = subject = Subject.of(problem)
-        self._decoders = _decoders(subject, grid.several("slack_encoding", slack_encoding))
+        encodings = grid.several("slack_encoding", slack_encoding)
+        if isinstance(mus, str) and mus == "auto":
+            mus = suggest_mus(
+                subject.cqm,
+                slack_encoding=encodings[0],
+                relative_penalty=relatives[0],
+                objective_scale=subject.scale,
+                seed=self._seed,
+            )
+        chosen = grid.choose_subsets(grid.positives("mus", mus), subset_sizes, subsets)
+        self._decoders = _decoders(subject, encodings)
         self._settings = grid.settings(list(self._decoders), relatives, chosen, reads)
         self._reference = known_reference(subject, problem, reference_value, reference_solution)
         used = {setting.relative_penalty for setting in self._settings}
@@ -102,8 +111,8 @@ class Study:
             "relative_penalty": [r for r in relatives if r in used],
             "objective_scale": subject.scale,
             "seed": self._seed,
-            "child": list(_described(child)),
-            "child_parameters": json.loads(json.dumps(self._child_parameters, default=_plain)),
+            "child": list(described(child)),
+            "child_parameters": json.loads(json.dumps(self._child_parameters, default=plain)),
         }
         self._folder = Folder(Path(out), stored)
         self._folder.check()
@@ -220,16 +229,16 @@ def _decoders(subject: Subject, encodings: list[str]) -> dict[str | None, Any]:
     return {None: penalized_bqm(subject.cqm, 1)[1]}
 
 
-def _described(sampler: dimod.Sampler) -> Iterator[dict[str, Any]]:
+def described(sampler: dimod.Sampler) -> Iterator[dict[str, Any]]:
     """Each sampler in a stack, with the properties that tell one machine from another."""
     named = {k: sampler.properties.get(k) for k in ("chip_id", "client", "time_limit")}
-    plain = {k: v for k, v in named.items() if isinstance(v, str | int | float)}
-    yield {"class": type(sampler).__name__, **plain}
+    simple = {k: v for k, v in named.items() if isinstance(v, str | int | float)}
+    yield {"class": type(sampler).__name__, **simple}
     for child in getattr(sampler, "children", ()):
-        yield from _described(child)
+        yield from described(child)
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """What stands for a value in JSON. A repr might hold an address, new in every process."""
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()

@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 import uuid
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +28,7 @@ class Folder:
         """Refuse a folder that holds something else."""
         if self.path.exists() and not self.path.is_dir():
             raise ValueError(f"{self.path} is a file; a study needs a folder")
-        stored = _read(self.path / SETTINGS)
+        stored = read_stored(self.path / SETTINGS)
         if stored is None:
             # Each run names its settings too, so a study outlives the loss of its study.json.
             taken = [name for name in (SETTINGS, SUMMARY) if (self.path / name).exists()]
@@ -50,7 +51,7 @@ class Folder:
     def load(self, row: int, repeat: int) -> Run | None:
         """None if the run's file is missing or damaged."""
         path = self._run_path(row, repeat)
-        stored = _read(path)
+        stored = read_stored(path)
         if stored is None:
             return None
         if stored.get("study", self._key) != self._key:
@@ -73,8 +74,7 @@ class Folder:
         self._write(self.path / "unfinished" / name, setting, run)
 
     def _write(self, path: Path, setting: dict[str, Any], run: Run) -> None:
-        stored = {"version": VERSION, "study": self._key, **setting, **run.to_json()}
-        write_whole(path, json.dumps(stored, separators=(",", ":")).encode())
+        write_stored(path, {"study": self._key, **setting, **run.to_json()})
 
     def _run_path(self, row: int, repeat: int) -> Path:
         return self.path / "runs" / f"{row:04}-{repeat:03}.json"
@@ -93,7 +93,12 @@ def write_whole(path: Path, data: bytes) -> None:
         draft.unlink(missing_ok=True)
 
 
-def _read(path: Path) -> dict[str, Any] | None:
+def write_stored(path: Path, stored: Mapping[str, Any]) -> None:
+    write_whole(path, json.dumps({"version": VERSION, **stored}, separators=(",", ":")).encode())
+
+
+def read_stored(path: Path) -> dict[str, Any] | None:
+    """None if the file is missing or damaged."""
     try:
         stored = json.loads(path.read_bytes())
     except (FileNotFoundError, ValueError):

@@ -38,6 +38,13 @@ def test_dwave_is_embedded(files, command, mock_dwave):
     assert (answer["feasible"], answer["error"]) == (True, None)
 
 
+def test_dwave_is_sent_only_what_can_be_embedded(command, mock_dwave, tmp_path):
+    command("generate", "qap", 8, "--out", path := tmp_path / "plant.dat")
+    flags = "--sampler", "dwave", "--max-calls", 3, "--no-assist", "--json"
+    answer = command("solve", path, *flags).answer
+    assert (answer["feasible"], answer["error"], answer["num_calls"]) == (True, None, 3)
+
+
 def test_dwave_without_a_solver_says_what_to_check(files, command, monkeypatch):
     def refuse():
         raise RuntimeError("not authorised")

@@ -20,6 +20,7 @@ __all__ = ["AmplifySampler"]
 
 DEFAULT_TIME_LIMIT = 5.0  # seconds, as in the paper
 DEFAULT_CONCURRENCY = 4
+DEFAULT_MAX_VARIABLES = 8192  # what the smallest plan takes, however dense the model
 
 
 class AmplifySampler(dimod.Sampler):
@@ -36,6 +37,7 @@ class AmplifySampler(dimod.Sampler):
         concurrency: The most solves that are in flight at once.
         client: An Amplify client to use instead of the Annealing Engine. It has its own token,
             and is left unchanged.
+        max_variables: The most that your plan takes. A composite sizes its problems by it.
 
     Example:
         >>> sampler = AmplifySampler(time_limit=1)  # doctest: +SKIP
@@ -51,6 +53,7 @@ class AmplifySampler(dimod.Sampler):
         num_reads: int = 1,
         concurrency: int = DEFAULT_CONCURRENCY,
         client: Any = None,
+        max_variables: int = DEFAULT_MAX_VARIABLES,
     ) -> None:
         amplify = import_sdk()
         if client is None:
@@ -63,6 +66,7 @@ class AmplifySampler(dimod.Sampler):
 
         self._num_reads = _count("num_reads", num_reads)
         self._concurrency = _count("concurrency", concurrency)
+        self._max_variables = _count("max_variables", max_variables)
         with access.exclusive():
             self._clients = ClientSource(amplify.AmplifyAEClient(token) if token else client)
         self._clients.check(time_limit)
@@ -81,10 +85,11 @@ class AmplifySampler(dimod.Sampler):
 
     @property
     def properties(self) -> dict[str, Any]:
-        """The client's class name, the defaults of a call, and the seconds of a solve."""
+        """The client's class name and size, the defaults of a call, and the seconds of a solve."""
         return {
             "category": "amplify",
             "client": self._clients.name,
+            "maximum_number_of_variables": self._max_variables,
             "num_reads": self._num_reads,
             "time_limit": self._time_limit,
             "concurrency": self._concurrency,

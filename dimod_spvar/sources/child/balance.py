@@ -4,7 +4,7 @@ import numpy as np
 
 from dimod_spvar.model.arrays import Bools, Floats
 from dimod_spvar.model.domain import Domain
-from dimod_spvar.model.quadratic import ALWAYS_DENSE, Quadratic
+from dimod_spvar.model.quadratic import ALWAYS_DENSE, DENSE_SHARE, Quadratic
 from dimod_spvar.sources.child import tuning
 from dimod_spvar.sources.child.least_squares import DIRECT_ROWS, Linearized
 
@@ -35,7 +35,7 @@ def flatten(objective: Quadratic, system: Linearized) -> Quadratic:
     chosen = rows.equality & rows.hard & ~rows.quadratic
     if not 0 < chosen.sum() <= DIRECT_ROWS or size > ALWAYS_DENSE:
         return objective
-    if 2 * objective.num_couplings < tuning.FLATTEN_DENSITY * size * size:
+    if 2 * objective.num_couplings < DENSE_SHARE * size * size:
         return objective
     solver = system.solver(chosen)
     # The nearest point is P·x + shift, with P = 1 − A⁺·A.
@@ -74,4 +74,4 @@ def _spread(objective: Quadratic, centre: Floats, gradient: Floats) -> float:
     squares = np.concatenate([(block * block).sum(axis=1) for block in objective.row_blocks()])
     sigma = float(np.sqrt(np.mean(squares * centre * (1 - centre)) + gradient.var()))
     size = float(np.abs(objective.linear).max(initial=0))
-    return sigma if sigma > tuning.LEAST_SPREAD * size else tuning.FLAT_SPREAD * size or 1.0
+    return sigma if sigma > NEAR * size else tuning.FLAT_SPREAD * size or 1.0

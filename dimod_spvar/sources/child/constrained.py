@@ -13,33 +13,13 @@ from dimod_spvar.model.export import to_cqm
 from dimod_spvar.model.problem import Problem
 from dimod_spvar.model.substitution import REAL_LEVELS, Substitution, bit_lengths
 from dimod_spvar.samplers import calls, capabilities
+from dimod_spvar.samplers.amplify.constrained import EXACT
 from dimod_spvar.samplers.child import Child, Reads, Request
 from dimod_spvar.sources.child import tuning
 from dimod_spvar.sources.source import Turn
 
-# Without `max_variables`: the most bits for a child that lists every state; and for a hybrid
-# solver the most variables, and about the most terms that Leap takes in its least time.
-EXHAUSTIVE_BITS = 12
-HYBRID_VARIABLES = 5000
-HYBRID_TERMS = 800_000
-# For a child that takes no reals, an integer has at most this many steps: Amplify's float32 does.
-MAX_STEPS = 2**24
 # A reduced problem past the child's limits keeps this share of its variables, until it fits.
 SHRINKAGE = 0.7
-# A child that is one of our own solvers gets this share of the time that is left.
-NESTED_SHARE = 0.25
-# Without a time limit, a term of a CQM is reckoned at these seconds.
-TERM_SECONDS = 1e-5
-
-
-def default_limit(child: Child, problem: Problem, quick: int) -> int:
-    """`quick` is the limit for an annealer."""
-    if capabilities.is_exhaustive(child.sampler):
-        return EXHAUSTIVE_BITS
-    if not child.is_hybrid:
-        return quick
-    affordable = problem.size * math.sqrt(HYBRID_TERMS / max(1, problem.num_terms))
-    return max(1, min(HYBRID_VARIABLES, int(affordable)))
 
 
 def solve(turn: Turn, box: Domain, child: Child, limit: int, time_share: float) -> bool:
@@ -50,7 +30,7 @@ def solve(turn: Turn, box: Domain, child: Child, limit: int, time_share: float) 
     while True:
         change = Substitution.restricting(box) if child.takes_reals else _on_grid(box)
         reduced = _reduced(turn.problem, change)
-        turn.spend(tuning.ROUND_SECONDS + TERM_SECONDS * reduced.num_terms)
+        turn.spend(tuning.CALL_SECONDS + tuning.CQM_TERM_SECONDS * reduced.num_terms)
         if (cqm := _if_within_limits(reduced, child, turn)) is not None:
             break
         if turn.state is None:
@@ -63,7 +43,7 @@ def solve(turn: Turn, box: Domain, child: Child, limit: int, time_share: float) 
     def request() -> Request:
         hints = {}
         if start.job.deadline is not None and capabilities.is_ours(child.sampler):
-            hints["time_limit"] = max(1e-3, NESTED_SHARE * (start.job.deadline - time.time()))
+            hints["time_limit"] = max(1e-3, tuning.TIME_SHARE * (start.job.deadline - time.time()))
         return calls.request(start, unsent.pop() if unsent else to_cqm(reduced), num_reads, hints)
 
     def receive(_: int, reads: Reads) -> None:
@@ -97,10 +77,13 @@ def _widened(turn: Turn, box: Domain, limit: int) -> Domain:
 
 
 def _on_grid(box: Domain) -> Substitution:
-    """Every free variable as an integer that counts from zero; a real takes a few even steps."""
+    """Every free variable as an integer that counts from zero; a real takes a few even steps.
+
+    No integer has more steps than Amplify's float32 can count.
+    """
     free = np.flatnonzero(box.width > 0)
     width, integral = box.width[free], box.integral[free]
-    step = np.where(integral, np.ceil(width / MAX_STEPS), width / (REAL_LEVELS - 1))
+    step = np.where(integral, np.ceil(width / EXACT), width / (REAL_LEVELS - 1))
     counts = np.where(integral, width // step, REAL_LEVELS - 1)
     factor = step.astype(np.int64) if integral.all() else step
     return Substitution(box.low.astype(box.dtype), free, factor, Domain.counting(counts))

@@ -15,29 +15,29 @@ class Learned:
         mu: The penalty on the rows with an exact penalty.
         weak: Multiplies the weak penalty on the other rows.
         effort: Multiplies the sweeps.
+        push: The size of the fields that drive the child away from the anchor, and stir it. They
+            make even an exact child find something new.
+        rung: The middle one of a round, on the ladder of a machine that states its size.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, rung: int = 1) -> None:
         self.corrections = np.zeros(problem.constraints.index.max(initial=-1) + 1)
         self.mu, self.weak, self.effort = tuning.FIRST_MU, 1.0, 1
-        self._repetition = 0
-
-    @property
-    def jitter(self) -> float:
-        """The size of the noise for the fields, which stirs even a child that is exact."""
-        return tuning.JITTERS[self._repetition]
+        self.push, self.rung = 0.0, rung
 
     def adapt_mu(self, share_holding: float) -> None:
         few, many = tuning.HOLDING
         self.mu *= tuning.MU_STEP ** (int(share_holding < few) - int(share_holding > many))
 
-    def review(self, found: Samples) -> None:
+    def review(self, found: Samples, anchor: Samples) -> None:
         """Adapt to a round's samples, after descent."""
-        unrepaired = np.mean(found.violation > 0)
-        step = tuning.WEAK_STEP ** (1 if unrepaired > tuning.UNREPAIRED else -1)
-        self.weak = min(max(1, self.weak * step), tuning.MAX_WEAK)
-        more = min(self.effort * tuning.EFFORT_STEP, tuning.MAX_EFFORT)
-        self.effort = more if unrepaired == 1 else 1
-        repeats = len(found.best(len(found))) <= tuning.LEAST_VARIETY * len(found)
-        level = self._repetition + (1 if repeats else -1)
-        self._repetition = min(max(0, level), len(tuning.JITTERS) - 1)
+        unrepaired, step = np.mean(found.violation > 0), tuning.STEP
+        weak = self.weak * step ** (1 if unrepaired > tuning.FEW else -1)
+        self.weak = min(max(1, weak), tuning.MOST)
+        self.effort = min(self.effort * step, tuning.MOST) if unrepaired == 1 else 1
+        distinct = len(Samples.joined([anchor, found]).best(len(found) + 1)) - len(anchor)
+        least, most = tuning.PUSHES
+        if distinct <= tuning.FEW * len(found):
+            self.push = min(max(least, self.push * 2), most)
+        else:
+            self.push = self.push / 2 if self.push > least else 0.0

@@ -10,9 +10,8 @@ from dimod_spvar.sources.child import cholesky
 
 # Up to this many rows, A·Aᵀ is factorised. Beyond, it could fill in, so we iterate instead.
 DIRECT_ROWS = 400
-# Added to the diagonal of A·Aᵀ, as a share of it, since constraints are often redundant.
-DAMPING = 1e-3
 ITERATIONS = 25
+# Of the iteration. The diagonal of A·Aᵀ is raised by this share, as rows are often redundant.
 ACCURACY = 1e-3
 
 
@@ -25,7 +24,7 @@ class LeastSquares:
         if 0 < matrix.shape[0] <= DIRECT_ROWS:
             gram = (matrix @ self._transposed).toarray(order="C")
             diagonal = gram.diagonal()
-            np.fill_diagonal(gram, np.where(diagonal > 0, diagonal * (1 + DAMPING), 1))
+            np.fill_diagonal(gram, np.where(diagonal > 0, diagonal * (1 + ACCURACY), 1))
             cholesky.factorize(gram)
             self._factors = gram
 

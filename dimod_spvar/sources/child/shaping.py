@@ -34,12 +34,13 @@ class Shape:
     def __init__(
         self,
         problem: Problem,
+        anchor: Floats | None,
         learned: Learned,
         room: int,
         options: Options,
         rng: np.random.Generator,
     ) -> None:
-        self._learned, self._rng = learned, rng
+        self._learned, self._rng, self._anchor = learned, rng, anchor
         self._rows = rows = problem.constraints.divided(problem.constraints.units())
         encoding = options["slack_encoding"]
         encoded = _encodable(problem.constraints, encoding, room)
@@ -47,7 +48,7 @@ class Shape:
 
         system = Linearized(rows)
         objective = flatten(problem.objective, system)
-        centre = find_centre(system, problem.domain)
+        self.centre = centre = find_centre(system, problem.domain)
         slopes, residuals = rows.slopes(centre), rows.residuals(centre[None])[0]
         multipliers, sigma = find_multipliers(objective, system, centre, treatment.priced)
         multipliers += sigma * treatment.priced * learned.corrections[rows.index]
@@ -63,8 +64,11 @@ class Shape:
         self._multipliers = np.clip(multipliers, np.where(rows.equality, -most, 0), most)
 
         penalty = self._penalty(slopes, slopes @ centre - residuals)
+        self._layout = None
         if encoded.any():
-            layout = SlackLayout.plan(problem.constraints.where(encoded), encoding or "binary")
+            self._layout = layout = SlackLayout.plan(
+                problem.constraints.where(encoded), encoding or "binary"
+            )
             penalty = penalty.plus(_encoded(layout, rng.choice(relative_penalties(options))))
         if penalty.size > problem.size or rows.quadratic.any():
             objective = objective.plus(_weighted(rows, self._multipliers, penalty.size))
@@ -79,17 +83,26 @@ class Shape:
 
     def at(self, multiple: float) -> tuple[dimod.BinaryQuadraticModel, dict[str, Any]]:
         """The BQM at this multiple of μ, and keywords for a child that anneals."""
-        mu, jitter = multiple * self._mu, self._learned.jitter
+        mu, push = multiple * self._mu, self._learned.push
         bqm = self._blend.bqm(mu)
-        if jitter:
-            bqm.add_linear_from_array(self._rng.normal(0, jitter, bqm.num_variables))
-        heat = 1 + 3 * jitter
-        betas = tuning.HOT_BETA / max(mu, 1) / heat, tuning.COLD_BETA / min(mu, 1) / heat
+        if push:
+            fields = self._rng.normal(0, push, len(self.centre))
+            if self._anchor is not None:
+                fields += push * (2 * self._anchor - 1)
+            bqm.add_linear_from_array(fields)
+        hot, cold = tuning.BETAS
         sweeps = tuning.SWEEP_WORK / (bqm.num_interactions + 10 * bqm.num_variables)
         sweeps = int(np.clip(sweeps, *tuning.SWEEPS))
-        most = max(sweeps, tuning.MAX_SWEEPS_PER_BIT * bqm.num_variables)
+        most = max(sweeps, tuning.MOST * bqm.num_variables)
         sweeps = min(sweeps * self._learned.effort, most)
-        return bqm, {"beta_range": betas, "num_sweeps": sweeps}
+        return bqm, {"beta_range": (hot / max(mu, 1), cold / min(mu, 1)), "num_sweeps": sweeps}
+
+    def complete(self, bits: Ints) -> Ints:
+        """The problem's bits, and then the auxiliary ones."""
+        if self._layout is not None:
+            return self._layout.complete(bits)
+        room = self._treatment.top - self._rows.matrix @ bits.astype(np.float64)
+        return np.concatenate([bits, room[self._treatment.with_bit] > 1.5]).astype(np.int8)
 
     def learn(self, bits: Ints) -> None:
         """Adapt μ and the multipliers to the child's own samples."""

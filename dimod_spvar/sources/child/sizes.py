@@ -1,19 +1,31 @@
 """How large a problem the child is given, and the bits that a box of variables takes."""
 
 import math
+from functools import partial
 
 import numpy as np
 
 from dimod_spvar.model.arrays import Floats, Ints
 from dimod_spvar.model.domain import Domain
 from dimod_spvar.model.problem import Problem
-from dimod_spvar.model.substitution import bit_lengths
-from dimod_spvar.sources.child import constrained, tuning
+from dimod_spvar.model.substitution import REAL_LEVELS, bit_lengths
+from dimod_spvar.samplers import capabilities
+from dimod_spvar.samplers.child import Child
 from dimod_spvar.sources.prepared import Prepared
 from dimod_spvar.sources.source import Turn
 
-# A real is freed over at least this share of its range.
-LEAST_RADIUS = 1e-3
+# For a child that states no size: the most variables, and about the most couplings, that neal
+# anneals quickly.
+MAX_VARIABLES = 2000
+QUICK_COUPLINGS = 30_000
+# For one that does: the couplings of 8,192 dense variables; and under a time limit, as many for
+# each of its seconds as take a small share of that second to build and send.
+MAX_COUPLINGS = 35_000_000
+COUPLINGS_PER_SECOND = 300_000
+# The most bits for a child that lists every state, and about the most terms that Leap's CQM solver
+# takes in its least time.
+EXHAUSTIVE_BITS = 12
+HYBRID_TERMS = 800_000
 
 
 class Sizes:
@@ -21,28 +33,46 @@ class Sizes:
 
     Attributes:
         model, limit: The size of the model, and the most of a reduced problem.
+        sent: The most variables of a BQM, with its auxiliary bits: for the child, and for the pool.
         fits: Whether the pool's sampler can take the whole model.
     """
 
     def __init__(self, prepared: Prepared) -> None:
         problem, children = prepared.problem, prepared.children
-        box, quick = problem.working_box, prepared.built(quick_size)
+        box, given = problem.working_box, prepared.options["max_variables"]
         bits = int(bit_lengths(box.width, box.integral).sum())
         self.model, whole = (problem.size if each.is_hybrid else bits for each in children)
-        limit, pool_limit = (
-            constrained.default_limit(each, problem, quick) if each.takes_cqms else quick
-            for each in children
-        )
-        self.limit = limit = prepared.options["max_variables"] or limit
-        self.fits = whole <= (limit if children[0] is children[1] else max(limit, pool_limit))
+        # Leap's least time grows with the size, so the most that is sent is kept near the model's.
+        sent = [
+            min(each.size or MAX_VARIABLES, bits + max(bits, MAX_VARIABLES)) for each in children
+        ]
+        limit, pool_limit = map(partial(_default_limit, prepared), children, sent)
+        self.limit = limit = given or limit
+        is_one = children[0] is children[1]
+        self.sent = given or sent[0], (given or sent[0]) if is_one else max(given or 0, sent[1])
+        self.fits = whole <= (limit if is_one else max(limit, pool_limit))
 
 
-def quick_size(problem: Problem) -> int:
-    """How many bits a reduced problem can have and still be quick to build and to anneal."""
+def _default_limit(prepared: Prepared, child: Child, most: int) -> int:
+    problem = prepared.problem
+    if child.takes_cqms and capabilities.is_exhaustive(child.sampler):
+        return EXHAUSTIVE_BITS
+    if child.is_hybrid:
+        affordable = problem.size * math.sqrt(HYBRID_TERMS / max(1, problem.num_terms))
+        return max(1, int(min(child.size or math.inf, affordable)))
+    couplings: float = QUICK_COUPLINGS
+    if child.size is not None:
+        in_time = COUPLINGS_PER_SECOND * (prepared.options["time_limit"] or math.inf)
+        couplings = max(couplings, min(MAX_COUPLINGS, in_time))
+    return min(most, size_with(couplings, problem))
+
+
+def size_with(couplings: float, problem: Problem) -> int:
+    """How many bits a part of the problem can have, for about this many couplings."""
     lengths = np.diff(problem.constraints.matrix.indptr).astype(np.float64)
     pairs = problem.num_products + float(np.sum(lengths**2)) / 2
     density = min(1.0, 2 * max(pairs, 1) / max(problem.size, 1) ** 2)
-    return min(tuning.MAX_VARIABLES, int(math.sqrt(2 * tuning.QUICK_COUPLINGS / density)))
+    return int(math.sqrt(2 * couplings / density))
 
 
 def within_bits(turn: Turn, limit: int) -> Domain:
@@ -70,7 +100,7 @@ def _ranges(turn: Turn, free: Ints, within: Domain) -> tuple[Floats, Floats]:
     draw = rng.random(len(free))
     down = up = np.ceil((2.0 * within.width) ** draw)
     if not within.integral.all():
-        radius = within.width * LEAST_RADIUS**draw
+        radius = within.width / REAL_LEVELS ** (2 * draw)  # down to a step of a step
         rises = (middle <= within.low) | ((middle < within.high) & (rng.random(len(free)) < 0.5))
         down = np.where(within.integral, down, radius * ~rises)
         up = np.where(within.integral, up, radius * rises)

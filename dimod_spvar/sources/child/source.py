@@ -13,19 +13,16 @@ from dimod_spvar.samplers import calls
 from dimod_spvar.samplers.child import Child, Reads, Request
 from dimod_spvar.sources.child import cholesky, constrained, tuning
 from dimod_spvar.sources.child.balance import find_centre
+from dimod_spvar.sources.child.ladder import Ladder
 from dimod_spvar.sources.child.learned import Learned
 from dimod_spvar.sources.child.least_squares import Linearized
-from dimod_spvar.sources.child.shaping import Shape
-from dimod_spvar.sources.child.sizes import Sizes, quick_size, within_bits
+from dimod_spvar.sources.child.sizes import QUICK_COUPLINGS, Sizes, size_with, within_bits
+from dimod_spvar.sources.construction.source import Construction
 from dimod_spvar.sources.prepared import Prepared
 from dimod_spvar.sources.source import Source, Standing, Turn
 
-# The share of the time left that a paid round may ask for, so that the local sources keep some.
-PAID_SHARE = 0.5
-# A reduced problem has at least this many bits, where the limit allows. It has at most half of the
-# model; for a paid machine, whose turns are few and dear, it has these shares.
+# A reduced problem has at least this many bits, where the limit allows.
 LEAST_SIZE = 30
-PAID_SIZES = (0.4, 0.6, 0.8)
 
 
 class ChildSource(Source):
@@ -35,6 +32,10 @@ class ChildSource(Source):
         super().__init__(prepared)
         self._sizes, self._learned = Sizes(prepared), Learned(self.problem)
         self._options, self._most = prepared.options, self._sizes.limit
+        # A free child beside the other sources must not keep them waiting.
+        is_free = not (self._options["max_variables"] or is_machine(prepared.children[0]))
+        self._num_terms = self.problem.size + self.problem.constraints.matrix.nnz
+        self._is_sparing = self._options["assist"] and is_free
 
     @staticmethod
     def load_kernels() -> None:
@@ -54,46 +55,47 @@ class ChildSource(Source):
 
     def _time_share(self, child: Child) -> float:
         chosen = "time_limit" in child.inner_keywords
-        return PAID_SHARE if child.machine and self._options["assist"] and not chosen else 1
+        return tuning.TIME_SHARE if child.machine and self._options["assist"] and not chosen else 1
 
     def _anneal(self, turn: Turn, child: Child, change: Substitution) -> None:
         options, prepared = self._options, self.prepared
         reduced = turn.problem.substituted(change)
-        turn.spend(tuning.ROUND_SECONDS)
-        # A part can be far denser than the whole, and would keep the other sources waiting.
-        ours = options["assist"] and not options["max_variables"] and child.machine is None
-        if (
-            ours
-            and turn.box.free is not None
-            and reduced.size > tuning.OVERSIZE * quick_size(reduced)
-        ):
-            self._most = min(reduced.size // 2, quick_size(reduced))
+        turn.spend(2 * tuning.CALL_SECONDS)
+        # A part can be far denser than the whole.
+        is_part = self._is_sparing and turn.box.free is not None
+        if is_part and reduced.size > size_with(2 * QUICK_COUPLINGS, reduced):
+            self._most = min(reduced.size // 2, size_with(QUICK_COUPLINGS, reduced))
             return
-        room = max(0, (options["max_variables"] or tuning.MAX_VARIABLES) - change.size)
-        shape = Shape(reduced, self._learned, room, options, turn.rng)
-        turn.mus = [shape.mu(multiple) / prepared.scale for multiple in prepared.multiples]
+        room = max(0, self._sizes.sent[turn.box.free is None] - change.size)
+        anchor = None if turn.state is None else change.contract(turn.state[None])[0]
+        ladder = Ladder(reduced, anchor, self._learned, room, options, turn.rng)
+        rungs = ladder.rungs(prepared.multiples, child.size is not None)
+        turn.mus = [form.mu(multiple) / prepared.scale for form, multiple in rungs]
         turn.num_free = change.size
-        self._sample(turn, child, shape, change)
+        num_reads = kept = options["num_reads"]
+        if self._is_sparing:  # each descent takes a pass over the whole problem
+            kept = min(kept, 1 + tuning.DESCENT_TERMS // (len(rungs) * self._num_terms))
 
-    def _sample(self, turn: Turn, child: Child, shape: Shape, change: Substitution) -> None:
-        start, answers, num_reads = turn.start, [], self._options["num_reads"]
-
-        def request(multiple: float) -> Request:
-            bqm, hints = shape.at(multiple)
-            terms = num_reads * hints["num_sweeps"] * (bqm.num_interactions + 10 * len(bqm))
+        def request(position: int) -> Request:
+            form, multiple = rungs[position]
+            bqm, hints = form.at(multiple)
+            # A machine's job takes as long whatever its size.
+            sweeps = hints.get("num_sweeps", 0) * (child.size is None)
+            terms = num_reads * sweeps * (bqm.num_interactions + 10 * len(bqm))
             turn.spend(tuning.CALL_SECONDS + tuning.TERM_SECONDS * terms)
-            return calls.request(start, bqm, num_reads, hints | {"num_threads": 1})
+            first = None
+            if anchor is not None and is_machine(child) and position == len(rungs) // 2:
+                first = form.complete(anchor.astype(np.int8))[None]
+            hints = hints | {"num_threads": 1}
+            return calls.request(turn.start, bqm, num_reads, hints, initial_bits=first)
 
         def receive(position: int, reads: Reads) -> None:
-            if len(bits := reads.bits[:num_reads, : change.size]):
-                answers.append(bits)
-                turn.offer(change.expand(bits), turn.mus[position])
+            if len(bits := reads.bits[:kept, : change.size]):
+                ladder.note(position, bits, turn.offer(change.expand(bits), turn.mus[position]))
 
-        requests = [partial(request, multiple) for multiple in self.prepared.multiples]
-        calls.sample(start, child, requests, receive, time_share=self._time_share(child))
-        if answers:
-            shape.learn(np.concatenate(answers))
-            self._learned.review(Samples.joined(turn.found))
+        requests = [partial(request, position) for position in range(len(rungs))]
+        calls.sample(turn.start, child, requests, receive, time_share=self._time_share(child))
+        ladder.learn(turn.anchor)
 
     def _summarise(self, turn: Turn, before: tuple[float, float]) -> None:
         """Note the last reduced problem that gained, or else the first."""
@@ -108,14 +110,24 @@ class ChildSource(Source):
 
 
 class ChildOnPart(ChildSource):
+    """A machine's rounds are few and dear, so it is given all that the pool leaves in doubt."""
+
     def __init__(self, prepared: Prepared) -> None:
         super().__init__(prepared)
-        self._is_paid = prepared.children[0].machine is not None
-        self.explores = self._options["assist"] and not self._is_paid
+        self._is_machine = is_machine(prepared.children[0])
+        self.explores = self._options["assist"] and not self._is_machine
 
     def sizes(self, standing: Standing) -> tuple[float, float, float]:
-        shares = (1, 1, 1) if standing.rank()[0] else PAID_SIZES if self._is_paid else (0, 0.2, 0.5)
-        least, first, most = (max(share * self.problem.size, LEAST_SIZE) for share in shares)
+        size, states = self.problem.size, standing.samples.states
+        wanted: tuple[float, ...] = 0, size / 5, size / 2
+        if self._is_sparing and not self.problem.num_products:  # it seldom gains there
+            wanted = 0, 3 * LEAST_SIZE, size / 2
+        elif standing.rank()[0]:
+            wanted = size, size, size
+        elif self._is_machine:
+            doubtful = int((states != states[:1]).any(axis=0).sum())
+            wanted = doubtful, size / 5, max(doubtful, size / 2)
+        least, first, most = (max(each, LEAST_SIZE) for each in wanted)
         return least, first, min(most, self._most)
 
     def solve(self, turn: Turn) -> None:
@@ -125,25 +137,35 @@ class ChildOnPart(ChildSource):
 class ChildOnWhole(ChildSource):
     """The first pool. If the child can't take the whole model, that is drawn without it.
 
-    A child that is free of charge has further turns beside the other sources, for fresh samples.
+    Further turns bring fresh samples. A machine that states its size has them; so has a child that
+    is free of charge, beside the other sources, on a problem with products. A pool's sampler has
+    none, since they would take the calls that are meant for the child.
     """
 
     def __init__(self, prepared: Prepared) -> None:
         super().__init__(prepared)
-        self._child, self._has_begun = prepared.children[1], False
-        is_paid = any(child.machine is not None for child in prepared.children)
-        self._goes_on = self._options["assist"] and self._sizes.fits and not is_paid
+        child, self._child = prepared.children
+        is_free = self._options["assist"] and child.machine is None and self.problem.num_products
+        is_large = child.size is not None and not child.is_hybrid
+        self._goes_on = child is self._child and self._sizes.fits and bool(is_free or is_large)
+        self._has_begun = False
+
+    @classmethod
+    def suits(cls, prepared: Prepared) -> bool:
+        """A construction gives a better first sample than a draw, and sooner."""
+        constructs = prepared.options["assist"] and Construction.suits(prepared)
+        return not constructs or Sizes(prepared).fits
 
     def applies(self, standing: Standing) -> bool:
         samples = standing.samples
         if self._has_begun or "initial" in samples.source:
             return not len(samples) or (self._goes_on and self._has_begun)
-        return not len(samples) or (self._sizes.fits and self._options["assist"])
+        return not len(samples) or self._goes_on or (self._sizes.fits and self._options["assist"])
 
     def solve(self, turn: Turn) -> None:
         machine, turn.anchor, self._has_begun = self._child.machine, turn.anchor[:0], True
-        if not turn.standing.rank()[0]:
-            self._learned = Learned(self.problem)  # or each fresh sample would lean the same way
+        if not turn.standing.rank()[0]:  # or each fresh sample would lean the same way
+            self._learned = Learned(self.problem, self._learned.rung)
         unpaid = machine and turn.start.jobs_left() < max(1, machine.jobs_per_call)
         box = self.problem.working_box
         if unpaid or not self._sizes.fits or not self._call(turn, self._child, box):
@@ -151,15 +173,19 @@ class ChildOnWhole(ChildSource):
 
     def _draw(self, turn: Turn, box: Domain) -> None:
         turn.name = "walk" if self._options["assist"] else "initial"
-        turn.num_free = num_bits = self._sizes.model
+        turn.num_free = self._sizes.model
         steps = np.where(box.integral, box.width, 16).astype(np.int64)
         centre = self.prepared.built(_centre)
         shares = np.clip((centre - box.low) / np.where(box.width > 0, box.width, 1), 0, 1)
-        for _ in range(np.clip(tuning.DRAWN_BITS // num_bits, *tuning.DRAWS)):
+        for _ in range(np.clip(tuning.DESCENT_TERMS // self._sizes.model, *tuning.DRAWS)):
             drawn = turn.rng.binomial(steps, shares) / np.maximum(steps, 1)
             turn.offer((box.low + box.width * drawn)[None])
             if turn.start.job.expired() or (self._options["assist"] and not turn.left()):
                 break
+
+
+def is_machine(child: Child) -> bool:
+    return child.machine is not None or child.size is not None
 
 
 def _centre(problem: Problem) -> Floats:

@@ -2,6 +2,8 @@
 
 import pytest
 
+from dimod_spvar import MultiPenaltySPVARComposite
+from dimod_spvar.cli.caps import read_to_solve, search_with_caps
 from tests.cli.running import run
 
 ORDERS = "min\n 3 a + 5 b\nst\n a + b >= 12\nbounds\n a >= 40\n b >= 5\nsemi\n a b\nend"
@@ -22,7 +24,7 @@ def solve(capsys, tmp_path, text, *flags):
 
 @pytest.mark.parametrize(("text", "best"), [(ORDERS, 60), (FORCED, 3 * 900**2)], ids=["low", "far"])
 def test_a_cap_that_the_objective_proves_keeps_the_proof(text, best, capsys, tmp_path):
-    result = solve(capsys, tmp_path, text, "--time-limit", 60)
+    result = solve(capsys, tmp_path, text)
     assert result.answer["stop_reason"] == "optimal" and "cap" not in result.err
     assert [result.answer["objective"], result.answer["bound"]] == pytest.approx([best, best])
 
@@ -65,3 +67,25 @@ def test_an_interrupt_between_two_searches_keeps_the_first_answer(capsys, monkey
     monkeypatch.setattr("dimod_spvar.problems.Instance.with_cap", interrupt)
     result = solve(capsys, tmp_path, TEMPTED)
     assert (result.code, result.answer["feasible"], result.answer["bound"]) == (130, True, None)
+
+
+@pytest.mark.parametrize(
+    ("once", "expected"),
+    [(False, [(1e4, 8, 9), (1e7, 6, 7), (1e10, 4, 5)]), (True, [(1e4, 16, 9)])],
+)
+def test_the_searches_share_the_limits(once, expected, tmp_path):
+    asked = []
+
+    def search(instance, options):
+        """It is untimed, and then says that it took 4 s and 2 calls."""
+        asked.append((instance.cap, options["time_limit"], options["max_calls"]))
+        sampleset = MultiPenaltySPVARComposite().sample_cqm(instance.cqm, seed=1)
+        spent = {"timings": {"total": 5, "setup": 1}, "num_calls": 2, "stop_reason": "optimal"}
+        sampleset.info["spvar"] |= spent
+        return sampleset, None
+
+    (tmp_path / "a.lp").write_text(TEMPTED)
+    instance = read_to_solve(tmp_path / "a.lp", None, None)
+    _, sampleset, _ = search_with_caps(search, instance, {"time_limit": 16, "max_calls": 9}, once)
+    assert asked == expected
+    assert sampleset.info["spvar"]["num_calls"] == 2 * len(expected)

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from functools import partial
 from importlib.metadata import PackageNotFoundError, version
 
-from dimod_spvar.cli import console, generate, signals, solve, study, trial
+from dimod_spvar.cli import compiling, console, generate, signals, solve, study, trial
 from dimod_spvar.cli.console import Exit
 from dimod_spvar.runtime.streams import discard_unwritten
 
@@ -78,7 +78,7 @@ def _parser() -> argparse.ArgumentParser:
         required=True,
         parser_class=make,  # type: ignore[call-overload]
     )
-    for command in solve, trial, generate, study:
+    for command in solve, trial, generate, compiling, study:
         command.add_parser(subparsers)
     return parser
 

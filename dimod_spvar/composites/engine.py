@@ -119,7 +119,8 @@ class Engine(dimod.ComposedSampler):
             announce_cost(spending.statement(purse), options["progress"])
             if meter.current() is not None:  # an outer run's cap can't reach a worker
                 options["executor"] = None
-        compiling = _load_kernels(plan.kernels + kernels(self.children), options["progress"])
+        announce = partial(announce_compiling, options["progress"])
+        compiling = plan.load_kernels(kernels(self.children), announce)
         if (limit := options["time_limit"]) is not None:
             judging = min(judging_seconds(model), MOST_JUDGING * limit)
             end = began + compiling + limit - judging
@@ -191,15 +192,6 @@ class Engine(dimod.ComposedSampler):
         job.purse = spending.published_purse(children, options, requests, num_bits)
         limits = Limits(options["num_starts"], options["max_calls"])
         return Plan(model, job, limits, loaders, mus if any(mus) else None)
-
-
-def _load_kernels(loaders: list[Callable[[], None]], show: bool) -> float:
-    """Returns the seconds spent compiling them, which don't count against the time limit."""
-    if not loaders:
-        return 0.0
-    from dimod_spvar.search.warm_up import warm_up
-
-    return warm_up(loaders, partial(announce_compiling, show))
 
 
 def _attach(error: Any, partial_result: dimod.SampleSet | None) -> None:

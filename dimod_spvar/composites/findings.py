@@ -33,6 +33,16 @@ class Plan:
     kernels: list[Callable[[], None]]
     mus: list[float] | None = None
 
+    def load_kernels(self, childs: list[Callable[[], None]], announce: Callable[[], None]) -> float:
+        """With the child's. Returns the seconds spent compiling, which are not the time limit's."""
+        if not (loaders := self.kernels + childs):
+            return 0.0
+        from dimod_spvar.search.warm_up import warm_up  # numba loads only when it is used
+
+        job = self.job
+        most = None if job.shares_cores else job.options["num_threads"]
+        return warm_up(loaders, announce, most, None if job.cancel is None else job.heed)
+
     def reported(self, entry: Round) -> Round:
         """With the user's energy in place of the job's."""
         best = entry["best"]

@@ -1,7 +1,7 @@
 """The tuning-free mode from end to end: presolve, search, and what can be said afterwards."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, cast
@@ -20,8 +20,10 @@ from dimod_spvar.runtime.outcome import POOL, Samples
 from dimod_spvar.runtime.schedule import Schedule
 from dimod_spvar.samplers.capabilities import is_local
 from dimod_spvar.samplers.child import Child
-from dimod_spvar.search import budgets
+from dimod_spvar.search import budgets, opening
 from dimod_spvar.search.job import TunedJob, loaders
+from dimod_spvar.search.runners_up import near_best
+from dimod_spvar.search.warm_up import load_cached
 from dimod_spvar.sources.child.sizes import Sizes
 from dimod_spvar.sources.exact.conflict import ConflictFinder
 from dimod_spvar.sources.exact.rays import falling_variable, feasible_state, runaway
@@ -85,6 +87,28 @@ class TunedPlan(Plan):
             job.bound = np.inf if self._finder.is_infeasible() else job.bound
         self.kernels = loaders(job.strategies)
 
+    def load_kernels(self, childs: list[Callable[[], None]], announce: Callable[[], None]) -> float:
+        """None of ours, if HiGHS settles the problem at once.
+
+        A run that must repeat always asks it, so that the state of the cache makes no difference.
+        """
+        job, began = cast(TunedJob, self.job), time.time()
+        repeats = job.options["seed"] is not None and job.options["time_limit"] is None
+        if job.options["assist"] and job.initial_states is None:
+            if not repeats and load_cached(self.kernels):
+                self.kernels = []
+            elif (settled := opening.settle(job, job.prepared, repeats)) is not None:
+                self._do_without_kernels(settled)
+        asking = time.time() - began if self.kernels else 0.0
+        compiling = super().load_kernels(childs, announce)
+        if job.is_called_off and self.kernels:
+            self._do_without_kernels(opening.Settled(self.nothing().states, job.bound, 0.0))
+        return compiling and compiling + asking
+
+    def _do_without_kernels(self, settled: opening.Settled) -> None:
+        cast(TunedJob, self.job).do_without_kernels(settled)
+        self.kernels, self.limits = [], self.limits._replace(num_starts=1)
+
     @cached_property
     def _finder(self) -> ConflictFinder:
         tolerance = tolerances.of_dimod(self._whole.written_rhs)
@@ -126,9 +150,11 @@ class TunedPlan(Plan):
         if not 0 < problem.size <= MAX_RUNNER_UP_SIZE:
             return self.nothing()
         rng = np.random.default_rng(job.entropy)
-        tables = job.prepared.built(Tables.build)
-        states = problem.domain.nearest(runners_up(tables, best.states[0], job.num_kept, rng))
-        found = _samples(self.model, states, "walk")
+        if job.settled is not None:
+            states = near_best(problem, best.states[0], job.num_kept, rng)
+        else:
+            states = runners_up(job.prepared.built(Tables.build), best.states[0], job.num_kept, rng)
+        found = _samples(self.model, problem.domain.nearest(states), "walk")
         return found[found.violation == 0]
 
     def _refuse_unbounded(self, best: Samples) -> None:

@@ -59,7 +59,7 @@ class Reporter:
 
 
 def announce_compiling(show: bool) -> None:
-    message = "compiling the search's kernels; this is done once, and takes up to half a minute"
+    message = "compiling the search's kernels; this is done once, and takes up to a minute"
     _announce(message, show)
 
 

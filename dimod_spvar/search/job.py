@@ -11,10 +11,11 @@ import numpy as np
 from dimod_spvar.model.arrays import States
 from dimod_spvar.model.problem import Problem
 from dimod_spvar.neighbourhoods.graph import Graph
+from dimod_spvar.runtime.compiling import WITHOUT_KERNELS
 from dimod_spvar.runtime.failures import this_process
 from dimod_spvar.runtime.outcome import Samples
 from dimod_spvar.runtime.start import Job, Start
-from dimod_spvar.search import budgets
+from dimod_spvar.search import budgets, opening
 from dimod_spvar.search.loop import Loop
 from dimod_spvar.search.pool import Pool
 from dimod_spvar.search.strategies import BACKGROUND, STRATEGIES, Strategy
@@ -38,6 +39,7 @@ class TunedJob(Job):
     def __init__(self, prepared: Prepared, initial_states: States | None) -> None:
         super().__init__(problem := prepared.problem, options := prepared.options)
         self.prepared, self.initial_states = prepared, initial_states
+        self.settled: opening.Settled | None = None
         prepared.options = self.options  # without the executor, which can't be sent
         wanted = [each for each in STRATEGIES if options["assist"] or each.source.name == "child"]
         self.strategies: list[Strategy] = [each for each in wanted if each.source.suits(prepared)]
@@ -76,15 +78,23 @@ class TunedJob(Job):
         kinds = 2 * joined.stage + (joined.violation > 0)
         return [joined[kinds == kind][: self.num_kept] for kind in np.unique(kinds)]
 
+    def do_without_kernels(self, settled: opening.Settled) -> None:
+        """All that is left of the search is the child's first round."""
+        self.settled, self.bound = settled, settled.bound
+        self.strategies = opening.first_round(self.strategies)
+
     def run(self, start: Start) -> None:
         team, first = self._team_of(start), None
         if start.winners is not None:
             team.pool.admit(start.winners)
         elif not start.index:
             first = self.initial_states if self.problem.size else np.zeros((1, 0))
+        token = WITHOUT_KERNELS.set(self.settled is not None)
         try:
-            Loop(team, start, self._lifetime(start), partial(self.is_over, team.pool)).run(first)
+            has_ended = partial(self.is_over, team.pool)
+            Loop(team, start, self._lifetime(start), has_ended, self.settled).run(first)
         finally:
+            WITHOUT_KERNELS.reset(token)
             start.outcome.bound = team.pool.bound
             if not self.is_shared or self.is_over(team.pool):
                 team.close()

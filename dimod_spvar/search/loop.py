@@ -9,6 +9,7 @@ from dimod_spvar.neighbourhoods.request import Request
 from dimod_spvar.runtime.outcome import Samples, improves
 from dimod_spvar.runtime.start import UNBOUNDED, Start
 from dimod_spvar.search.budgets import Lifetime
+from dimod_spvar.search.opening import Settled, Unmoved
 from dimod_spvar.search.pacing import pacing
 from dimod_spvar.search.strategies import BACKGROUND
 from dimod_spvar.search.team import Team
@@ -25,12 +26,19 @@ BUSY_SHARE = 0.2
 
 class Loop:
     def __init__(
-        self, team: Team, start: Start, lifetime: Lifetime, has_ended: Callable[[], bool]
+        self,
+        team: Team,
+        start: Start,
+        lifetime: Lifetime,
+        has_ended: Callable[[], bool],
+        settled: Settled | None = None,
     ) -> None:
-        self._has_ended = has_ended
+        self._has_ended, self._settled = has_ended, settled
         self._team, self._start, self._lifetime = team, start, lifetime
         self._pool, self._selector, self._prepared = team.pool, team.selector, team.prepared
-        self._descent = Descent(team.prepared.built(Tables.build), start)
+        self._descent = (
+            Unmoved(start) if settled else Descent(team.prepared.built(Tables.build), start)
+        )
         self._pacing = pacing(team.prepared, start)
         self._childs = [label for label, s in team.strategies.items() if s.source.name == "child"]
         self._is_paid = self._is_elsewhere = team.prepared.children[0].machine is not None
@@ -46,12 +54,15 @@ class Loop:
                     break
                 time.sleep(10 * LEAST_TURN)
                 self._lifetime.note(10 * LEAST_TURN, False, 0.0, False)
+        if self._settled is not None and len(self._settled.states):
+            self._offer_unsought(self._settled.states, "exact", self._settled.seconds)
 
-    def _offer_unsought(self, states: States) -> None:
-        turn = self._turn("initial", self._pool.samples[:0])
+    def _offer_unsought(self, states: States, name: str = "initial", seconds: float = 0.0) -> None:
+        turn = self._turn(name, self._pool.samples[:0])
         turn.offer(states)
-        self._start.record([], turn.num_free, turn.name, turn.seconds())
-        self._start.outcome.summary["fixed_ratio"] = float(not turn.problem.size)
+        self._start.record([], turn.num_free, turn.name, seconds + turn.seconds())
+        if not turn.problem.size:
+            self._start.outcome.summary["fixed_ratio"] = 1.0
 
     def _goes_on(self) -> bool:
         start, options, lifetime = self._start, self._prepared.options, self._lifetime
@@ -59,6 +70,8 @@ class Loop:
             return False
         if self._pacing.is_first and self._childs and start.may_call():
             return True
+        if self._settled is not None:
+            return False
         if not options["assist"]:
             return start.may_call() and (self._pacing.has_paid_calls() or not lifetime.has_idled())
         if start.job.expired():

@@ -120,7 +120,8 @@ def test_the_cache_follows_all_that_a_kernel_uses_and_nothing_else(tmp_path, mon
 def test_every_kernel_has_the_same_fingerprint_in_another_process():
     program = """if True:
         import dimod_spvar.composites.tuned, dimod_spvar.samplers.compound.sampler
-        from dimod_spvar.runtime.compiling import KERNELS, fingerprint
+        from dimod_spvar.runtime.compiling import KERNELS
+        from dimod_spvar.runtime.fingerprint import fingerprint
         print(*(fingerprint(kernel, ()) for kernel in KERNELS))
     """
     first, second = (

@@ -1,0 +1,67 @@
+"""Several processes compile, and what they leave serves an install that can't be written."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+pytestmark = pytest.mark.skipif(bool(os.environ.get("NUMBA_DISABLE_JIT")), reason="no compiling")
+
+KERNELS = """
+import os, time
+from pathlib import Path
+from dimod_spvar.runtime.compiling import kernel
+
+IS_OTHER = "DIMOD_SPVAR_LAUNCHED" in os.environ
+begun = Path(__file__).with_name("begun")
+
+@kernel
+def double(x):
+    return 2 * x
+
+@kernel
+def triple(x):
+    return 3 * x
+
+def load_double():
+    assert double(2) == 4
+
+def load_triple():
+    if IS_OTHER and "DIES" in os.environ:
+        begun.touch()
+        os._exit(1)
+    while not (IS_OTHER or begun.exists()):
+        time.sleep(0.01)
+    assert triple(2) == 6
+    begun.touch()
+"""
+PROGRAM = """
+import sys, tempfile
+if "read-only" in sys.argv:  # permissions would not stop a superuser
+    def refuse(**_):
+        raise PermissionError
+    tempfile.TemporaryFile = refuse
+import parts
+from dimod_spvar.search.warm_up import warm_up
+seconds = warm_up([parts.load_double, parts.load_triple], num_cores=2)
+print(seconds > 0, *(len(each.stats.cache_misses) for each in (parts.double, parts.triple)))
+"""
+
+
+def run(folder, *arguments, **settings):
+    (folder / "parts.py").write_text(KERNELS)
+    settings["PYTHONPATH"] = os.pathsep.join([str(Path(__file__).parents[2]), str(folder)])
+    settings = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"} | settings
+    command = [sys.executable, "-c", PROGRAM, *arguments]
+    return subprocess.check_output(command, env=settings, text=True, timeout=300).strip()
+
+
+def test_each_kernel_is_compiled_once_and_serves_a_read_only_install(tmp_path):
+    assert run(tmp_path) == "True 1 0"
+    assert run(tmp_path, "read-only") == "False 0 0"
+
+
+def test_the_work_of_a_process_that_dies_is_done_here(tmp_path):
+    assert run(tmp_path, DIES="1") == "True 1 1"

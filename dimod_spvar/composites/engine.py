@@ -11,6 +11,7 @@ import neal
 
 from dimod_spvar.composites import callers
 from dimod_spvar.composites.findings import Plan
+from dimod_spvar.composites.foreign import refuse_foreign
 from dimod_spvar.composites.improvements import Improvements
 from dimod_spvar.composites.judging import judging_seconds
 from dimod_spvar.composites.result import (
@@ -90,6 +91,7 @@ class Engine(dimod.ComposedSampler):
         penalty: dimod.BinaryQuadraticModel | None = None,
     ) -> dimod.SampleSet:
         began = time.time()
+        refuse_foreign(source)
         self._refuse_other_keyword(given)
         takes_cqms = callers.which_take_cqms(self.children, given.get("child_model"))
         if any(takes_cqms) and mus is not None:

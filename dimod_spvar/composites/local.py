@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Self
 import dimod
 import numpy as np
 
+from dimod_spvar.composites.foreign import refuse_foreign
 from dimod_spvar.composites.multi_penalty import MultiPenaltySPVARComposite
 from dimod_spvar.runtime.options import function
 
@@ -69,6 +70,7 @@ class LocalCQMSampler(dimod.Scoped):
 
     def min_time_limit(self, cqm: dimod.ConstrainedQuadraticModel) -> float:
         """The default `time_limit` for this model, in seconds. A shorter one is taken too."""
+        refuse_foreign(cqm)
         if not isinstance(cqm, dimod.ConstrainedQuadraticModel):
             raise TypeError(f"cqm must be a ConstrainedQuadraticModel, not {type(cqm).__name__}")
         size = len(cqm.variables)

@@ -9,6 +9,7 @@ from typing import Any, cast
 import numpy as np
 
 from dimod_spvar.composites.findings import Findings, Plan
+from dimod_spvar.composites.starting import read_start
 from dimod_spvar.model import tolerances
 from dimod_spvar.model.arrays import States
 from dimod_spvar.model.branching import branched
@@ -65,9 +66,10 @@ class TunedPlan(Plan):
             options = cast(Options, {**options, "objective_scale": scale})
         if options["slack_encoding"] is not None:
             check_slack(self.model, options["slack_encoding"])
-        states = None
+        states, is_given = None, None
         if initial_states is not None:
-            states = self.model.states(initial_states, "initial_states")
+            states, is_given = read_start(initial_states, model, self.model)
+            states = states if len(states) else None
         self._branched = _samples(self.model, np.zeros((0, self.model.problem.size), np.int8), "")
         if options["assist"] and len(first := branched(whole.problem, end or np.inf)):
             first = self.model.states_from(whole, first)
@@ -78,6 +80,7 @@ class TunedPlan(Plan):
         prepared = Prepared(self.model.problem, options, children, multiples, scale)
         self.job = job = TunedJob(prepared, states)
         self.most_bits = Sizes(prepared).sent
+        job.is_given = is_given
         local = all(is_local(child.sampler) for child in children)
         self.limits = budgets.of_search(options, job.problem, local, bool(children[0].machine))
         if self._falling is not None:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from dimod_spvar.model.arrays import States
+from dimod_spvar.model.arrays import Bools, States
 from dimod_spvar.model.problem import Problem
 from dimod_spvar.neighbourhoods.graph import Graph
 from dimod_spvar.runtime.compiling import WITHOUT_KERNELS
@@ -39,6 +39,8 @@ class TunedJob(Job):
     def __init__(self, prepared: Prepared, initial_states: States | None) -> None:
         super().__init__(problem := prepared.problem, options := prepared.options)
         self.prepared, self.initial_states = prepared, initial_states
+        # Which values the caller gave, for those of the initial states that are the caller's.
+        self.is_given: Bools | None = None
         self.settled: opening.Settled | None = None
         prepared.options = self.options  # without the executor, which can't be sent
         wanted = [each for each in STRATEGIES if options["assist"] or each.source.name == "child"]
@@ -92,7 +94,9 @@ class TunedJob(Job):
         token = WITHOUT_KERNELS.set(self.settled is not None)
         try:
             has_ended = partial(self.is_over, team.pool)
-            Loop(team, start, self._lifetime(start), has_ended, self.settled).run(first)
+            Loop(team, start, self._lifetime(start), has_ended, self.settled).run(
+                first, self.is_given
+            )
         finally:
             WITHOUT_KERNELS.reset(token)
             start.outcome.bound = team.pool.bound

@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable
 
-from dimod_spvar.model.arrays import States
+from dimod_spvar.model.arrays import Bools, States
 from dimod_spvar.neighbourhoods.request import Request
 from dimod_spvar.runtime.outcome import Samples, improves
 from dimod_spvar.runtime.start import UNBOUNDED, Start
@@ -13,6 +13,8 @@ from dimod_spvar.search.opening import Settled, Unmoved
 from dimod_spvar.search.pacing import pacing
 from dimod_spvar.search.strategies import BACKGROUND
 from dimod_spvar.search.team import Team
+from dimod_spvar.sources.construction.completion import complete
+from dimod_spvar.sources.construction.source import Construction
 from dimod_spvar.sources.exact.rays import runaway
 from dimod_spvar.sources.source import Source, Turn
 from dimod_spvar.sources.walk.descent import Descent
@@ -22,6 +24,9 @@ from dimod_spvar.sources.walk.tables import Tables
 LEAST_TURN = 1e-3
 # A child works elsewhere if it is paid for, or its turn kept this thread busy for under this share.
 BUSY_SHARE = 0.2
+# Completing the caller's start may take this share of the time limit, or else of these seconds.
+COMPLETION_SHARE = 0.25
+UNTIMED_SECONDS = 10
 
 
 class Loop:
@@ -43,10 +48,12 @@ class Loop:
         self._childs = [label for label, s in team.strategies.items() if s.source.name == "child"]
         self._is_paid = self._is_elsewhere = team.prepared.children[0].machine is not None
 
-    def run(self, first: States | None) -> None:
-        """`first` are states to begin from."""
+    def run(self, first: States | None, is_given: Bools | None = None) -> None:
+        """`first` are states to begin from, and `is_given` marks the values that are not guesses."""
         start, problem = self._start, self._prepared.problem
         if first is not None:
+            if is_given is not None and problem.size and self._can_complete():
+                self._complete(first[: len(is_given)], is_given)
             self._offer_unsought(first)
         while problem.size and self._goes_on():
             if self._must_rest() or not any(map(self._try, self._candidates())):
@@ -56,6 +63,15 @@ class Loop:
                 self._lifetime.note(10 * LEAST_TURN, False, 0.0, False)
         if self._settled is not None and len(self._settled.states):
             self._offer_unsought(self._settled.states, "exact", self._settled.seconds)
+
+    def _can_complete(self) -> bool:
+        sources = [strategy.source for strategy in self._team.strategies.values()]
+        return self._prepared.options["repair"] and Construction in sources
+
+    def _complete(self, states: States, is_given: Bools) -> None:
+        turn = self._turn("initial", self._pool.samples[:0])
+        turn.budget = COMPLETION_SHARE * (self._prepared.options["time_limit"] or UNTIMED_SECONDS)
+        complete(turn, states, is_given)
 
     def _offer_unsought(self, states: States, name: str = "initial", seconds: float = 0.0) -> None:
         turn = self._turn(name, self._pool.samples[:0])

@@ -34,7 +34,7 @@ def sampler():
         "seed": [-1, 0.5],
         "executor": [2],
         "child_parameters": [["seed"]],
-        "initial_states": [{"a": 1}],
+        "initial_states": [{"a": float("nan")}],
     }.items(),
 )
 def test_option_out_of_range(sampler, keyword, values):

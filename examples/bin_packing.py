@@ -1,23 +1,31 @@
-"""The fewest bins of size 100 for 18 items. They were cut from six bins, so six is the best."""
+"""The fewest stock bars from which to cut an order of pieces."""
+
+import math
 
 import dimod
+import numpy as np
 
 from dimod_spvar import MultiPenaltySPVARComposite
 
-cuts = [(50, 30, 19), (44, 33, 22), (61, 25, 13), (38, 36, 25), (70, 17, 12), (47, 41, 10)]
-sizes = sorted(size for cut in cuts for size in cut)
-items, bins = range(len(sizes)), range(9)
-inside = {(i, b): dimod.Binary((i, b)) for i in items for b in bins}
-used = [dimod.Binary(f"used {b}") for b in bins]
+NUM_PIECES = 150
+LENGTH = 150
+sizes = np.random.default_rng(0).integers(20, 101, NUM_PIECES).tolist()
+fewest = math.ceil(sum(sizes) / LENGTH)
+pieces, bars = range(NUM_PIECES), range(math.ceil(1.2 * fewest) + 1)
 
 cqm = dimod.ConstrainedQuadraticModel()
-cqm.set_objective(sum(used))
-for i in items:
-    cqm.add_discrete(sum(inside[i, b] for b in bins))
-for b in bins:
-    cqm.add_constraint(sum(sizes[i] * inside[i, b] for i in items) - 100 * used[b] <= 0)
+cqm.add_variables("BINARY", [("used", b) for b in bars])
+cqm.set_objective((("used", b), 1) for b in bars)
+for p in pieces:
+    cqm.add_discrete([(p, b) for b in bars])
+for b in bars:
+    load = [((p, b), sizes[p]) for p in pieces]
+    cqm.add_constraint_from_iterable([*load, (("used", b), -LENGTH)], "<=", 0)
 
-best = MultiPenaltySPVARComposite().sample_cqm(cqm, seed=0).first
-print("Bins:", best.energy)
-print(*filter(None, ([sizes[i] for i in items if best.sample[i, b]] for b in bins)))
-assert best.is_feasible and best.energy == 6
+# No answer beats the total length, so the search may stop there.
+best = MultiPenaltySPVARComposite().sample_cqm(cqm, target_energy=fewest, time_limit=10).first
+
+for cut in filter(None, ([sizes[p] for p in pieces if best.sample[p, b]] for b in bars)):
+    drawn = "".join(str(size).center(size // 2 - 1, "-") + "|" for size in sorted(cut)[::-1])
+    print(f"|{drawn:{LENGTH // 2}} waste {LENGTH - sum(cut)}")
+print(f"{best.energy:g} bars; the pieces' total length needs {fewest}")

@@ -1,30 +1,30 @@
-"""The fewest colours for a 5 × 5 chessboard, if queens on squares of one colour must not attack.
+"""An exam timetable with the fewest sittings: a colouring of the exams that share a student."""
 
-A row needs five colours, and (x + 2y) mod 5 shows that five are enough.
-"""
-
-import itertools
+from itertools import combinations
 
 import dimod
+import numpy as np
 
 from dimod_spvar import MultiPenaltySPVARComposite
 
-squares, colours = list(itertools.product(range(5), repeat=2)), range(8)
-has = {(s, c): dimod.Binary((s, c)) for s in squares for c in colours}
-used = [dimod.Binary(f"used {c}") for c in colours]
+NUM_EXAMS = 120
+rng, exams = np.random.default_rng(0), range(NUM_EXAMS)
+students = [rng.choice(exams, 3, replace=False).tolist() for _ in range(4 * NUM_EXAMS)]
+clashes = sorted({pair for taken in students for pair in combinations(sorted(taken), 2)})
+sittings = range(12)
 
 cqm = dimod.ConstrainedQuadraticModel()
-cqm.set_objective(sum(used))
-for square in squares:
-    cqm.add_discrete(sum(has[square, c] for c in colours))
-for colour in colours:
-    for along in lambda x, y: x, lambda x, y: y, lambda x, y: x + y, lambda x, y: x - y:
-        for line in {along(*square) for square in squares}:
-            queens = sum(has[s, colour] for s in squares if along(*s) == line)
-            cqm.add_constraint(queens - used[colour] <= 0)
+cqm.add_variables("BINARY", [("used", s) for s in sittings])
+cqm.set_objective((("used", s), 1) for s in sittings)
+for exam in exams:
+    cqm.add_discrete([(exam, s) for s in sittings])
+for one, other in clashes:
+    for s in sittings:
+        terms = [((one, s), 1), ((other, s), 1), (("used", s), -1)]
+        cqm.add_constraint_from_iterable(terms, "<=", 0)
 
-best = MultiPenaltySPVARComposite().sample_cqm(cqm, seed=0).first
-print("Colours:", best.energy)
-for y in range(5):
-    print(*(c for x in range(5) for c in colours if best.sample[(x, y), c]))
-assert best.is_feasible and best.energy == 5
+best = MultiPenaltySPVARComposite().sample_cqm(cqm, time_limit=10).first
+
+timetable = [[exam for exam in exams if best.sample[exam, s]] for s in sittings]
+for number, together in enumerate(filter(None, timetable), 1):
+    print(f"Sitting {number}: exams", *together)

@@ -1,32 +1,41 @@
-"""The best return from whole lots of six made-up assets, within a budget and a limit on risk.
+"""The best return from whole lots of made-up assets, within limits on money, risk and holdings.
 
-It has integers and a quadratic constraint, and is small enough to check by trying everything.
+It has integers, and a quadratic constraint.
 """
-
-import itertools
 
 import dimod
 import numpy as np
 
 from dimod_spvar import MultiPenaltySPVARComposite
 
-price = np.array([12, 30, 21, 45, 8, 17])
-gain = np.array([0.9, 3.4, 1.8, 5.9, 0.4, 1.7])
-exposure = np.array([[1, 4, 2, 7, 0, 3], [1, -2, 1, 3, 1, -1]])
-covariance = exposure.T @ exposure + np.diag([1, 6, 3, 14, 1, 4])
-budget, most_risk, most_lots = 300, 1800, 7
+NUM_ASSETS = 100
+MOST_LOTS = 20
+rng, assets = np.random.default_rng(0), range(NUM_ASSETS)
+price = rng.integers(200, 2000, NUM_ASSETS)
+# A year's change in each price comes from the market, from two other factors, and from chance.
+exposure = rng.normal([0.15, 0, 0], 0.06, (NUM_ASSETS, 3))
+covariance = exposure @ exposure.T + np.diag(rng.uniform(0.1, 0.3, NUM_ASSETS) ** 2)
+covariance *= np.outer(price, price)
+gain = price * (0.02 + 0.4 * exposure[:, 0] + rng.normal(0, 0.01, NUM_ASSETS))
+budget, most_held = 100 * MOST_LOTS * NUM_ASSETS, max(2, NUM_ASSETS // 5)
+most_risk = 0.12 * budget  # as a standard deviation
 
-lots = [dimod.Integer(f"asset {i}", upper_bound=most_lots) for i in range(len(price))]
 cqm = dimod.ConstrainedQuadraticModel()
-cqm.set_objective(-sum(g * n for g, n in zip(gain, lots, strict=True)))
-cqm.add_constraint(sum(p * n for p, n in zip(price, lots, strict=True)) <= budget, label="budget")
-risk = sum(c * lots[i] * lots[j] for (i, j), c in np.ndenumerate(covariance))
-cqm.add_constraint(risk <= most_risk, label="risk")
+cqm.add_variables("INTEGER", assets, upper_bound=MOST_LOTS)
+cqm.add_variables("BINARY", [("held", i) for i in assets])
+cqm.set_objective((i, -gain[i]) for i in assets)
+add = cqm.add_constraint_from_iterable
+add([(i, price[i]) for i in assets], "<=", budget, label="budget")
+add([(i, j, c) for (i, j), c in np.ndenumerate(covariance)], "<=", most_risk**2, label="risk")
+add([(("held", i), 1) for i in assets], "<=", most_held, label="holdings")
+for i in assets:
+    add([(i, 1), (("held", i), -MOST_LOTS)], "<=", 0)
 
-best = MultiPenaltySPVARComposite().sample_cqm(cqm, seed=0).first
-print(f"Return: {-best.energy:.1f}")
-print("Lots:", {asset: int(n) for asset, n in best.sample.items()})
+best = MultiPenaltySPVARComposite().sample_cqm(cqm, time_limit=10).first
 
-every = np.array(list(itertools.product(range(most_lots + 1), repeat=len(price))))
-allowed = (every @ price <= budget) & ((every @ covariance * every).sum(axis=1) <= most_risk)
-assert best.is_feasible and np.isclose(-best.energy, (every[allowed] @ gain).max())
+lots = np.array([best.sample[i] for i in assets])
+print("asset  lots    value  return")
+for i in sorted(np.flatnonzero(lots), key=lambda i: -lots[i] * price[i]):
+    print(f"{i:5} {lots[i]:5} {lots[i] * price[i]:8,} {gain[i] / price[i]:7.1%}")
+print(f"Invested {lots @ price:,} of {budget:,}, for an expected {-best.energy:,.0f}")
+print(f"Risk {np.sqrt(lots @ covariance @ lots):,.0f} of {most_risk:,.0f}")

@@ -1,29 +1,37 @@
-"""The shortest tour of 20 cities on a 4 × 5 grid. No step is shorter than 1, so the best is 20."""
+"""The shortest round trip through some towns, drawn on a map."""
 
-import itertools
-import math
+from itertools import permutations, product
 
 import dimod
+import numpy as np
 
 from dimod_spvar import MultiPenaltySPVARComposite
 
-cities = list(itertools.product(range(4), range(5)))
-stops = range(len(cities))
+NUM_TOWNS = 60
+towns = stops = range(NUM_TOWNS)
+places = np.column_stack(np.divmod(np.random.default_rng(0).permutation(625)[:NUM_TOWNS], 25))
+distance = np.linalg.norm(places[:, None] - places, axis=2)
 
-# The variable (city, stop) is 1 if the city is visited at that stop.
+# The variable (town, stop) is 1 if the town is visited at that stop.
 cqm = dimod.ConstrainedQuadraticModel()
-cqm.add_variables("BINARY", itertools.product(cities, stops))
+cqm.add_variables("BINARY", product(towns, stops))
 cqm.set_objective(
-    ((here, stop), (there, (stop + 1) % len(stops)), math.dist(here, there))
-    for here, there in itertools.permutations(cities, 2)
+    ((here, stop), (there, (stop + 1) % NUM_TOWNS), distance[here, there])
+    for here, there in permutations(towns, 2)
     for stop in stops
 )
-for city in cities:
-    cqm.add_constraint_from_iterable([((city, stop), 1) for stop in stops], "==", 1)
+for town in towns:
+    cqm.add_constraint_from_iterable([((town, stop), 1) for stop in stops], "==", 1)
 for stop in stops:
-    cqm.add_constraint_from_iterable([((city, stop), 1) for city in cities], "==", 1)
+    cqm.add_constraint_from_iterable([((town, stop), 1) for town in towns], "==", 1)
 
-best = MultiPenaltySPVARComposite().sample_cqm(cqm, seed=0).first
-print("Length:", best.energy)
-print("Tour:", *(city for stop in stops for city in cities if best.sample[city, stop]))
-assert best.is_feasible and math.isclose(best.energy, 20)
+best = MultiPenaltySPVARComposite().sample_cqm(cqm, time_limit=10).first
+
+tour = places[[town for stop in stops for town in towns if best.sample[town, stop]]]
+chart = np.full((25, 25), "", dtype=object)
+for here, there in zip(tour, np.roll(tour, -1, axis=0), strict=True):
+    chart[*np.linspace(here, there, 25).round().astype(int).T] = "·"
+chart[*tour.T] = [str(stop + 1) for stop in stops]
+for line in chart:
+    print("".join(f"{mark:>3}" for mark in line))
+print(f"Length: {best.energy:.1f}. The towns are numbered in the order of the trip.")

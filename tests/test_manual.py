@@ -1,7 +1,6 @@
-"""Every example, and every block of Python in the manual, runs."""
+"""Every block of Python in the manual runs."""
 
 import re
-import runpy
 from pathlib import Path
 
 import pytest
@@ -28,22 +27,3 @@ def test_python_blocks_run_in_order(page, tmp_path, monkeypatch):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
-
-
-@pytest.mark.parametrize(
-    "name", ["tour", "colouring", "portfolio", "bin_packing", "job_shop", "staff_rota"]
-)
-def test_example_reaches_its_known_optimum(name):
-    """Each asserts its own optimum."""
-    assert runpy.run_path(ROOT / "examples" / f"{name}.py")["best"].is_feasible
-
-
-def test_hardware_example_on_a_mock(mock_dwave):
-    """The mock is small, so the example's sizes are cut down."""
-    source = (ROOT / "examples" / "dwave_hardware.py").read_text(encoding="utf-8")
-    exec(
-        source.replace("max_variables=60, max_calls=30", "max_variables=8, max_calls=3"),
-        names := {},
-    )
-    assert names["result"].first.is_feasible
-    assert names["result"].info["spvar"]["num_calls"] == 3

@@ -7,7 +7,6 @@ import shutil
 import sys
 import warnings
 from contextlib import ExitStack, redirect_stdout
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -81,8 +80,14 @@ def run(args: argparse.Namespace) -> int:
         # A paid machine's cost is announced for one search, and fixed penalties suit one cap.
         is_paid = not {args.sampler, args.pool_sampler}.isdisjoint(("amplify", "dwave", "leap"))
         once = is_paid or "mus" in options or "mu" in options
+        current = CurrentSolution(args.solution)
         instance, sampleset, stop = search_with_caps(
-            partial(_search, args, CurrentSolution(args.solution)), instance, options | start, once
+            lambda each, given: _search(
+                args, each, given | {"on_improvement": current.keeper(each)}
+            ),
+            instance,
+            options | start,
+            once,
         )
     with signals.held():
         return _conclude(args, instance, options, reference, sampleset, stop)
@@ -136,10 +141,7 @@ def _reference(instance: "Instance") -> float | None:
 
 
 def _search(
-    args: argparse.Namespace,
-    current: CurrentSolution,
-    instance: "Instance",
-    options: dict[str, Any],
+    args: argparse.Namespace, instance: "Instance", options: dict[str, Any]
 ) -> tuple["dimod.SampleSet | None", BaseException | None]:
     """The samples, and the interrupt or failure that cut the search short."""
     show_progress = not args.json if args.progress is None else args.progress
@@ -151,7 +153,7 @@ def _search(
             # The answer gives the conflict, and by the file's names rather than the CQM's labels.
             stack.enter_context(warnings.catch_warnings())
             warnings.filterwarnings("ignore", "no sample is feasible; no state satisfies")
-            cqm, options = instance.cqm, options | {"on_improvement": current.keeper(instance)}
+            cqm = instance.cqm
             try:
                 return sampler.sample_cqm(cqm, executor=executor, **options), None
             except (ValueError, TypeError) as error:

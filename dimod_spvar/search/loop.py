@@ -49,7 +49,7 @@ class Loop:
         self._is_paid = self._is_elsewhere = team.prepared.children[0].machine is not None
 
     def run(self, first: States | None, is_given: Bools | None = None) -> None:
-        """`first` are states to begin from, and `is_given` marks the values that are not guesses."""
+        """`first` are states to begin from, and `is_given` marks the caller's own values."""
         start, problem = self._start, self._prepared.problem
         if first is not None:
             if is_given is not None and problem.size and self._can_complete():

@@ -83,7 +83,8 @@ def test_a_constant_and_a_scale_change_no_decision(scale, constant):
     assert (info["stop_reason"], info["bound"]) == ("optimal", best.energy)
     for old, new in zip(before["rounds"], info["rounds"], strict=True):
         assert (old["source"], old["num_free"]) == (new["source"], new["num_free"])
-        assert new["best"] == pytest.approx(constant + scale * old["best"], rel=1e-12, abs=0)
+        expected = None if old["best"] is None else constant + scale * old["best"]
+        assert new["best"] == pytest.approx(expected, rel=1e-12, abs=0)
 
 
 def test_a_variable_that_only_carries_a_constant_changes_nothing():

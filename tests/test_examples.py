@@ -1,0 +1,95 @@
+"""Each example at a small size, with its printed answer held against an independent truth."""
+
+import re
+from itertools import pairwise, permutations, product
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+@pytest.fixture
+def run(capsys):
+    def run(name, **sizes):
+        """Gives the example's names, and its lines. Counted work takes the place of its limit."""
+        source = (EXAMPLES / f"{name}.py").read_text(encoding="utf-8")
+        for size, value in sizes.items():
+            source, count = re.subn(rf"^{size} = \d+$", f"{size} = {value}", source, flags=re.M)
+            assert count == 1
+        exec(re.sub(r"time_limit=\d+", "seed=0, num_starts=1, num_rounds=40", source), names := {})
+        assert names["best"].is_feasible
+        return names, capsys.readouterr().out.splitlines()
+
+    return run
+
+
+def test_tour(run):
+    names, lines = run("tour", NUM_TOWNS=7)
+    trips = ([0, *order, 0] for order in permutations(range(1, 7)))
+    least = min(sum(names["distance"][leg] for leg in pairwise(trip)) for trip in trips)
+    assert f"Length: {least:.1f}" in lines[-1]
+
+
+def test_vehicle_routing(run):
+    names, lines = run("vehicle_routing", NUM_CUSTOMERS=5, CAPACITY=50)
+    lengths = []
+    for order, returns in product(permutations(range(1, 6)), product([0, 1], repeat=4)):
+        routes = np.split(order, np.flatnonzero(returns) + 1)
+        if all(sum(names["crates"][c] for c in route) <= 50 for route in routes):
+            lengths.append(sum(names["km"][leg] for r in routes for leg in pairwise([0, *r, 0])))
+    assert lines[-1] == f"{min(lengths):g} km in all"
+    assert sorted(re.findall(r"\d", "".join(x.split(":")[1] for x in lines[:-1]))) == [*"12345"]
+
+
+def test_portfolio(run):
+    names, _ = run("portfolio", NUM_ASSETS=6, MOST_LOTS=4)
+    every = np.array([*product(range(5), repeat=6)])
+    allowed = (every @ names["price"] <= names["budget"]) & ((every > 0).sum(axis=1) <= 2)
+    allowed &= (every @ names["covariance"] * every).sum(axis=1) <= names["most_risk"] ** 2
+    assert -names["best"].energy == pytest.approx((every[allowed] @ names["gain"]).max())
+
+
+def test_job_shop(run):
+    names, lines = run("job_shop", NUM_JOBS=4, NUM_MACHINES=3)
+    for letter, machines, hours in zip("abcd", names["machine"], names["hours"], strict=True):
+        spans = [[m.start() for m in re.finditer(letter, lines[1 + k][11:])] for k in machines]
+        assert [*map(len, spans)] == [*hours]
+        assert all(before[-1] < after[0] for before, after in pairwise(spans))
+
+
+def test_colouring(run):
+    names, lines = run("colouring", NUM_EXAMS=5)
+    assert len(names["clashes"]) == 10 and len(lines) == 5
+
+
+def test_bin_packing(run):
+    names, lines = run("bin_packing", NUM_PIECES=12)
+    cuts = [[*map(int, re.findall(r"\d+", line))] for line in lines[:-1]]
+    assert {sum(cut) for cut in cuts} == {150} and len(cuts) == names["fewest"]
+    assert sorted(size for cut in cuts for size in cut[:-1]) == sorted(names["sizes"])
+
+
+def test_production_plan(run):
+    names, lines = run("production_plan", NUM_GOODS=3, NUM_WEEKS=4)
+    made = sum(int(units) for line in lines[1:4] for units in re.findall(r"\d+", line)[1:])
+    assert made + round(names["unmet"]) == names["demand"].sum()
+
+
+def test_staff_rota(run):
+    _, lines = run("staff_rota", NUM_STAFF=5, NUM_DAYS=7)
+    weeks = [line[10:].replace(" ", "") for line in lines[1:-1]]
+    assert len(weeks) == 6 and not any(re.search("N[EL]", w) or w.count("·") < 2 for w in weeks)
+    assert all(set(day) >= set("ELN") for day in zip(*weeks, strict=True))
+
+
+def test_hardware_example_on_a_mock(mock_dwave):
+    """The mock is small, so the example's sizes are cut down."""
+    source = (EXAMPLES / "dwave_hardware.py").read_text(encoding="utf-8")
+    exec(
+        source.replace("max_variables=60, max_calls=30", "max_variables=8, max_calls=3"),
+        names := {},
+    )
+    assert names["result"].first.is_feasible
+    assert names["result"].info["spvar"]["num_calls"] == 3

@@ -100,7 +100,7 @@ class TunedPlan(Plan):
         if job.options["assist"] and job.initial_states is None:
             if not repeats and load_cached(self.kernels):
                 self.kernels = []
-            elif (settled := opening.settle(job, job.prepared, repeats)) is not None:
+            elif (settled := job.ask_highs(repeats)) is not None:
                 self._do_without_kernels(settled)
         asking = time.time() - began if self.kernels else 0.0
         compiling = super().load_kernels(childs, announce)

@@ -80,6 +80,9 @@ class TunedJob(Job):
         kinds = 2 * joined.stage + (joined.violation > 0)
         return [joined[kinds == kind][: self.num_kept] for kind in np.unique(kinds)]
 
+    def ask_highs(self, repeats: bool) -> opening.Settled | None:
+        return opening.settle(self, self.prepared, BACKGROUND, repeats)
+
     def do_without_kernels(self, settled: opening.Settled) -> None:
         """All that is left of the search is the child's first round."""
         self.settled, self.bound = settled, settled.bound

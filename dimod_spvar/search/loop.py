@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from dimod_spvar.model.arrays import Bools, States
 from dimod_spvar.neighbourhoods.request import Request
+from dimod_spvar.neighbourhoods.whole import whole
 from dimod_spvar.runtime.outcome import Samples, improves
 from dimod_spvar.runtime.start import UNBOUNDED, Start
 from dimod_spvar.search.budgets import Lifetime
@@ -55,14 +56,26 @@ class Loop:
             if is_given is not None and problem.size and self._can_complete():
                 self._complete(first[: len(is_given)], is_given)
             self._offer_unsought(first)
+        proven = None if self._settled is None else self._settled.states
+        if proven is not None and not self._has_first_pool():  # a part needs a state around it
+            self._offer_proven(proven if len(proven) else np.zeros((1, problem.size)))
+            proven = None
         while problem.size and self._goes_on():
             if self._must_rest() or not any(map(self._try, self._candidates())):
                 if not start.job.is_shared or self._has_ended():
                     break
                 time.sleep(10 * LEAST_TURN)
                 self._lifetime.note(10 * LEAST_TURN, False, 0.0, False)
-        if self._settled is not None and len(self._settled.states):
-            self._offer_unsought(self._settled.states, "exact", self._settled.seconds)
+        if proven is not None and len(proven):
+            self._offer_proven(proven)
+
+    def _has_first_pool(self) -> bool:
+        return any(each.neighbourhood is whole for each in self._team.strategies.values())
+
+    def _offer_proven(self, states: States) -> None:
+        assert self._settled is not None
+        name = "exact" if len(self._settled.states) else "initial"
+        self._offer_unsought(states, name, self._settled.seconds)
 
     def _can_complete(self) -> bool:
         sources = [strategy.source for strategy in self._team.strategies.values()]

@@ -11,7 +11,7 @@ from dimod_spvar.neighbourhoods.request import Request
 from dimod_spvar.neighbourhoods.whole import whole
 from dimod_spvar.runtime.start import Job, Start
 from dimod_spvar.search.pool import Pool
-from dimod_spvar.search.strategies import BACKGROUND, Strategy
+from dimod_spvar.search.strategies import Strategy
 from dimod_spvar.sources.prepared import Prepared
 from dimod_spvar.sources.source import Box, Turn
 from dimod_spvar.sources.walk.descent import Descent, Scores
@@ -45,20 +45,21 @@ class Unmoved(Descent):
         return np.zeros(0), np.zeros((0, 1), np.int64)
 
 
-def settle(job: Job, prepared: Prepared, repeats: bool) -> Settled | None:
+def settle(job: Job, prepared: Prepared, background: Strategy, repeats: bool) -> Settled | None:
     """None unless the problem is solved, or is shown to be infeasible."""
     problem, start = job.problem, Start(job, 0, 0, None)
     pool = Pool(problem, job.bound, float)
     if not problem.size or pool.is_settled:
         return Settled(pool.samples.states, job.bound, 0.0)
-    if problem.is_dense or problem.num_terms > MAX_TERMS:
+    can_prove = background.source.name == "exact" and background.seeking
+    if not can_prove or problem.is_dense or problem.num_terms > MAX_TERMS:
         return None
     end = math.inf if repeats else time.monotonic() + PATIENCE
 
     def has_ended() -> bool:
         return job.expired() or pool.is_settled or time.monotonic() > end
 
-    source = BACKGROUND.source(prepared)
+    source = background.source(prepared)
     turn = Turn(start, pool, Unmoved(start), has_ended, source.name, pool.samples, BUDGET)
     try:
         while turn.left() and source.applies(pool):

@@ -69,7 +69,7 @@ def replanning() -> None:
         changes = sum(value != again.sample[label] for label, value in old.items())
         print(
             f"Roster, seed {seed}: {again.energy:g} after 2 s from yesterday's, with {changes} of "
-            f"{len(old)} values changed; from nothing, {cold[0]:g} after 2 s and {cold[1]:g} after 10"
+            f"{len(old)} values changed. Cold: {cold[0]:g} after 2 s, {cold[1]:g} after 10 s"
         )
 
 

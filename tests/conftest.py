@@ -4,6 +4,12 @@ import pytest
 
 
 @pytest.fixture
+def searched(monkeypatch):
+    """A small model goes through the whole search, though HiGHS could settle it at once."""
+    monkeypatch.setattr("dimod_spvar.search.opening.MAX_TERMS", 0)
+
+
+@pytest.fixture
 def mock_dwave(entropy, monkeypatch):
     """`dwave.system`, with a mock for the machine and a seed for the embedder."""
     import dwave.system

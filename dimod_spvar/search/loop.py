@@ -4,6 +4,8 @@ import math
 import time
 from collections.abc import Callable
 
+import numpy as np
+
 from dimod_spvar.model.arrays import Bools, States
 from dimod_spvar.neighbourhoods.request import Request
 from dimod_spvar.neighbourhoods.whole import whole

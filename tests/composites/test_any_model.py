@@ -36,6 +36,8 @@ def check(seed, **options):
 
 
 @pytest.mark.parametrize("batch", range(4))
-def test_random_models_agree_with_enumeration(batch):
+def test_random_models_agree_with_enumeration(batch, request):
+    if batch < 2:
+        request.getfixturevalue("searched")
     for seed in range(batch, NUM_MODELS, 4):
         check(seed, num_threads=1 + batch % 2)

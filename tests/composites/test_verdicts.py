@@ -77,14 +77,14 @@ def test_remainders_near_the_end_of_floats_are_solved_and_nothing_false_is_claim
 
 
 @pytest.mark.parametrize(("scale", "constant"), [(1, 1e9), (0.37, -5), (1e-15, 0), (3e9, 1e15)])
+@pytest.mark.usefixtures("searched")
 def test_a_constant_and_a_scale_change_no_decision(scale, constant):
     (plain, before), (best, info) = solve(knapsack()), solve(knapsack(scale, constant))
     assert plain.energy == optimum(knapsack()) and best.sample == plain.sample
     assert (info["stop_reason"], info["bound"]) == ("optimal", best.energy)
     for old, new in zip(before["rounds"], info["rounds"], strict=True):
         assert (old["source"], old["num_free"]) == (new["source"], new["num_free"])
-        expected = None if old["best"] is None else constant + scale * old["best"]
-        assert new["best"] == pytest.approx(expected, rel=1e-12, abs=0)
+        assert new["best"] == pytest.approx(constant + scale * old["best"], rel=1e-12, abs=0)
 
 
 def test_a_variable_that_only_carries_a_constant_changes_nothing():

@@ -21,6 +21,7 @@ BLEND = make_cqm(2 * x + 3 * y + n, x + y + n >= 6, x - y <= 1, 2 * n <= 5)
 
 @pytest.mark.parametrize("budget", [{}, {"time_limit": 3600}, {"max_calls": 10**6}], ids=str)
 @pytest.mark.parametrize("num_threads", [1, 2])
+@pytest.mark.usefixtures("searched")
 def test_a_proof_ends_the_search(budget, num_threads):
     result = sampler.sample_cqm(BLEND, seed=0, num_threads=num_threads, **budget)
     info = result.info["spvar"]
@@ -40,6 +41,7 @@ def test_a_loose_horizon_lets_no_jobs_overlap():
     assert max(cqm.violations(first.sample).values()) <= 0
 
 
+@pytest.mark.usefixtures("searched")
 def test_each_sample_names_its_source():
     result = sampler.sample_cqm(qap_cqm(5), seed=0, num_starts=1)
     sources = result.info["spvar"]["sources"]

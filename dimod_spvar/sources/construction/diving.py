@@ -1,4 +1,4 @@
-"""Diving: round a few fractions up, propagate, let the rough relaxation follow, and repeat."""
+"""Diving: round a few fractions, propagate, let the rough relaxation follow, and repeat."""
 
 import numpy as np
 
@@ -11,7 +11,10 @@ from dimod_spvar.sources.rough.source import RoughRelaxation
 from dimod_spvar.sources.source import Source, Standing, Turn
 
 # A dive has at most this many stages.
-STAGES = 40
+STAGES = 80
+# A dive rounds a fraction down if it is under one of these. As a rule it takes the one that has
+# done best: covers and partitions want none rounded down, and fixed charges want many.
+THRESHOLDS = (0.0, 0.5, 0.2)
 # A fraction under this is none, and one this near to 1 is rounded up at once.
 NEARLY = (1e-3, 0.95)
 
@@ -25,6 +28,7 @@ class Diving(Source):
     def __init__(self, prepared: Prepared) -> None:
         super().__init__(prepared)
         self._fixer: Fixer | None = None
+        self._best = dict.fromkeys(THRESHOLDS, (-np.inf, 0.0))
         self.shortest = max(Source.shortest, 1.5e-6 * self.problem.num_terms)
 
     @classmethod
@@ -51,16 +55,24 @@ class Diving(Source):
         fixer.release()
         turn.budget += turn.spent()
         floor = np.maximum(fixer.low, turn.domain.low)
-        if not self._raise(fixer, fixer.integral, floor[fixer.integral], turn):
+        kept = fixer.integral[floor[fixer.integral] > fixer.low[fixer.integral]]
+        fixer.wish(2 * kept, floor[kept])
+        if not fixer.grant(turn):
             return
-        values = self._dive(fixer, program, turn)
+        threshold = min(THRESHOLDS, key=self._best.__getitem__)
+        if np.isfinite(self._best[threshold][0]) and turn.rng.random() < 0.25:
+            threshold = turn.rng.choice(THRESHOLDS)
+        if self._best[threshold][0] < 0:
+            self._best[threshold] = np.inf, np.inf
+        values = self._dive(fixer, program, threshold, turn)
         turn.budget *= 1.5
         order = fixer.integral[np.argsort(-np.minimum(values, 1)[fixer.integral], kind="stable")]
         fixer.wish_for(np.rint(values), order)
         if fixer.grant(turn):
-            turn.offer(with_best_reals(turn, np.clip(values, fixer.low, fixer.high))[None])
+            found = turn.offer(with_best_reals(turn, np.clip(values, fixer.low, fixer.high))[None])
+            self._best[threshold] = min(self._best[threshold], found.rank())
 
-    def _dive(self, fixer: Fixer, program: RoughProgram, turn: Turn) -> Floats:
+    def _dive(self, fixer: Fixer, program: RoughProgram, threshold: float, turn: Turn) -> Floats:
         domain, whole, noise = self.problem.domain, fixer.integral, turn.rng.uniform(0, 0.3)
         stages = STAGES
         while True:
@@ -72,21 +84,22 @@ class Diving(Source):
                 turn.spend(program.advance())
             values = program.values()
             open_ = whole[values[whole] > fixer.low[whole] + NEARLY[0]]
-            target = np.ceil(values[open_] - NEARLY[0])
-            part = values[open_] - target + 1
-            if not turn.left() or (part > NEARLY[1]).all():
+            above = np.ceil(values[open_] - NEARLY[0])
+            part = values[open_] - above + 1
+            is_sure = part > NEARLY[1]
+            if not turn.left() or is_sure.all():
                 return values
             stages = min(stages - 1, int(turn.left() / (turn.spent() - began)))
-            count = np.ceil(part[part <= NEARLY[1]].sum() / max(stages / 2, 1))
-            order = np.argsort(
-                -part * (1 + noise * turn.rng.random(len(part)) * (part <= NEARLY[1]))
+            falls = part < threshold
+            doubt = np.where(
+                falls, part / max(threshold, 1e-9), (1 - part) / (1 - threshold)
+            ) + noise * turn.rng.random(len(part))
+            order = np.argsort(np.where(is_sure, -1, doubt))
+            weights = np.where(falls, 1, part) * ~is_sure
+            count = np.searchsorted(np.cumsum(weights[order]), weights.sum() / max(stages / 2, 1))
+            order = order[: count + 1]
+            fixer.wish_too(
+                2 * open_[order] + falls[order], np.where(falls, 1 - above, above)[order]
             )
-            order = order[: int(count) + np.count_nonzero(part > NEARLY[1])]
-            if not self._raise(fixer, open_[order], target[order], turn):
+            if not fixer.grant(turn):
                 return values
-
-    @staticmethod
-    def _raise(fixer: Fixer, variables: np.ndarray, values: Floats, turn: Turn) -> bool:
-        rises = values > fixer.low[variables]
-        fixer.wish_too(2 * variables[rises], values[rises])
-        return fixer.grant(turn)

@@ -67,6 +67,7 @@ class Fixer:
         """Undo every choice, and forget which variables were in conflicts."""
         variables = self._state.variables
         variables.calm[:], variables.heap_place[:], self._counts.heap = 0, -1, 0
+        self._counts.is_final = False
         self.wish(np.zeros(0, np.int64), np.zeros(0))
         self.is_exhausted |= (
             kernel.search(self._state, self._counts, *self._wishes, 0, 0) == kernel.EXHAUSTED
@@ -92,7 +93,7 @@ class Fixer:
 
     def wish_for(self, guide: Floats, order: Ints) -> None:
         """For these variables to be fixed at whole values: first those that have to rise."""
-        self._state.variables.liked[:] = guide
+        self._state.variables.liked[:], self._counts.is_final = guide, True
         risers = order[guide[order] > self._state.variables.root[2 * order]]
         sides = np.concatenate([2 * risers, 2 * order[::-1] + 1, 2 * order])
         self.wish(sides, guide[sides // 2] * (1 - 2 * (sides & 1)))

@@ -18,7 +18,7 @@ from dimod_spvar.sources.walk.records import Record
 GRANTED, PAUSED, EXHAUSTED = range(3)
 NONE = -1
 # A real's bound moves only by at least this share of its range, or it could creep for ever.
-LEAST_STEP = 0.05
+LEAST_STEP = 5e-4
 # Each conflict counts this many times as much as the one before, in choosing a variable.
 RECENCY = 1.05
 # The search goes back to the top after this many conflicts, times a power of two.
@@ -34,6 +34,7 @@ class Counts(Record):
     learned, pending, current: While a conflict is traced: the clause's literals so far, the changes
         still to explain, and those of them that are of this level.
     bump: What a conflict now counts for.
+    is_final: Whether every integer is to be fixed. Only then does the heap go before the wishes.
     """
 
     size: int
@@ -48,6 +49,7 @@ class Counts(Record):
     conflicts: int
     work: int
     bump: float
+    is_final: int
 
 
 class Rows(NamedTuple):
@@ -333,7 +335,7 @@ def learn(r: Rows, t: Trail, c: Clauses, x: Variables, n: Counts, conflict: int)
 def choose(t: Trail, x: Variables, n: Counts, sides: Ints, values: Floats) -> bool:
     """Open a level with the next choice. Returns False if none is left."""
     side, value = NONE, 0.0
-    while side == NONE and n.heap:
+    while side == NONE and n.heap and n.is_final:
         v = x.heap[0]
         low, high = x.bound[2 * v], -x.bound[2 * v + 1]
         if low == high:

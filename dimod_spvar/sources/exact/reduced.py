@@ -8,7 +8,7 @@ from dimod_spvar.sources.exact import highs
 from dimod_spvar.sources.exact.answers import cleaned, nearly_real
 from dimod_spvar.sources.exact.program import linearize, product_columns
 from dimod_spvar.sources.prepared import Prepared
-from dimod_spvar.sources.source import Source, Turn
+from dimod_spvar.sources.source import Source, Standing, Turn
 
 # A box was easy if it was solved in this share of the budget.
 QUICK = 0.7
@@ -35,6 +35,10 @@ class ReducedSolve(Source):
     def suits(cls, prepared: Prepared) -> bool:
         """Of a dense problem in bits, even a part is slow to solve."""
         return not (prepared.problem.is_dense and prepared.problem.domain.bits.all())
+
+    def sizes(self, standing: Standing) -> tuple[float, float, float]:
+        least, first, _ = super().sizes(standing)
+        return least, first, np.count_nonzero(self.problem.domain.integral) or self.problem.size
 
     def solve(self, turn: Turn) -> None:
         change = Substitution.restricting(turn.domain)

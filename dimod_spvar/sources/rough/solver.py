@@ -53,7 +53,7 @@ class RoughProgram:
         self._weight = costs / sides if costs and sides else 1.0
         self.steps = self._age = 0
         self._first = self._last = np.inf
-        self.has_converged = False
+        self.has_converged = self._is_restricted = False
 
     def reduced_costs(self) -> Floats:
         return self._columns.slope * self._scale
@@ -72,7 +72,7 @@ class RoughProgram:
         columns = self._columns
         columns.low[:], columns.high[:] = low * self._scale, high * self._scale
         np.clip(columns.value, columns.low, columns.high, out=columns.value)
-        self.steps, self.has_converged = STEPS, False
+        self.steps, self.has_converged, self._is_restricted = STEPS, False, True
         self._restart()
 
     def advance(self) -> float:
@@ -87,12 +87,18 @@ class RoughProgram:
         size += _norm(rows.value, np.maximum(rows.size, 0.5) / self._weight)
         self._last, self.has_converged = length, length <= CONVERGED * size and self._is_priced()
         if length <= enough * self._first or has_turned or self._age >= share * self.steps:
-            moved = _norm(columns.value - columns.anchor, 1 / columns.step)
-            priced = _norm(rows.value - rows.anchor, np.maximum(rows.size, 0.5))
-            ratio = priced / moved / self._weight if moved else np.inf if priced else 1.0
-            self._weight *= np.sqrt(np.clip(ratio * np.sqrt(self._imbalance()), 0.01, 100))
+            if not self._is_restricted:  # a dive's few steps would only shake the weight
+                self._reweigh()
             self._restart()
         return float(work) / VISITS_PER_SECOND + 1e-4
+
+    def _reweigh(self) -> None:
+        """Towards the ratio of how far the multipliers and the columns have moved in this run."""
+        columns, rows = self._columns, self._rows
+        moved = _norm(columns.value - columns.anchor, 1 / columns.step)
+        priced = _norm(rows.value - rows.anchor, np.maximum(rows.size, 0.5))
+        ratio = priced / moved / self._weight if moved else np.inf if priced else 1.0
+        self._weight *= np.sqrt(np.clip(ratio * np.sqrt(self._imbalance()), 0.01, 100))
 
     def _imbalance(self) -> float:
         """What the rows' violations are worth, over what the columns could still gain."""

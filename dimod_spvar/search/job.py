@@ -22,6 +22,7 @@ from dimod_spvar.search.strategies import BACKGROUND, STRATEGIES, Strategy
 from dimod_spvar.search.team import Team
 from dimod_spvar.search.warm_up import Loader
 from dimod_spvar.sources.child.sizes import Sizes
+from dimod_spvar.sources.exact.whole import is_linear_program
 from dimod_spvar.sources.prepared import Prepared
 from dimod_spvar.sources.walk.descent import Descent
 
@@ -29,7 +30,7 @@ from dimod_spvar.sources.walk.descent import Descent
 MERGE_EVERY = 4
 # The result keeps this many samples of each stage; fewer if dimod would have to sum more terms.
 MAX_KEPT = 50
-KEPT_TERMS = 5_000_000
+KEPT_TERMS = 20_000_000
 # On an executor, the workers exchange their pools at least this often in a timed run.
 EXCHANGES = 10
 _lock = threading.Lock()
@@ -43,7 +44,10 @@ class TunedJob(Job):
         self.is_given: Bools | None = None
         self.settled: opening.Settled | None = None
         prepared.options = self.options  # without the executor, which can't be sent
-        wanted = [each for each in STRATEGIES if options["assist"] or each.source.name == "child"]
+        names = {"child", "walk", "exact"} if options["assist"] else {"child"}
+        if options["assist"] and is_linear_program(problem):
+            names.remove("child")
+        wanted = [each for each in STRATEGIES if each.source.name in names]
         self.strategies: list[Strategy] = [each for each in wanted if each.source.suits(prepared)]
         if options["assist"]:
             self.bound = _plain_bound(problem)

@@ -19,6 +19,7 @@ from dimod_spvar.search.team import Team
 from dimod_spvar.sources.construction.completion import complete
 from dimod_spvar.sources.construction.source import Construction
 from dimod_spvar.sources.exact.rays import runaway
+from dimod_spvar.sources.exact.whole import is_linear_program
 from dimod_spvar.sources.source import Source, Turn
 from dimod_spvar.sources.walk.descent import Descent
 from dimod_spvar.sources.walk.tables import Tables
@@ -126,6 +127,10 @@ class Loop:
         """The labels of the strategies that may have the next turn, the most deserving first."""
         pool, childs = self._pool, self._childs
         ranked = self._selector.ranked(self._team.priors())
+        if self._prepared.built(is_linear_program) and BACKGROUND.label in ranked:
+            # A lone worker first takes some sample, in case HiGHS needs more than all the time.
+            is_alone = self._start.job.is_shared and self._start.job.num_threads() == 1
+            return ranked if is_alone and not len(pool.samples) else [BACKGROUND.label, *ranked]
         if not self._pacing.allows(pool):
             return [label for label in ranked if label not in childs]
         if self._pacing.is_first:

@@ -34,6 +34,10 @@ class Relaxation(NamedTuple):
     is_optimal: bool
     program: "RoughProgram | None" = None
 
+    @property
+    def is_solved(self) -> bool:
+        return self.is_optimal or (self.program is not None and self.program.has_converged)
+
 
 class Box(NamedTuple):
     """The variables that are `free`, the most doubtful first; the rest are as in `base`.

@@ -65,6 +65,8 @@ class Diving(Source):
         if self._best[threshold][0] < 0:
             self._best[threshold] = np.inf, np.inf
         values = self._dive(fixer, program, threshold, turn)
+        if turn.spent() > 0.8 * turn.budget:  # it was hurried, and rounded many at a time
+            self.shortest *= 1.5
         turn.budget *= 1.5
         order = fixer.integral[np.argsort(-np.minimum(values, 1)[fixer.integral], kind="stable")]
         fixer.wish_for(np.rint(values), order)

@@ -27,7 +27,7 @@ class Refutation(Source):
         self._is_wanted = MIN_TERMS <= self.problem.constraints.matrix.nnz <= MAX_TERMS
 
     def applies(self, standing: Standing) -> bool:
-        return self._is_wanted
+        return self._is_wanted and not (standing.relaxation and standing.relaxation.is_solved)
 
     def solve(self, turn: Turn) -> None:
         self._is_wanted, rows = False, self.problem.constraints

@@ -25,8 +25,7 @@ class RelaxedSolve(Source):
         self._is_wanted = fits and len(problem.constraints) > 0
 
     def applies(self, standing: Standing) -> bool:
-        rough = standing.relaxation and standing.relaxation.program
-        return self._is_wanted and not (rough and rough.has_converged)
+        return self._is_wanted and not (standing.relaxation and standing.relaxation.is_solved)
 
     def solve(self, turn: Turn) -> None:
         self._is_wanted, problem = False, self.problem

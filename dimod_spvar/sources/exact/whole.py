@@ -31,6 +31,14 @@ def fitting_part(problem: Problem) -> Problem:
     return Problem(part.objective, rows.where(~rows.quadratic), part.domain)
 
 
+def is_linear_program(problem: Problem) -> bool:
+    """Such a problem goes straight to HiGHS."""
+    rows = problem.constraints
+    return not (
+        problem.domain.integral.any() or problem.num_products or rows.squared[~rows.hard].any()
+    )
+
+
 class WholeSolve(Source):
     """It is told of each better sample, and hands in its own, and its bound, as they come."""
 

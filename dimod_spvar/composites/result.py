@@ -56,8 +56,8 @@ def build_result(
     rows = model.problem.constraints
     outer: dict[str, Any]
     if isinstance(source, dimod.ConstrainedQuadraticModel):
-        energy, vectors["is_satisfied"], feasible, tolerated = judge(source, model, samples.states)
-        vectors["is_feasible"] = feasible
+        energy, satisfied, feasible, tolerated = judge(source, model, samples.states)
+        vectors = {"is_satisfied": satisfied, "is_feasible": feasible} | vectors
         vartype, outer = "INTEGER", {"constraint_labels": list(model.constraint_labels)}
     else:
         energy = np.asarray(source.energies(values), dtype=np.float64)

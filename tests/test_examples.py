@@ -78,9 +78,9 @@ def test_production_plan(run):
 
 
 def test_staff_rota(run):
-    _, lines = run("staff_rota", NUM_STAFF=5, NUM_DAYS=7)
+    _, lines = run("staff_rota", NUM_STAFF=7, NUM_DAYS=7)
     weeks = [line[10:].replace(" ", "") for line in lines[1:-1]]
-    assert len(weeks) == 6 and not any(re.search("N[EL]", w) or w.count("·") < 2 for w in weeks)
+    assert len(weeks) == 8 and not any(re.search("N[EL]", w) or w.count("·") < 2 for w in weeks)
     assert all(set(day) >= set("ELN") for day in zip(*weeks, strict=True))
 
 

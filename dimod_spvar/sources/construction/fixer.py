@@ -43,6 +43,7 @@ class Fixer:
         self._counts = kernel.Counts.new(bump=1.0)
         trail = kernel.Trail(*(np.zeros(length, kind) for kind in kinds))
         self._state = kernel.State(_by_side(rows, bound), trail, clauses, variables)
+        self.is_exhausted |= bool((self._state.rows.slack < 0).any())
         self._wishes: tuple[Ints, Floats] = np.zeros(0, np.int64), np.zeros(0)
 
     @staticmethod

@@ -27,6 +27,8 @@ IDLE = 60.0
 ROOT_CHECKS = 10
 ITERATIONS_PER_CHECK = 100
 STEPS_PER_CHECK = 2
+# A linear program is wide if it has this many columns for each row.
+WIDE = 16
 
 
 class Server:
@@ -84,6 +86,9 @@ class Server:
     def _solve(self, highs: Any, task: dict[str, Any]) -> tuple[Any, ...]:
         import numpy as np
 
+        num_columns, num_rows, *_, integral = task["model"]
+        if num_columns > WIDE * max(num_rows, 1000) and not integral.any():
+            return self._sift(highs, task)
         if not self._load(highs, task):
             return "kModelError", None, -np.inf, 0, None
         if (start := task["start"]) is not None:
@@ -106,6 +111,67 @@ class Server:
         checks = info.simplex_iteration_count / ITERATIONS_PER_CHECK
         checks += info.ipm_iteration_count / STEPS_PER_CHECK
         return status, values, bound, checks, np.array(solution.col_dual)
+
+    def _sift(self, highs: Any, task: dict[str, Any]) -> tuple[Any, ...]:
+        """Solve a wide linear program over a growing set of its columns, until no other would gain.
+
+        A column may be left out if its lower bound is zero.
+        """
+        import numpy as np
+
+        size, num_rows, _, *head, cost, low, high, floor, ceiling, starts, rows, data, _ = task[
+            "model"
+        ]
+        counts, none = np.diff(starts), np.zeros(0)
+        column = np.repeat(np.arange(size), counts)
+        empty = (
+            0,
+            num_rows,
+            0,
+            *head,
+            none,
+            none,
+            none,
+            floor,
+            ceiling,
+            starts[:1],
+            rows[:0],
+            none,
+            rows[:0],
+        )
+        self._load(highs, {**task, "model": empty})
+        taken, is_taken, checks, reach = [], np.zeros(size, dtype=bool), 0.0, WIDE
+        slopes, wanted = cost, low != 0
+        wanted[_least_in_each_row(cost, column, rows, WIDE // 2)] = True
+        while True:
+            taken.append(new := np.flatnonzero(wanted & ~is_taken))
+            entries, is_taken = (wanted & ~is_taken)[column], is_taken | wanted
+            firsts = (np.cumsum(counts[new]) - counts[new]).astype(np.int32)
+            parts = entries.sum(), firsts, rows[entries], data[entries]
+            if highs.addCols(len(new), cost[new], low[new], high[new], *parts).name == "kError":
+                return "kModelError", None, -np.inf, 0, None
+            highs.run()
+            status, info, solution = (
+                highs.getModelStatus().name,
+                highs.getInfo(),
+                highs.getSolution(),
+            )
+            checks += info.simplex_iteration_count / ITERATIONS_PER_CHECK
+            if status in ("kInfeasible", "kModelEmpty") and not is_taken.all():
+                reach *= 4
+                wanted[_least_in_each_row(cost, column, rows, reach)] = True
+                wanted |= (wanted == is_taken).all()
+                continue
+            if status != "kOptimal":
+                return status, None, -np.inf, checks, None
+            slopes = cost - np.bincount(column, data * np.array(solution.row_dual)[rows], size)
+            gainers = np.flatnonzero(((slopes < -1e-7) & ~is_taken)[column])
+            wanted |= (slopes < 0) & (counts == 0)
+            wanted[_least_in_each_row(slopes, column[gainers], rows[gainers], WIDE // 2)] = True
+            if (wanted == is_taken).all():
+                values = np.zeros(size)
+                values[np.concatenate(taken)] = solution.col_value
+                return status, values, info.objective_function_value, checks, slopes
 
     def _check(self, event: Any) -> None:
         """HiGHS asks whether to go on. The number of these checks is the measure of its work."""
@@ -136,6 +202,16 @@ class Server:
         if self._offered is not None:
             event.data_in.setSolution(self._offered)
             self._offered = None
+
+
+def _least_in_each_row(keys: Any, column: Any, row: Any, count: int) -> Any:
+    """Of these entries' columns, the `count` in each row that have the least keys."""
+    import numpy as np
+
+    order = np.argsort(keys[column])
+    order = order[np.argsort(row[order], kind="stable")]
+    lengths = np.bincount(row)
+    return column[order[np.arange(len(row)) - (np.cumsum(lengths) - lengths)[row[order]] < count]]
 
 
 def main() -> None:

@@ -1,0 +1,184 @@
+"""Each source on the persistent neighbourhood, and what the loop does with its workers."""
+
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import dimod
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+
+from dimod_spvar import MultiPenaltySPVARComposite
+from dimod_spvar.neighbourhoods.persistent import persistent
+from dimod_spvar.runtime import workers
+from dimod_spvar.search import job
+from dimod_spvar.search.loop import Loop
+from dimod_spvar.search.strategies import STRATEGIES, Strategy
+from dimod_spvar.sources.child.source import ChildOnPart
+from dimod_spvar.sources.construction.undercutting import Undercutting
+from dimod_spvar.sources.exact.reduced import ReducedSolve
+from dimod_spvar.sources.exact.relaxation import RelaxedSolve
+from dimod_spvar.sources.source import Source
+from dimod_spvar.sources.walk.annealing import Annealing, ElasticAnnealing, ReducedAnnealing
+from tests.schedules import job_shop, random_jobs
+from tests.support import Spy, make_cqm, qap_cqm, qkp_cqm
+from tests.turns import Bench
+
+sampler = MultiPenaltySPVARComposite()
+X = list(dimod.Binaries(range(120)))
+# Of each pair exactly one is set, and the second is the better.
+PAIRS = make_cqm(
+    dimod.quicksum(-(k % 2) * x for k, x in enumerate(X)),
+    *(X[k] + X[k + 1] == 1 for k in range(0, 120, 2)),
+)
+
+
+def choosing(*second):
+    return np.array([[k not in second, k in second] for k in range(60)], np.int8).ravel()
+
+
+@pytest.mark.parametrize("source", [ChildOnPart, ReducedAnnealing, ReducedSolve, Undercutting])
+def test_any_source_blends_what_the_pool_disputes_and_leaves_the_rest(source):
+    bench = Bench(PAIRS, choosing(0, 1, 2), choosing(10, 11))
+    bench.solve(source, 0.02, bench.box(persistent, 10))
+    assert (bench.pool.samples.states[0] == choosing(0, 1, 2, 10, 11)).all()
+
+
+def test_a_reduced_solve_mends_a_violation_before_anything_is_feasible():
+    (broken := choosing())[41] = 1
+    bench = Bench(PAIRS, broken)
+    bench.solve(ReducedSolve, 0.1, bench.box(persistent, 4))
+    assert bench.pool.rank()[0] == 0
+
+
+def test_the_relaxation_gives_a_bound_and_a_voter():
+    a, b = dimod.Binaries("ab")
+    (bench := Bench(make_cqm(-3.5 * a - 2.25 * b, 2 * a + 2 * b <= 3))).solve(RelaxedSolve)
+    assert bench.pool.relaxation.values.tolist() == [1, 0.5]
+    assert bench.pool.bound == pytest.approx(-4.625)
+
+
+def test_elastic_annealing_gives_the_pool_an_infeasible_voter():
+    bench = Bench(cqm := qkp_cqm(40), np.zeros(40))
+    bench.solve(ElasticAnnealing, 0.01)
+    (voter, *_) = bench.pool.voters(1).infeasible
+    assert not cqm.check_feasible(dict(zip(cqm.variables, voter, strict=True)))
+
+
+def test_an_anneal_of_many_turns_hands_in_its_best_after_each():
+    bench = Bench(qkp_cqm(40), np.zeros(40))
+    source = Annealing(bench.prepared)
+    source._seconds = 600.0
+    turn = bench.solve(source, 0.01)
+    assert turn.spent() < 0.02 and 0 < source._progress < 0.01 and bench.pool.rank()[1] < 0
+
+
+def test_a_turn_is_charged_for_its_neighbourhood(monkeypatch):
+    solve, charged = Loop._solve, {}
+
+    def watched(loop, label, source, turn, *rest):
+        clock = loop._selector.clock
+        solve(loop, label, source, turn, *rest)
+        charged[label] = loop._selector.clock - clock
+
+    def dear(request):
+        request.turn.spend(0.25)
+        return persistent(request)
+
+    table = [*STRATEGIES, row := Strategy(dear, ReducedAnnealing, 9, 9, 9, 9)]
+    monkeypatch.setattr(job, "STRATEGIES", table)
+    monkeypatch.setattr(Loop, "_solve", watched)
+    sampler.sample_cqm(qap_cqm(11), num_starts=1, seed=0)
+    assert charged[row.label] > 0.25
+
+
+def test_the_table_gives_the_persistent_neighbourhood_to_each_kind_of_source():
+    rows = [row for row in STRATEGIES if row.neighbourhood.__name__.startswith("persistent")]
+    assert {row.source.name for row in rows if row.linear} == {"child", "walk", "exact"}
+
+
+def test_a_new_source_takes_one_class_and_one_row(monkeypatch):
+    class Oracle(Source):
+        name = "walk"
+
+        def solve(self, turn):
+            turn.offer(np.ones((1, turn.problem.size)))
+
+    monkeypatch.setattr(
+        job, "STRATEGIES", [row := Strategy(STRATEGIES[0].neighbourhood, Oracle, 1, 1, 1, 1)]
+    )
+    monkeypatch.setattr(job, "BACKGROUND", row)
+    bare = {"repair": False, "polish": False, "assist": True, "keep_infeasible": True}
+    result = sampler.sample_cqm(make_cqm(-dimod.quicksum(X)), num_starts=1, **bare)
+    assert result.first.energy == -120
+
+
+def test_an_idle_thread_waits_for_a_slow_child_in_one_start(monkeypatch):
+    class Slow(Spy):
+        def sample(self, bqm, **keywords):
+            time.sleep(0.1)
+            return super().sample(bqm, **keywords)
+
+    bqm = dimod.generators.ran_r(1, 120, seed=0)
+    result = MultiPenaltySPVARComposite(Slow()).sample(
+        bqm, assist=True, time_limit=0.4, num_threads=2
+    )
+    assert len({entry["start"] for entry in result.info["spvar"]["rounds"]}) <= 3
+
+
+def test_a_constant_and_a_scale_change_no_turn():
+    runs = []
+    for scale, constant in (1, 0), (8, 1e6):
+        cqm = job_shop(random_jobs(2, 6, 4))
+        cqm.set_objective([*((v, scale * a) for v, a in cqm.objective.iter_linear()), (constant,)])
+        rounds = sampler.sample_cqm(cqm, seed=0, num_starts=1, num_rounds=25).info["spvar"][
+            "rounds"
+        ]
+        runs.append([(entry["source"], entry["num_free"]) for entry in rounds])
+    assert runs[0] == runs[1]
+
+
+def test_workers_on_an_executor_are_sent_each_others_best_samples(monkeypatch):
+    """The limit is never reached: the run is cancelled when a second start has been sent some."""
+    run, sent = workers._run, []
+
+    def watched(key, tuned, task, *rest):
+        sent.append(task.winners)
+        return run(key, tuned, task, *rest)
+
+    class Enough:
+        def is_set(self):
+            return sum(winners is not None for winners in sent) >= 2
+
+    monkeypatch.setattr(workers, "_run", watched)
+    monkeypatch.setattr(job, "EXCHANGES", 1000)
+    with ThreadPoolExecutor(2) as pool:
+        result = sampler.sample_cqm(qap_cqm(14), time_limit=60, executor=pool, cancel=Enough())
+    assert result.info["spvar"]["stop_reason"] == "cancelled"
+    assert sent[-1].rank()[0] == 0
+
+
+@pytest.mark.parametrize("shape", [(5, 8), (130, 130)], ids=["narrow", "wide"])
+def test_a_linear_program_goes_straight_to_highs(shape):
+    """The cheap sources have little to give, so a wide one's first columns are not enough."""
+    rng = np.random.default_rng(0)
+    cost = rng.integers(1, 30, shape) + 20 * np.arange(shape[0])[:, None]
+    supply, demand = (
+        np.arange(1.0, shape[0] + 1) ** 2,
+        np.full(shape[1], shape[0] ** 3 / 4 / shape[1]),
+    )
+    cqm, places = dimod.ConstrainedQuadraticModel(), np.arange(cost.size).reshape(shape)
+    cqm.add_variables("REAL", range(cost.size))
+    cqm.set_objective(enumerate(cost.ravel().tolist()))
+    for lines, sense, sides in (places, "<=", supply), (places.T, "==", demand):
+        for line, side in zip(lines.tolist(), sides, strict=True):
+            cqm.add_constraint_from_iterable([(v, 1) for v in line], sense, side)
+    leaving, arriving = (
+        np.repeat(np.eye(shape[0]), shape[1], 1),
+        np.tile(np.eye(shape[1]), shape[0]),
+    )
+    result = MultiPenaltySPVARComposite(spy := Spy()).sample_cqm(cqm, seed=0)
+    assert result.first.energy == pytest.approx(
+        linprog(cost.ravel(), leaving, supply, arriving, demand).fun
+    )
+    assert (result.info["spvar"]["stop_reason"], spy.bqms) == ("optimal", [])

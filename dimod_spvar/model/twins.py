@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from dimod_spvar.model.arrays import Bools, Ints, States, csr
+from dimod_spvar.model.arrays import Bools, Ints, States, csr, entry_rows, sums
 from dimod_spvar.model.problem import Problem
 
 
@@ -66,6 +66,13 @@ def _twins(problem: Problem) -> Twins | None:
     plain, opposite = problem.domain.bits & ~problem.multiplied, (a == b) & (rhs == a)
     tied = (opposite | ((a == -b) & (rhs == 0))) & plain[u] & plain[v]
     tied &= np.abs(a) > rows.tolerance[pairs]
+    # 1 − a in place of a bit would hide a longer one-hot row, whose form the walk relies on.
+    row, lengths = entry_rows(matrix), np.diff(matrix.indptr)
+    one_hot = (
+        rows.equality & (lengths > 2) & (sums(row, matrix.data != rows.rhs[row], len(rows)) == 0)
+    )
+    grouped = sums(matrix.indices, one_hot[row], size) > 0
+    tied &= ~(opposite & (grouped[u] | grouped[v]))
     if not tied.any():
         return None
     # Node 2 · i says that bit i is 0, and the next that it is 1. Edges join what holds together.

@@ -47,3 +47,18 @@ def least_makespan(jobs):
         return min(ends, default=max(job_free.values(), default=0))
 
     return finish([0] * len(jobs), {}, {})
+
+
+def busy_jobs(seed, size, horizon):
+    """Jobs cut from a schedule in which no machine is ever idle, so the horizon is the optimum."""
+    rng, tasks, jobs = np.random.default_rng(seed), [], []
+    for machine in range(size):
+        cuts = np.sort(rng.choice(np.arange(1, horizon), size - 1, replace=False)).tolist()
+        tasks += [(*times, machine) for times in itertools.pairwise([0, *cuts, horizon])]
+    for task in sorted(tasks):
+        free = [job for job in jobs if job[-1][1] <= task[0] and all(t[2] != task[2] for t in job)]
+        if free:
+            max(free, key=lambda job: job[-1][1]).append(task)
+        else:
+            jobs.append([task])
+    return [[(machine, end - start) for start, end, machine in job] for job in jobs]

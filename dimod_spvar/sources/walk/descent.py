@@ -1,5 +1,6 @@
 """Repair and polish, within a start's time."""
 
+import time
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -58,6 +59,10 @@ class Descent:
         """Limit each call of `improve`, for a start that has had this much time."""
         self.seconds = ASSISTED_SECONDS + ASSISTED_SHARE * elapsed
 
+    def hurry(self, budget: float) -> None:
+        """For the rest of a turn whose samples are near local minima already."""
+        self.seconds = min(self.seconds, max(ASSISTED_SECONDS, budget / 2))
+
     def improve(self, states: States) -> tuple[States, Scores, Scores, float]:
         """Each state after descent; its scores before and after; the deterministic time taken."""
         problem = self._start.job.problem
@@ -101,21 +106,23 @@ class Descent:
         before = float(position.counters.energy), float(count.num_violated)
         end = int(count.work) + self._most_work
         end = end if np.isinf(seconds) else min(end, walker.after(seconds))
+        # On a large model work is slower than it counts for, so a timed search heeds the clock too.
+        stop = time.time() + (seconds if job.deadline else np.inf)
         if count.num_violated and job.options["repair"]:
-            walker.repair_in(self._slices(end))
+            walker.repair_in(self._slices(end, stop))
         if job.options["polish"] and not count.num_violated and len(state):
             largest = np.abs(position.field).max() + tables.price.max(initial=0)
             least_gain = float(largest * (WIDE_ROUNDING if walker.has_wide else ROUNDING))
             count.cursor = int(self._start.rng.integers(len(state)))
-            for until in self._slices(end):
+            for until in self._slices(end, stop):
                 if job.expired() or descent.polish(tables, position, least_gain, until):
                     break
         return *before, *moves.measure(tables, position)
 
-    def _slices(self, end: int) -> Iterator[int]:
+    def _slices(self, end: int, stop: float) -> Iterator[int]:
         while True:
             yield min(self._walker.after(SLICE_SECONDS[1]), end)
-            if self._start.job.expired() or self._walker.effort.work >= end:
+            if self._start.job.expired() or self._walker.effort.work >= end or time.time() > stop:
                 return
 
 

@@ -35,12 +35,18 @@ class Following(Source):
 
     def __init__(self, prepared: Prepared) -> None:
         super().__init__(prepared)
-        self._followers = followers = prepared.built(find_followers)
+        followers = prepared.built(find_followers)
+        assert followers is not None
+        self._followers = followers
         self._seeking, self._price = Cooling(*FREE_FOLLOWERS), 0.0
-        if followers is not None:
-            is_costly = len(followers.arcs.costly) > 0
-            self._cooling = Cooling(*(COSTLY_FOLLOWERS if is_costly else FREE_FOLLOWERS))
-            self.shortest = max(Source.shortest, 5e-6 * len(followers.arcs.head))
+        self._cooling = Cooling(
+            *(COSTLY_FOLLOWERS if len(followers.arcs.costly) else FREE_FOLLOWERS)
+        )
+        self.shortest = max(Source.shortest, 5e-6 * len(followers.arcs.head))
+
+    @classmethod
+    def suits(cls, prepared: Prepared) -> bool:
+        return prepared.built(find_followers) is not None
 
     @staticmethod
     def load_kernels() -> None:
@@ -51,10 +57,10 @@ class Following(Source):
         following.follow(followers.tables, position, followers.arcs, nodes, heat, 1)
 
     def applies(self, standing: Standing) -> bool:
-        return self._followers is not None and len(standing.samples) > 0
+        return len(standing.samples) > 0
 
     def solve(self, turn: Turn) -> None:
-        assert turn.state is not None and self._followers is not None
+        assert turn.state is not None
         variables, sign, arcs, tables = self._followers
         walker = Walker(tables, turn.rng)
         walker.begin(turn.state)
@@ -75,6 +81,7 @@ class Following(Source):
         best = turn.standing.rank()
         if np.isfinite(position.counters.best_energy):
             ends = (position.best, nodes.best), (position.x, nodes.value)
+            turn.descent.hurry(turn.budget)
             found = turn.offer(np.stack([self._followers.joined(*end) for end in ends]))
             self._cooling.review(not improves(best, found.rank()))
 

@@ -17,14 +17,32 @@ def at_least_one(problem: Problem) -> Bools:
     return plain & (sums(row, odd, len(rows)) == 0) & (rows.equality | (rows.rhs < 0))
 
 
+def _one_hot_rows(problem: Problem) -> sparse.csr_array:
+    """Those that are written, and the other side of each row that equates one to a sum of bits."""
+    rows = problem.constraints
+    written = abs(rows.matrix[np.flatnonzero(at_least_one(problem) & rows.equality)].sign())
+    even = rows.hard & rows.equality & (rows.rhs == 0) & ~rows.quadratic
+    even &= ~rows.touching(~problem.domain.bits)
+    if not even.any() or not written.shape[0]:
+        return written
+    balances = rows.matrix[np.flatnonzero(even)]
+    balances = balances[np.flatnonzero(abs(abs(balances) - abs(balances.sign())).sum(axis=1) == 0)]
+    # Sums of random whole numbers tell sets of bits apart.
+    keys = np.random.default_rng(0).integers(2**36, size=problem.size).astype(float)
+    sides = [balances.maximum(0), (-balances).maximum(0)]
+    known = [np.isin(side @ keys, written @ keys) for side in sides]
+    implied = [sides[k][np.flatnonzero(known[1 - k] & ~known[k])] for k in (0, 1)]
+    matrix = sparse.vstack([written, *implied], format="csr")
+    matrix.eliminate_zeros()
+    return matrix
+
+
 def two_families(problem: Problem) -> Ints | None:
     """Each variable's one-hot row in either family, or -1. No two rows of a family share a bit.
 
     None unless there are two such families, and every bit is in one of them.
     """
-    rows, bits = problem.constraints, problem.domain.bits
-    chosen = at_least_one(problem) & rows.equality
-    matrix = sparse.csc_array(rows.matrix[np.flatnonzero(chosen)])
+    bits, matrix = problem.domain.bits, sparse.csc_array(_one_hot_rows(problem))
     counts = np.diff(matrix.indptr)
     if counts.max(initial=0) != 2 or not counts[bits].all():
         return None

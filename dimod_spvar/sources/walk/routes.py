@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from dimod_spvar.model.arrays import Floats, Ints, States, entry_rows, sums
+from dimod_spvar.model.arrays import Bools, Floats, Ints, States, entry_rows, sums
 from dimod_spvar.model.problem import Problem
 from dimod_spvar.sources.walk.one_hot import two_families
 from dimod_spvar.sources.walk.routing import Routes, network
@@ -29,7 +29,12 @@ class Switched(NamedTuple):
     variables: Ints
     factors: Floats
     limit: Floats
-    tightens: np.ndarray
+    tightens: Bools
+
+    def fixing(self, fixed: Bools, state: Floats) -> "Switched":
+        terms = self.factors * fixed[self.variables]
+        limit = self.limit - (terms * state[self.variables]).sum(axis=0)
+        return self._replace(factors=self.factors - terms, limit=limit)
 
 
 class Ties(NamedTuple):
@@ -132,12 +137,15 @@ def find_routes(problem: Problem) -> Routes | None:
     level[kind, stop[variables]] = variables
     bounds = np.sort(sign * np.stack([problem.working_box.low, problem.working_box.high]), axis=0)
     low, high = np.where(level >= 0, bounds[:, level], 0)
+    # A level at the depot stays at the bound that gives its arcs most room.
+    idle, resting = domain.nearest(np.zeros(size)) * 1.0, stop[levels.holder] == 0
+    at_depot = levels.holder[resting]
+    idle[at_depot] = sign[at_depot] * bounds[(levels.leaves[resting] < 0).astype(int), at_depot]
+    rows = rows.fixing(np.isin(np.arange(size), at_depot), idle)
     lag = np.stack([_lags(problem, rows, own, sign, tail, head) for own in level] or [cost])
     lag = lag[: len(level)]
     added = sums(stop[size:first_row], supply, count) * (np.arange(count) > 0)
-    layout = Arcs(
-        domain.nearest(np.zeros(size)), bit, flow, least_flow, added, level, sign, lag, low
-    )
+    layout = Arcs(idle, bit, flow, least_flow, added, level, sign, lag, low)
     if added.any():
         lag = np.concatenate([lag, np.broadcast_to(np.abs(added), (1, count, count))])
         low, high = np.vstack([low, np.zeros(count)]), np.vstack([high, np.full(count, capacity)])
@@ -190,7 +198,7 @@ def _lags(
     tail, head, factors = tail[rows.bit], head[rows.bit], rows.factors * sign[rows.variables]
     at_tail, at_head = rows.variables == level[tail], rows.variables == level[head]
     found = ((factors == 1) & at_tail) | ((factors == -1) & at_head) | (factors == 0)
-    chosen = rows.tightens & found.all(axis=0)
+    chosen = rows.tightens & found.all(axis=0) & factors.any(axis=0)
     chosen &= (factors[1] != 0) | (level[tail] < 0) | (level[head] < 0)
     whole = problem.domain.integral[rows.variables].all(axis=0)
     lags = np.full((len(level), len(level)), -np.inf)

@@ -44,6 +44,7 @@ class Specialised(Source):
     def solve(self, turn: Turn) -> None:
         assert self._structure is not None
         search = self._search = self._search or self._structure.search(turn.rng)
+        turn.descent.hurry(0)
         for until in Meter(search.effort).slices(turn):
             if len(best := turn.standing.samples[:1]) and not best.violation[0]:
                 search.adopt(best.states[0], best.energy[0])

@@ -118,6 +118,20 @@ def test_time_windows(window, loads):
         assert best_found(cqm) == case.shortest([1, 2, 3, 4], CAPACITY if loads else np.inf)
 
 
+def test_balances_for_degrees_and_a_load_at_the_depot():
+    case = Deliveries(0, 6)
+    cqm, every = case.model("<=", 3), [0, *case.stops]
+    for stop, label in zip(case.stops, list(cqm.constraints)[2::2], strict=True):
+        cqm.remove_constraint(label)
+        others = [other for other in every if other != stop]
+        cqm.add_constraint(sum(case.arc[stop, k] - case.arc[k, stop] for k in others) == 0)
+    load = [dimod.Integer(("load", j), upper_bound=CAPACITY) for j in every]
+    for (i, j), on in case.arc.items():
+        if j:
+            cqm.add_constraint(load[i] + case.demand[j] - load[j] - 99 * (1 - on) <= 0)
+    assert best_found(cqm) == case.shortest([1, 2, 3])
+
+
 def test_one_route():
     case = Deliveries(0, 8)
     case.add_loads(cqm := case.model("==", 1), 99)

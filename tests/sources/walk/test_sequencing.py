@@ -2,7 +2,7 @@ import dimod
 import pytest
 
 from dimod_spvar.sources.walk.specialised import Sequencing
-from tests.schedules import job_shop, least_makespan, random_jobs
+from tests.schedules import busy_jobs, job_shop, least_makespan, random_jobs
 from tests.sources.walk.searching import energies, presolved
 
 
@@ -29,13 +29,8 @@ def test_a_job_that_comes_back_to_a_machine():
 
 
 def test_a_schedule_with_no_idle_time():
-    """In each of eight periods, every machine has another job. Descent alone doesn't find that."""
-    periods, machines = [3, 11, 5, 17, 7, 2, 13, 8], random_jobs(0, 2, 8)
-    jobs = [
-        [(machines[0][(machines[1][k][0] + j) % 8][0], hours) for k, hours in enumerate(periods)]
-        for j in range(8)
-    ]
-    assert makespans(job_shop(jobs), 3_000_000)[-1] == sum(periods)
+    """Without its tabus, the search ends a fifth above this."""
+    assert makespans(job_shop(busy_jobs(0, 10, 200)), 5_000_000)[-1] == 200
 
 
 def test_it_goes_on_from_one_slice_to_the_next():

@@ -19,7 +19,7 @@ def random_bits(effort: Effort) -> int:
 
 @helper
 def random_below(effort: Effort, limit: int) -> int:
-    return random_bits(effort) * limit >> 32
+    return random_bits(effort) * int(limit) >> 32
 
 
 @helper

@@ -13,6 +13,7 @@ import dimod
 from dimod_spvar.runtime.outcome import POOL, improves
 from dimod_spvar.runtime.start import Start
 from dimod_spvar.search.pool import Pool
+from dimod_spvar.sources.child.tuning import TIME_SHARE
 from dimod_spvar.sources.prepared import Prepared
 from dimod_spvar.sources.source import Turn
 
@@ -21,8 +22,6 @@ from dimod_spvar.sources.source import Turn
 WAIT_TURNS = 16
 # With neither a time limit nor `max_calls`, it is given up after this many calls without a gain.
 FRUITLESS_CALLS = 9
-# After the first round, no job is sent with less than these seconds left.
-LEAST_LEFT = 0.1
 
 
 class Pacing:
@@ -61,7 +60,7 @@ class PaidPacing(Pacing):
         self._jobs_per_call = max(1, machine.jobs_per_call if machine else 1)
         self._calls_per_round = 1 if child.takes_cqms else len(prepared.multiples)
         smallest = dimod.CQM() if child.takes_cqms else dimod.BQM(1, "BINARY")
-        self._shortest_job = max(LEAST_LEFT, machine.least_seconds(smallest) if machine else 0)
+        self._shortest_job = machine.least_seconds(smallest) if machine else 0.0
         self._rank = (math.inf, math.inf)
         self._last_turn = self._last_gain = self._now()
         self._duration, self._calls_at_gain = 0.0, 0
@@ -84,8 +83,9 @@ class PaidPacing(Pacing):
             return False
         if start.jobs_left() < self._jobs_per_call:
             return False
-        if deadline is not None:
-            return self.is_first or deadline - time.time() >= self._shortest_job
+        if deadline is not None:  # a round with much less time than the last would be wasted
+            needed = max(self._shortest_job, TIME_SHARE * self._duration)
+            return self.is_first or deadline - time.time() >= needed
         fruitless = start.outcome.num_calls - self._calls_at_gain
         return self.options["max_calls"] is not None or fruitless < FRUITLESS_CALLS
 

@@ -8,7 +8,7 @@ from dimod_spvar.neighbourhoods.relaxed import relaxed, rounded
 from dimod_spvar.neighbourhoods.released import released
 from dimod_spvar.neighbourhoods.request import Neighbourhood
 from dimod_spvar.neighbourhoods.whole import whole
-from dimod_spvar.sources.child.source import ChildOnPart, ChildOnWhole
+from dimod_spvar.sources.child.source import ChildOnPart, ChildOnWhole, MachineOnWhole
 from dimod_spvar.sources.construction.diving import Diving
 from dimod_spvar.sources.construction.source import Construction
 from dimod_spvar.sources.construction.undercutting import Undercutting
@@ -48,7 +48,8 @@ class Strategy(NamedTuple):
 # fmt: off
 STRATEGIES = [
     #        neighbourhood        source                  seeking linear sparse dense
-    Strategy(whole,               ChildOnWhole,           0.5,    0.2,   0.3,   1),
+    Strategy(whole,               ChildOnWhole,           0.5,    0,     0.3,   1),
+    Strategy(whole,               MachineOnWhole,         0.3,    0.2,   1.2,   5),
     Strategy(persistent_or_cheap, ChildOnPart,            0.3,    0.2,   1.2,   5),
     Strategy(whole,               Weighting,              5,      2,     2,     1),
     Strategy(whole,               Annealing,              0,      2,     2,     2),

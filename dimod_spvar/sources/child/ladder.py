@@ -6,7 +6,9 @@ A round takes neighbouring rungs, and the next round moves towards the one that 
 """
 
 from collections.abc import Sequence
+from typing import Any
 
+import dimod
 import numpy as np
 
 from dimod_spvar.model.arrays import Floats, Ints
@@ -17,7 +19,7 @@ from dimod_spvar.sources.child.learned import Learned
 from dimod_spvar.sources.child.plain import Plain
 from dimod_spvar.sources.child.shaping import Shape
 
-# The penalties of the rungs 1, 2, ... Those from 0 down are shaped, each at half of the μ above.
+# The penalties of the rungs 1, 2, ... Rung 0 is the shaped problem.
 PLAIN_MUS = (1.0, 8.0, 64.0, 512.0)
 
 
@@ -34,7 +36,8 @@ class Ladder:
         rng: np.random.Generator,
     ) -> None:
         self._problem, self._learned, self._room, self._options = problem, learned, room, options
-        self._shape, self._rng = Shape(problem, anchor, learned, room, options, rng), rng
+        self._shape, self._rng = Shape(problem, learned, room, options, rng), rng
+        self._anchor = anchor
         self._places: list[int] = []
         self._answers: list[tuple[int, Ints, Samples]] = []
 
@@ -46,11 +49,21 @@ class Ladder:
         if plain is None:
             self._places = [0] * count
             return [(shape, multiple) for multiple in multiples]
-        middle = min(max(self._learned.rung, 0), len(PLAIN_MUS) - 1)
+        middle = min(max(self._learned.rung, 1), len(PLAIN_MUS) - 1)
         self._places = [middle - 1, middle, middle + 1]
         if count == 1:
             self._places = [self._places[self._rng.integers(3)]]
-        return [(plain, PLAIN_MUS[k - 1]) if k > 0 else (shape, 2.0**k) for k in self._places]
+        return [(plain, PLAIN_MUS[k - 1]) if k > 0 else (shape, 1.0) for k in self._places]
+
+    def pushed(self, form: Shape | Plain, multiple: float) -> tuple[dimod.BQM, dict[str, Any]]:
+        """A call's BQM and keywords, with fields that drive the child away from the anchor."""
+        bqm, hints = form.at(multiple)
+        if push := self._learned.push * self._shape.scale / form.scale:
+            fields = self._rng.normal(0, push, self._problem.size)
+            if self._anchor is not None:
+                fields += push * (2 * self._anchor - 1)
+            bqm.add_linear_from_array(fields)
+        return bqm, hints
 
     def note(self, position: int, bits: Ints, found: Samples) -> None:
         """A call's reads, and what descent made of them."""
@@ -60,7 +73,7 @@ class Ladder:
         if not self._answers:
             return
         places, bits, found = zip(*self._answers, strict=True)
-        if shaped := [each for place, each in zip(places, bits, strict=True) if place <= 0]:
+        if shaped := [each for place, each in zip(places, bits, strict=True) if not place]:
             self._shape.learn(np.concatenate(shaped))
         self._learned.review(Samples.joined(found), anchor)
         if not any(places):

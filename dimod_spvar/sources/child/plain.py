@@ -15,7 +15,7 @@ from dimod_spvar.model.problem import Problem
 from dimod_spvar.penalties.blend import Blend
 from dimod_spvar.penalties.slack import SlackLayout
 from dimod_spvar.runtime.options import Options, relative_penalties
-from dimod_spvar.sources.child.sizes import MAX_COUPLINGS
+from dimod_spvar.sources.child.sizes import most_couplings
 
 
 class Plain:
@@ -26,27 +26,27 @@ class Plain:
     ) -> None:
         objective, self._layout = problem.objective, layout
         pull = np.abs(objective.linear + objective.coupled(centre))
-        self._scale = float(pull[pull > 0].mean()) if pull.any() else 1.0
+        self.scale = float(pull[pull > 0].mean()) if pull.any() else 1.0
         if layout.size > objective.size or not layout.rows.hard.all():
             objective = objective.plus(layout.soft_costs())
         penalty = layout.penalty(relative_penalty)
         # A row that is broken by its least step then costs as much as that step can gain.
         weight = penalty.weight / (layout.rows.units() * _steps(layout.rows))
         penalty = replace(penalty, weight=weight)
-        self._blend = Blend(replace(objective, offset=0.0), self._scale, penalty.expanded())
+        self._blend = Blend(replace(objective, offset=0.0), self.scale, penalty.expanded())
 
     @classmethod
     def within(cls, problem: Problem, centre: Floats, room: int, options: Options) -> Self | None:
         """None if it needs more than `room` auxiliary bits, or too many couplings."""
         layout = SlackLayout.plan(problem.constraints, options["slack_encoding"] or "binary")
         couplings = min(layout.couplings().sum(), layout.size**2 / 2)
-        if layout.size > problem.size + room or couplings > MAX_COUPLINGS:
+        if layout.size > problem.size + room or couplings > most_couplings(options):
             return None
         return cls(problem, layout, centre, relative_penalties(options)[0])
 
     def mu(self, multiple: float) -> float:
         """The penalty, in the objective's own units."""
-        return multiple * self._scale
+        return multiple * self.scale
 
     def at(self, multiple: float) -> tuple[dimod.BinaryQuadraticModel, dict[str, Any]]:
         return self._blend.bqm(multiple), {}

@@ -34,13 +34,12 @@ class Shape:
     def __init__(
         self,
         problem: Problem,
-        anchor: Floats | None,
         learned: Learned,
         room: int,
         options: Options,
         rng: np.random.Generator,
     ) -> None:
-        self._learned, self._rng, self._anchor = learned, rng, anchor
+        self._learned = learned
         self._rows = rows = problem.constraints.divided(problem.constraints.units())
         encoding = options["slack_encoding"]
         encoded = _encodable(problem.constraints, encoding, room)
@@ -54,7 +53,7 @@ class Shape:
         multipliers += sigma * treatment.priced * learned.corrections[rows.index]
 
         weak = learned.weak * 10 ** rng.uniform(*tuning.WEAK_EXPONENTS)
-        self._sigma = sigma
+        self.scale = sigma
         self._mu = learned.mu if treatment.exact.any() or not len(rows) else weak
         binding = rows.equality | (multipliers > 0) | (residuals > -NEAR)
         wanted = np.where(treatment.exact, learned.mu, weak * binding)
@@ -79,17 +78,12 @@ class Shape:
 
     def mu(self, multiple: float) -> float:
         """The penalty, in the objective's own units."""
-        return multiple * self._mu * self._sigma
+        return multiple * self._mu * self.scale
 
     def at(self, multiple: float) -> tuple[dimod.BinaryQuadraticModel, dict[str, Any]]:
         """The BQM at this multiple of μ, and keywords for a child that anneals."""
-        mu, push = multiple * self._mu, self._learned.push
+        mu = multiple * self._mu
         bqm = self._blend.bqm(mu)
-        if push:
-            fields = self._rng.normal(0, push, len(self.centre))
-            if self._anchor is not None:
-                fields += push * (2 * self._anchor - 1)
-            bqm.add_linear_from_array(fields)
         hot, cold = tuning.BETAS
         sweeps = tuning.SWEEP_WORK / (bqm.num_interactions + 10 * bqm.num_variables)
         sweeps = int(np.clip(sweeps, *tuning.SWEEPS))
@@ -115,7 +109,7 @@ class Shape:
         change = (
             treatment.priced * np.maximum(self._weights, 10 ** tuning.WEAK_EXPONENTS[0]) * drift
         )
-        floor = np.where(rows.equality, -1, np.maximum(-1, -self._multipliers / self._sigma))
+        floor = np.where(rows.equality, -1, np.maximum(-1, -self._multipliers / self.scale))
         self._learned.corrections[rows.index] += np.clip(change, floor, 1)
 
     def _penalty(self, slopes: sparse.csr_array, target: Floats) -> Quadratic:

@@ -9,6 +9,7 @@ from dimod_spvar.model.arrays import Floats, Ints
 from dimod_spvar.model.domain import Domain
 from dimod_spvar.model.problem import Problem
 from dimod_spvar.model.substitution import REAL_LEVELS, bit_lengths
+from dimod_spvar.runtime.options import Options
 from dimod_spvar.samplers import capabilities
 from dimod_spvar.samplers.child import Child
 from dimod_spvar.sources.prepared import Prepared
@@ -42,10 +43,7 @@ class Sizes:
         box, given = problem.working_box, prepared.options["max_variables"]
         bits = int(bit_lengths(box.width, box.integral).sum())
         self.model, whole = (problem.size if each.is_hybrid else bits for each in children)
-        # Leap's least time grows with the size, so the most that is sent is kept near the model's.
-        sent = [
-            min(each.size or MAX_VARIABLES, bits + max(bits, MAX_VARIABLES)) for each in children
-        ]
+        sent = [_most_sent(child, bits) for child in children]
         limit, pool_limit = map(partial(_default_limit, prepared), children, sent)
         self.limit = limit = given or limit
         is_one = children[0] is children[1]
@@ -60,11 +58,21 @@ def _default_limit(prepared: Prepared, child: Child, most: int) -> int:
     if child.is_hybrid:
         affordable = problem.size * math.sqrt(HYBRID_TERMS / max(1, problem.num_terms))
         return max(1, int(min(child.size or math.inf, affordable)))
-    couplings: float = QUICK_COUPLINGS
-    if child.size is not None:
-        in_time = COUPLINGS_PER_SECOND * (prepared.options["time_limit"] or math.inf)
-        couplings = max(couplings, min(MAX_COUPLINGS, in_time))
+    couplings = QUICK_COUPLINGS if child.size is None else most_couplings(prepared.options)
     return min(most, size_with(couplings, problem))
+
+
+def _most_sent(child: Child, bits: int) -> int:
+    """Leap's least time grows with the size, so its stated cost is kept near the model's."""
+    size = child.size or MAX_VARIABLES
+    is_leap = child.machine is not None and child.machine.category == "hybrid"
+    return min(size, bits + max(bits, MAX_VARIABLES)) if is_leap else size
+
+
+def most_couplings(options: Options) -> float:
+    """For a child that states its size."""
+    in_time = COUPLINGS_PER_SECOND * (options["time_limit"] or math.inf)
+    return max(QUICK_COUPLINGS, min(MAX_COUPLINGS, in_time))
 
 
 def size_with(couplings: float, problem: Problem) -> int:

@@ -78,7 +78,7 @@ class ChildSource(Source):
 
         def request(position: int) -> Request:
             form, multiple = rungs[position]
-            bqm, hints = form.at(multiple)
+            bqm, hints = ladder.pushed(form, multiple)
             # A machine's job takes as long whatever its size.
             sweeps = hints.get("num_sweeps", 0) * (child.size is None)
             terms = num_reads * sweeps * (bqm.num_interactions + 10 * len(bqm))
@@ -91,11 +91,26 @@ class ChildSource(Source):
 
         def receive(position: int, reads: Reads) -> None:
             if len(bits := reads.bits[:kept, : change.size]):
-                ladder.note(position, bits, turn.offer(change.expand(bits), turn.mus[position]))
+                known = turn.standing.samples.energy
+                found = turn.offer(change.expand(bits), turn.mus[position])
+                ladder.note(position, bits, found)
+                if anchor is not None and np.isin(found.energy, known).all():
+                    self._mutate(turn, change)
 
         requests = [partial(request, position) for position in range(len(rungs))]
         calls.sample(turn.start, child, requests, receive, time_share=self._time_share(child))
         ladder.learn(turn.anchor)
+
+    def _mutate(self, turn: Turn, change: Substitution) -> None:
+        """After a call that found no new energy. With `assist`, other sources see to variety."""
+        if self._options["polish"] and not self._options["assist"] and not self._sizes.fits:
+            turn.name = "initial"  # the child has no credit for it
+            try:
+                turn.offer(
+                    change.expand(turn.rng.integers(2, size=(1, change.size), dtype=np.int8))
+                )
+            finally:
+                turn.name = self.name
 
     def _summarise(self, turn: Turn, before: tuple[float, float]) -> None:
         """Note the last reduced problem that gained, or else the first."""
@@ -137,30 +152,28 @@ class ChildOnPart(ChildSource):
 class ChildOnWhole(ChildSource):
     """The first pool. If the child can't take the whole model, that is drawn without it.
 
-    Further turns bring fresh samples. A machine that states its size has them; so has a child that
-    is free of charge, beside the other sources, on a problem with products. A pool's sampler has
-    none, since they would take the calls that are meant for the child.
+    A child that is free of charge has further turns beside the other sources, for fresh samples. A
+    pool's sampler has none, since they would take the calls that are meant for the child.
     """
 
     def __init__(self, prepared: Prepared) -> None:
         super().__init__(prepared)
         child, self._child = prepared.children
-        is_free = self._options["assist"] and child.machine is None and self.problem.num_products
-        is_large = child.size is not None and not child.is_hybrid
-        self._goes_on = child is self._child and self._sizes.fits and bool(is_free or is_large)
+        is_free = child is self._child and child.machine is None
+        self._goes_on = is_free and self._options["assist"] and self._sizes.fits
         self._has_begun = False
 
     @classmethod
     def suits(cls, prepared: Prepared) -> bool:
         """A construction gives a better first sample than a draw, and sooner."""
         constructs = prepared.options["assist"] and Construction.suits(prepared)
-        return not constructs or Sizes(prepared).fits
+        return not MachineOnWhole.suits(prepared) and (not constructs or Sizes(prepared).fits)
 
     def applies(self, standing: Standing) -> bool:
         samples = standing.samples
         if self._has_begun or "initial" in samples.source:
             return not len(samples) or (self._goes_on and self._has_begun)
-        return not len(samples) or self._goes_on or (self._sizes.fits and self._options["assist"])
+        return not len(samples) or (self._sizes.fits and self._options["assist"])
 
     def solve(self, turn: Turn) -> None:
         machine, turn.anchor, self._has_begun = self._child.machine, turn.anchor[:0], True
@@ -182,6 +195,19 @@ class ChildOnWhole(ChildSource):
             turn.offer((box.low + box.width * drawn)[None])
             if turn.start.job.expired() or (self._options["assist"] and not turn.left()):
                 break
+
+
+class MachineOnWhole(ChildOnWhole):
+    """A machine that takes the whole model is given it again and again, as the paper's pool is."""
+
+    @classmethod
+    def suits(cls, prepared: Prepared) -> bool:
+        child, pool_child = prepared.children
+        is_large = child is pool_child and child.size is not None and not child.is_hybrid
+        return is_large and Sizes(prepared).fits
+
+    def applies(self, standing: Standing) -> bool:
+        return True
 
 
 def is_machine(child: Child) -> bool:

@@ -8,7 +8,7 @@ from dwave.preprocessing import ScaleComposite
 from dimod_spvar import AmplifySampler, MultiPenaltySPVARComposite
 from dimod_spvar.model.convert import from_cqm
 from dimod_spvar.runtime.options import checked
-from dimod_spvar.sources.child import sizes
+from dimod_spvar.sources.child import sizes, tuning
 from dimod_spvar.sources.child.plain import Plain
 from tests.samplers.amplify_clients import AllOnesClient
 from tests.support import Spy, make_cqm, optimum, qap_cqm
@@ -101,3 +101,18 @@ def test_with_mus_the_credit_is_dimods_count():
     (credit,), record = result.info["spvar"]["sources"], result.record
     assert credit["own_samples"] == record.num_occurrences.sum() == 30
     assert credit["own_feasible"] == record.num_occurrences[record.is_feasible].sum() < 30
+
+
+def test_an_exact_child_is_pushed_off_the_best_sample():
+    cqm = dimod.CQM.from_bqm(dimod.generators.gnp_random_bqm(10, 0.9, "SPIN", random_state=1))
+    result = MultiPenaltySPVARComposite(Sized(10, dimod.ExactSolver())).sample_cqm(
+        cqm, max_calls=18, polish=False, **ONE_READ
+    )
+    assert len(set(result.record.energy)) > 2
+
+
+def test_a_draw_follows_a_call_that_found_nothing_new_and_is_not_the_childs():
+    sampler = MultiPenaltySPVARComposite(Sized(10, dimod.ExactSolver()))
+    result = sampler.sample_cqm(qap_cqm(6), max_calls=9, **ONE_READ)
+    found = {source["name"]: source["own_samples"] for source in result.info["spvar"]["sources"]}
+    assert found["child"] == 9 and found["initial"] > max(tuning.DRAWS)

@@ -12,12 +12,12 @@ import numpy as np
 from benchmarks.instances import ROUNDING
 from benchmarks.solvers.run import Run
 from dimod_spvar import CompoundAnnealingSampler, MultiPenaltySPVARComposite
-from dimod_spvar.neighbourhoods.request import Voters
 from dimod_spvar.neighbourhoods.whole import whole
 from dimod_spvar.search import job
 from dimod_spvar.search.pool import Pool
 from dimod_spvar.search.strategies import STRATEGIES, Strategy
 from dimod_spvar.search.warm_up import warm_up
+from dimod_spvar.sources.source import Voters
 
 
 class RandomSampler(dimod.Sampler):

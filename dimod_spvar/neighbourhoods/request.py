@@ -3,28 +3,19 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from dimod_spvar.model.arrays import Bools, Floats, Ints, States
 from dimod_spvar.neighbourhoods.graph import Graph
 from dimod_spvar.sources.prepared import Prepared
-from dimod_spvar.sources.source import Box, Relaxation, Turn
+from dimod_spvar.sources.source import Box, Turn, Voters
 
 # Of more followers than this, half are the nearest to a free variable. The other half are those in
 # use, and then the cheapest.
 MAX_FOLLOWERS = 4000
 # The chance that wide integers are chosen like any other variable.
 WIDE_VOTE = 0.2
-
-
-class Voters(NamedTuple):
-    """Until one is feasible, the `samples` are the least violated. The anchor is one, as a rule."""
-
-    samples: list[States]
-    fractional: Relaxation | None
-    infeasible: list[States]
 
 
 @dataclass

@@ -10,9 +10,8 @@ import numpy as np
 
 from dimod_spvar.model.arrays import States
 from dimod_spvar.model.problem import Problem
-from dimod_spvar.neighbourhoods.request import Voters
 from dimod_spvar.runtime.outcome import Samples, improves, verdict
-from dimod_spvar.sources.source import Relaxation
+from dimod_spvar.sources.source import Relaxation, Voters
 
 NUM_SAMPLES = 10
 NUM_INFEASIBLE = 3
@@ -57,16 +56,13 @@ class Pool:
         return verdict(self._rank, self.bound) is not None
 
     def voters(self, share: float) -> Voters:
-        """This share of them: the samples first, then the relaxation, then the infeasible."""
+        """This share of: the best sample, the relaxation, the other samples, the infeasible."""
         samples, infeasible = list(self.samples.states), list(self.infeasible.copy())[::-1]
         relaxation = self.relaxation
-        first_infeasible = len(samples) + (relaxation is not None)
-        count = math.ceil(share * (first_infeasible + len(infeasible)))
-        return Voters(
-            samples[:count],
-            relaxation if count > len(samples) else None,
-            infeasible[: max(0, count - first_infeasible)],
-        )
+        count = math.ceil(share * (len(samples) + (relaxation is not None) + len(infeasible)))
+        relaxation = relaxation if count > 1 or not samples else None
+        count -= relaxation is not None
+        return Voters(samples[:count], relaxation, infeasible[: max(0, count - len(samples))])
 
     def admit(self, found: Samples, rival: Samples | None = None) -> float:
         """Returns what they were worth. With a `rival`, the best takes its place, or is dropped."""

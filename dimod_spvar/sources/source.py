@@ -39,6 +39,14 @@ class Relaxation(NamedTuple):
         return self.is_optimal or (self.program is not None and self.program.has_converged)
 
 
+class Voters(NamedTuple):
+    """Until one is feasible, the `samples` are the least violated. The anchor is one, as a rule."""
+
+    samples: list[States]
+    fractional: Relaxation | None
+    infeasible: list[States]
+
+
 class Box(NamedTuple):
     """The variables that are `free`, the most doubtful first; the rest are as in `base`.
 
@@ -57,6 +65,8 @@ class Standing(Protocol):
     relaxation: Relaxation | None
 
     def rank(self) -> tuple[float, float]: ...
+
+    def voters(self, share: float) -> Voters: ...
 
     def admit(self, found: Samples, rival: Samples | None) -> float: ...
 
@@ -99,6 +109,10 @@ class Source(ABC):
     def applies(self, standing: Standing) -> bool:
         """Whether it has anything to do, as the search now stands."""
         return True
+
+    def fractional_voter(self, standing: Standing) -> Relaxation | None:
+        """The relaxation, if it is among the elite."""
+        return standing.voters(self.prepared.options["elite_threshold"]).fractional
 
     def sizes(self, standing: Standing) -> tuple[float, float, float]:
         """How many variables it would like free: the least, at first, and the most."""

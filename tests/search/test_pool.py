@@ -48,7 +48,7 @@ def test_a_state_that_breaks_a_row_to_beat_the_best_votes():
     assert [state.argmax() for state in one.pool.voters(1).infeasible] == [59]
 
 
-@pytest.mark.parametrize(("share", "counts"), [(1, (2, 1, 1)), (0.75, (2, 1, 0)), (0.2, (1, 0, 0))])
+@pytest.mark.parametrize(("share", "counts"), [(1, (2, 1, 1)), (0.5, (1, 1, 0)), (0.2, (1, 0, 0))])
 def test_the_elite_share_reaches_every_kind_of_voter(share, counts):
     pool = bench(run(0, 10), run(50, 10)).pool
     pool.relaxation = Relaxation(np.zeros(100), np.zeros(100), True)

@@ -41,7 +41,7 @@ class Diving(Source):
         return self.problem.size / 30, self.problem.size / 4, self.problem.size * 0.8
 
     def applies(self, standing: Standing) -> bool:
-        if standing.relaxation is None or standing.relaxation.program is None:
+        if (voter := self.fractional_voter(standing)) is None or voter.program is None:
             return False
         return self._fixer is None or self._fixer.is_full or not self._fixer.is_exhausted
 

@@ -42,7 +42,7 @@ class Construction(Source):
             is_first, self._has_begun = not self._has_begun, True
             guide, order = (
                 self._by_cost(turn, is_first)
-                if is_first or turn.standing.relaxation is None
+                if is_first or self.fractional_voter(turn.standing) is None
                 else self._by_relaxation(turn)
             )
             if is_first and not turn.offer(guide[None]).rank()[0]:

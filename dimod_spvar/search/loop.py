@@ -111,11 +111,7 @@ class Loop:
         counted = options["max_calls"] and not options["time_limit"]
         if self._has_ended() or (counted and not start.may_call()):
             return False
-        may_prove = (
-            self._team.is_at_work(BACKGROUND.label)
-            and self._team.priors()[BACKGROUND.label] > BACKGROUND.linear / 2
-        )
-        return not lifetime.is_over(may_prove or self._pacing.has_paid_calls())
+        return not lifetime.is_over(self._team.may_prove() or self._pacing.has_paid_calls())
 
     def _must_rest(self) -> bool:
         """A start that lasts the whole run gives up its core while there is none for it."""

@@ -5,6 +5,7 @@ import threading
 from dimod_spvar.search.pool import Pool
 from dimod_spvar.search.select import Selector
 from dimod_spvar.search.strategies import BACKGROUND, Strategy
+from dimod_spvar.sources.exact.refutation import Refutation
 from dimod_spvar.sources.prepared import Prepared
 from dimod_spvar.sources.source import Source
 
@@ -48,10 +49,16 @@ class Team:
             self._idle.setdefault(label, [])
         return kind(self.prepared)
 
-    def is_at_work(self, label: str) -> bool:
-        """Whether a single source is in the team, and has not finished."""
-        idle = self._idle.get(label)
-        return label in self.strategies and (not idle or idle[0].applies(self.pool))
+    def may_prove(self) -> bool:
+        """Whether HiGHS is still at work on a small problem, or on one with no feasible sample."""
+        labels = [BACKGROUND.label] * (
+            self.priors().get(BACKGROUND.label, 0) > BACKGROUND.linear / 2
+        )
+        if self.pool.rank()[0] and BACKGROUND.label in self.strategies:
+            labels += [
+                k for k, s in self.strategies.items() if s.source is Refutation and s.seeking
+            ]
+        return any(all(s.applies(self.pool) for s in self._idle.get(k, [])[:1]) for k in labels)
 
     def put_back(self, label: str, source: Source) -> None:
         with self._lock:

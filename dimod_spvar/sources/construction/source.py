@@ -7,7 +7,7 @@ from dimod_spvar.sources.construction.fixer import Fixer
 from dimod_spvar.sources.construction.greedy import Columns, greedy
 from dimod_spvar.sources.exact.reals import with_best_reals
 from dimod_spvar.sources.prepared import Prepared
-from dimod_spvar.sources.source import Source, Standing, Turn
+from dimod_spvar.sources.source import Relaxation, Source, Standing, Turn
 from dimod_spvar.sources.walk.walker import toy_problem
 
 
@@ -20,7 +20,7 @@ class Construction(Source):
         super().__init__(prepared)
         self._fixer: Fixer | None = None
         self._guide: Floats | None = None
-        self._has_begun = False
+        self._has_begun = self._has_voter = False
         self.shortest = max(Source.shortest, 3e-7 * self.problem.num_terms)
 
     @classmethod
@@ -35,50 +35,39 @@ class Construction(Source):
         greedy(problem, Columns.build(problem), problem.objective.linear)
 
     def applies(self, standing: Standing) -> bool:
-        return self._fixer is None or not self._fixer.is_exhausted
+        return self._fixer is None or self._fixer.is_full or not self._fixer.is_exhausted
 
     def solve(self, turn: Turn) -> None:
-        if self._guide is None:
-            is_first, self._has_begun = not self._has_begun, True
-            guide, order = (
-                self._by_cost(turn, is_first)
-                if is_first or self.fractional_voter(turn.standing) is None
-                else self._by_relaxation(turn)
-            )
-            if is_first and not turn.offer(guide[None]).rank()[0]:
+        voter = self.fractional_voter(turn.standing)
+        if not self._has_begun:
+            self._has_begun = True
+            guide, _ = self._by_cost(turn, 1.0)
+            if not turn.offer(guide[None]).rank()[0]:
                 return
-            self._guide, self._fixer = (
-                guide,
-                self._fixer or Fixer(self.problem.constraints, self.problem.domain),
-            )
-            self._fixer.release()
-            self._fixer.wish_for(np.rint(guide), order[self.problem.domain.integral[order]])
-        assert self._fixer is not None
-        if self._fixer.grant(turn):
-            guide, self._guide = self._guide, None
-            turn.offer(
-                with_best_reals(turn, np.clip(guide, self._fixer.low, self._fixer.high))[None]
-            )
-        elif self._fixer.is_full:
-            self._fixer = self._guide = None
+        if self._fixer is None or self._fixer.is_full:
+            self._fixer, self._guide = Fixer(self.problem.constraints, self.problem.domain), None
+        fixer = self._fixer
+        if self._guide is None or (voter is not None and not self._has_voter):
+            noise = turn.rng.lognormal(0, 0.3, self.problem.size)
+            guide, order = self._by_cost(turn, noise) if voter is None else _by_voter(voter, turn)
+            self._guide, self._has_voter = guide, voter is not None
+            fixer.release()
+            fixer.wish_for(np.rint(guide), order[self.problem.domain.integral[order]])
+        if fixer.grant(turn):
+            values, self._guide = np.clip(self._guide, fixer.low, fixer.high), None
+            turn.offer(with_best_reals(turn, values)[None])
 
-    def _by_cost(self, turn: Turn, is_first: bool) -> tuple[Floats, Ints]:
-        problem = self.problem
-        noise = 1 if is_first else turn.rng.lognormal(0, 0.3, problem.size)
-        state, raised = greedy(
-            problem, self.prepared.built(Columns.build), problem.objective.linear * noise
-        )
+    def _by_cost(self, turn: Turn, noise: Floats | float) -> tuple[Floats, Ints]:
+        """A guide, and the order in which to follow it."""
+        problem, columns = self.problem, self.prepared.built(Columns.build)
+        state, raised = greedy(problem, columns, problem.objective.linear * noise)
         turn.spend(1e-7 * problem.num_terms)
         rest = np.ones(problem.size, dtype=bool)
         rest[raised] = False
-        others = np.flatnonzero(rest)
-        return state, np.concatenate([raised, others if is_first else turn.rng.permutation(others)])
+        return state, np.concatenate([raised, turn.rng.permutation(np.flatnonzero(rest))])
 
-    def _by_relaxation(self, turn: Turn) -> tuple[Floats, Ints]:
-        """Each fraction is rounded up with its own chance; the largest go first."""
-        assert turn.standing.relaxation is not None
-        values, costs = turn.standing.relaxation[:2]
-        guide = np.where(
-            self.problem.domain.integral, values + turn.rng.uniform(-0.4, 0.4, len(values)), values
-        )
-        return guide, np.lexsort((costs, -np.minimum(values, 1)))
+
+def _by_voter(voter: Relaxation, turn: Turn) -> tuple[Floats, Ints]:
+    """Fractions are shaken before they are rounded, and the largest go first."""
+    shake = turn.rng.uniform(-0.4, 0.4, len(voter.values)) * turn.problem.domain.integral
+    return voter.values + shake, np.lexsort((voter.reduced_costs, -np.minimum(voter.values, 1)))

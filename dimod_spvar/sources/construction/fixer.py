@@ -9,6 +9,7 @@ from dimod_spvar.model.domain import Domain
 from dimod_spvar.model.propagation import Propagator
 from dimod_spvar.sources.construction import kernel
 from dimod_spvar.sources.source import Turn
+from dimod_spvar.sources.walk.meter import WORK_PER_SECOND
 from dimod_spvar.sources.walk.walker import toy_problem
 
 # An open end is closed this far out. Any further would leave rounding in the rows' slack.
@@ -16,7 +17,6 @@ REACH = 1e7
 # Room for learned clauses, and for their literals.
 MAX_CLAUSES = 100_000
 LITERALS_PER_CLAUSE = 50
-WORK_PER_SECOND = 3e8
 
 
 class Fixer:

@@ -38,7 +38,7 @@ class ReducedSolve(Source):
 
     def sizes(self, standing: Standing) -> tuple[float, float, float]:
         least, first, _ = super().sizes(standing)
-        return least, first, np.count_nonzero(self.problem.domain.integral) or self.problem.size
+        return least, first, int(self.problem.domain.integral.sum()) or self.problem.size
 
     def solve(self, turn: Turn) -> None:
         change = Substitution.restricting(turn.domain)

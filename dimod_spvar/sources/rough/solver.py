@@ -8,6 +8,7 @@ import numpy as np
 from dimod_spvar.model.arrays import Floats, entry_rows, sums
 from dimod_spvar.model.problem import Problem
 from dimod_spvar.sources.rough.kernel import Columns, Rows, iterate
+from dimod_spvar.sources.walk.meter import WORK_PER_SECOND
 
 # Every column is looked at after this many steps.
 STEPS = 24
@@ -16,7 +17,6 @@ STEPS = 24
 RESTART = (0.2, 0.8, 0.36)
 # It is solved when a step is this short against the iterate.
 CONVERGED = 1e-5
-VISITS_PER_SECOND = 5e8
 
 
 class RoughProgram:
@@ -90,7 +90,7 @@ class RoughProgram:
             if not self._is_restricted:  # a dive's few steps would only shake the weight
                 self._reweigh()
             self._restart()
-        return float(work) / VISITS_PER_SECOND + 1e-4
+        return float(work) / WORK_PER_SECOND + 1e-4
 
     def _reweigh(self) -> None:
         """Towards the ratio of how far the multipliers and the columns have moved in this run."""

@@ -52,7 +52,7 @@ class TunedPlan(Plan):
         self._falling = falling_variable(whole.problem)
         if self._falling is not None:  # all that is left to find out is whether it is feasible
             if feasible_state(whole.problem) is not None:
-                raise self._unbounded(self._falling)
+                raise _unbounded(whole, self._falling)
             whole = whole.changed(whole.problem.without_objective())
             options = cast(Options, {**options, "assist": True, "max_calls": None, "repair": True})
         end = None
@@ -161,22 +161,10 @@ class TunedPlan(Plan):
         return found[found.violation == 0]
 
     def _refuse_unbounded(self, best: Samples) -> None:
-        whole, variable = self._whole, self._falling
-        if variable is None and not np.isfinite(whole.problem.domain.width).all():
-            state = self.model.states_for(whole, best.states)[0]
-            energy = whole.energy_from(self.model, best.energy[0])
-            variable = next(iter(runaway(whole.problem, state, energy)), None)
-        if variable is not None:
-            raise self._unbounded(variable)
-
-    def _unbounded(self, variable: int) -> ValueError:
-        whole, size = self._whole, self._whole.problem.size
-        moved = whole.values(np.stack([np.zeros(size), np.arange(size) == variable]))
-        label = whole.labels[int(np.argmax(moved[0] != moved[1]))]
-        return ValueError(
-            f"the objective is unbounded: it falls without end along {label!r}; give that "
-            "variable bounds, or add a constraint that holds it"
-        )
+        if self._falling is not None:
+            raise _unbounded(self._whole, self._falling)
+        for variable in runaway(self.model.problem, best.states[0], best.energy[0]):
+            raise _unbounded(self.model, variable)
 
     def _diagnosed(self, findings: Findings) -> Findings:
         whole, finder = self._whole, self._finder
@@ -191,6 +179,16 @@ class TunedPlan(Plan):
             return replace(findings, stop_reason="stalled")
         labels = [whole.constraint_labels[k] for k in conflict.places]
         return replace(findings, conflict=labels, conflict_is_minimal=conflict.minimal)
+
+
+def _unbounded(model: Converted, variable: int) -> ValueError:
+    size = model.problem.size
+    moved = model.values(np.stack([np.zeros(size), np.arange(size) == variable]))
+    label = model.labels[int(np.argmax(moved[0] != moved[1]))]
+    return ValueError(
+        f"the objective is unbounded: it falls without end along {label!r}; give that "
+        "variable bounds, or add a constraint that holds it"
+    )
 
 
 def _samples(model: Converted, states: States, source: str) -> Samples:

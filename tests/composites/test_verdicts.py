@@ -8,8 +8,11 @@ import pytest
 
 from dimod_spvar import MultiPenaltySPVARComposite
 from dimod_spvar.composites.result import warn_if_slow
+from dimod_spvar.model.convert import from_cqm
+from dimod_spvar.model.presolve import unreduced
 from dimod_spvar.runtime.outcome import verdict
 from dimod_spvar.sources.exact import highs
+from dimod_spvar.sources.exact.rays import runaway
 from tests.harsh import RESIDUE, remainder_cqm
 from tests.support import make_cqm, optimum
 
@@ -161,6 +164,13 @@ def test_an_unbounded_model_is_refused_before_any_call(time_limit):
     cqm = make_cqm(n - x, x - y <= 3, y + 2 * n >= 7)
     with pytest.raises(ValueError, match=r"unbounded.*'x'"):
         MultiPenaltySPVARComposite(Unused()).sample_cqm(cqm, time_limit=time_limit)
+
+
+def test_a_product_that_falls_from_the_best_sample_shows_a_model_unbounded():
+    m, b = dimod.Integer("m"), dimod.Binary("b")
+    problem = unreduced(from_cqm(make_cqm(m - 3 * m * b, m + b >= 1))).problem
+    assert runaway(problem, np.array([1, 1]), -2.0) == [0]
+    assert runaway(problem, np.array([1, 0]), 1.0) == []
 
 
 def test_a_conversion_that_outlasts_the_limit_is_reported(recwarn):

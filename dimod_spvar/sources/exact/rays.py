@@ -46,25 +46,36 @@ def feasible_state(problem: Problem) -> States | None:
 
 
 def runaway(problem: Problem, state: States, energy: float) -> list[int]:
-    """Those that have carried a feasible state out to where floats stop counting."""
+    """Those that have carried a feasible state out to where floats stop counting, or could."""
     domain = problem.domain
+    if not (np.isinf(domain.width) & problem.multiplied).any():  # other rays are found at the start
+        return []
+    if (single := _alone(problem, state)) is not None:
+        return [single]
     far = (np.isinf(domain.high) & (state >= FAR)) | (np.isinf(domain.low) & (state <= -FAR))
-    if not (far & problem.multiplied).any():  # a ray of the others would have been found
+    if not (far & problem.multiplied).any():
         return []
     near = np.where(far, np.sign(state) * FAR / 4, state)
     fall = problem.evaluate(near[None])[0][0] - energy
     return np.flatnonzero(far).tolist() if fall > LEAST_FALL * abs(energy) else []
 
 
-def _alone(problem: Problem) -> int | None:
+def _alone(problem: Problem, state: States | None = None) -> int | None:
+    """One that falls with no other moving: from any state, or from this one."""
     objective, rows, domain = problem.objective, problem.constraints, problem.domain
     matrix = rows.one_sided().matrix
     plain = np.ones(problem.size, dtype=bool)
     plain[rows.products.u] = plain[rows.products.v] = False
-    linear = (objective.squares == 0) & ~objective.has_couplings
+    linear, slope = objective.squares == 0, objective.linear
+    if state is None:
+        linear &= ~objective.has_couplings
+    else:
+        slope = slope + objective.coupled(state)
+        size = np.abs(objective.linear) + abs(objective.couplings) @ np.abs(state.astype(float))
+        linear &= np.abs(slope) > LEAST_FALL * size
     for sign, end in (1, domain.high), (-1, domain.low):
         unhindered = sums(matrix.indices, sign * matrix.data > 0, problem.size) == 0
-        falls = (objective.squares < 0) | (linear & (sign * objective.linear < 0))
+        falls = (objective.squares < 0) | (linear & (sign * slope < 0))
         for variable in np.flatnonzero(plain & np.isinf(end) & unhindered & falls):
             return int(variable)
     return None

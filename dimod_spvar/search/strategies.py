@@ -66,7 +66,7 @@ STRATEGIES = [
     Strategy(released,            Diving,                 0,      2,     0,     0),
     Strategy(near,                Undercutting,           0,      1,     0.5,   0),
     Strategy(persistent,          Undercutting,           0,      1,     0.5,   0),
-    Strategy(whole,               Refutation,             7,      0,     0,     0),
+    Strategy(whole,               Refutation,             40,     0,     0,     0),
     Strategy(whole,               RelaxedSolve,           2,      2,     0.3,   0.3),
     Strategy(rounded,             ReducedSolve,           2,      2,     0.1,   0),
     Strategy(relaxed,             ReducedSolve,           1,      1.5,   0.3,   0.3),

@@ -1,6 +1,7 @@
 """Whether even the linear relaxation has no feasible point, asked while no sample is feasible."""
 
 import math
+import time
 from dataclasses import replace
 from typing import Any
 
@@ -14,26 +15,35 @@ from dimod_spvar.sources.source import Source, Standing, Turn
 OPTIONS: dict[str, Any] = {"solver": "ipm", "presolve": "off", "run_crossover": "off"}
 # With fewer terms, the whole solve is as quick.
 MIN_TERMS = 2000
+# On a busy machine the clock may cut a try short. The next waits for PAUSE times its length.
+MAX_TRIES = 3
+PAUSE = 4
 
 
 class Refutation(Source):
-    """It has one turn."""
+    """Its turn comes once some other source has tried and failed."""
 
     name, is_single = "exact", True
-    shortest = 1.0
+    shortest, growth = 1.0, 2.0
 
     def __init__(self, prepared: Prepared) -> None:
         super().__init__(prepared)
         self._is_wanted = MIN_TERMS <= self.problem.constraints.matrix.nnz <= MAX_TERMS
+        self._tries, self._next_try = 0, -math.inf
 
     def applies(self, standing: Standing) -> bool:
-        return self._is_wanted and not (standing.relaxation and standing.relaxation.is_solved)
+        is_settled = standing.relaxation is not None and standing.relaxation.is_solved
+        is_due = self._is_wanted and time.perf_counter() >= self._next_try
+        return is_due and math.isfinite(standing.rank()[0]) and not is_settled
 
     def solve(self, turn: Turn) -> None:
-        self._is_wanted, rows = False, self.problem.constraints
+        self._tries, rows = self._tries + 1, self.problem.constraints
         linear = replace(self.problem, constraints=rows.where(~rows.quadratic))
         program = linearize(linear.without_objective()).relaxed()
         result = highs.solve(program, turn.left(), turn.ended, timed=turn.timed, **OPTIONS)
         turn.spend(highs.reckoned(program, result))
+        is_answered = result.optimal or result.infeasible
+        self._is_wanted = turn.timed and not is_answered and self._tries < MAX_TRIES
+        self._next_try = time.perf_counter() + PAUSE * turn.spent()
         if result.infeasible and program.proves and turn.standing.rank()[0]:
             turn.prove(math.inf)

@@ -7,6 +7,9 @@ from pathlib import Path
 
 import pytest
 
+from dimod_spvar.cli import main
+from dimod_spvar.runtime import compiling
+
 pytestmark = pytest.mark.skipif(bool(os.environ.get("NUMBA_DISABLE_JIT")), reason="no compiling")
 
 KERNELS = """
@@ -44,8 +47,9 @@ if "read-only" in sys.argv:  # permissions would not stop a superuser
         raise PermissionError
     tempfile.TemporaryFile = refuse
 import parts
+is_cancelled = parts.begun.exists if "cancelled" in sys.argv else None
 from dimod_spvar.search.warm_up import warm_up
-seconds = warm_up([parts.load_double, parts.load_triple], num_cores=2)
+seconds = warm_up([parts.load_double, parts.load_triple], num_cores=2, is_cancelled=is_cancelled)
 print(seconds > 0, *(len(each.stats.cache_misses) for each in (parts.double, parts.triple)))
 """
 
@@ -65,3 +69,13 @@ def test_each_kernel_is_compiled_once_and_serves_a_read_only_install(tmp_path):
 
 def test_the_work_of_a_process_that_dies_is_done_here(tmp_path):
     assert run(tmp_path, DIES="1") == "True 1 1"
+
+
+def test_a_run_that_can_be_cancelled_compiles_nothing_itself(tmp_path):
+    """A kernel that it missed and left to another counts as no miss."""
+    assert run(tmp_path, "cancelled") == "True 0 0"
+
+
+def test_compile_leaves_out_no_kernel(capsys):
+    assert main(["compile"]) == 0 and "kernels" in capsys.readouterr().out
+    assert [kernel.__name__ for kernel in compiling.KERNELS if not kernel.signatures] == []

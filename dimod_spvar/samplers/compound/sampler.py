@@ -48,7 +48,8 @@ class CompoundAnnealingSampler(dimod.Sampler):
 
     @staticmethod
     def _load_kernels() -> None:
-        CompoundAnnealingSampler().sample(dimod.BQM({"bit": 1}, {}, 0, "BINARY"), num_moves=1)
+        dense = dimod.BQM(np.ones((4, 4)), "BINARY")  # a sparse model would leave one out
+        CompoundAnnealingSampler().sample(dense, num_moves=1, num_threads=1)
 
     def sample(
         self,

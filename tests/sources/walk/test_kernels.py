@@ -145,8 +145,9 @@ def test_weighting_keeps_the_score_of_every_flip():
     assert scores.harm == pytest.approx(penalties[:-1] - penalties[-1])
 
 
-def test_weighting_goes_on_to_the_cheapest_cover():
-    rng = np.random.default_rng(0)
+@pytest.mark.parametrize("seed", range(4))
+def test_weighting_goes_on_to_the_cheapest_cover(seed):
+    rng = np.random.default_rng(seed)
     costs, sets = rng.integers(1, 20, 14), [rng.choice(14, 3, replace=False) for _ in range(30)]
     position, _ = weighed(
         bits(costs, [([(v, 1) for v in s.tolist()], ">=", 1) for s in sets]), 10**5

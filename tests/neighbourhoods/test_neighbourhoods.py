@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from dimod_spvar.neighbourhoods import near as near_module
+from dimod_spvar.neighbourhoods import persistent as persistent_module
 from dimod_spvar.neighbourhoods import request
 from dimod_spvar.neighbourhoods.near import near
 from dimod_spvar.neighbourhoods.persistent import persistent, persistent_or_cheap
@@ -60,7 +61,7 @@ def test_each_kind_of_voter_frees_what_it_disputes(neighbourhood):
 )
 def test_the_thresholds_decide_what_persists(options, disputed):
     one = Bench(PATH, BEST, bits(N, 10, 50, 120), bits(N, 10), **options)
-    assert one.free(persistent, len(disputed)) == disputed
+    assert set(one.box(persistent_module.disputed, 50)) == disputed
 
 
 def test_too_many_differences_are_taken_in_whole_components():

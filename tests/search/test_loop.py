@@ -11,6 +11,7 @@ from scipy.optimize import linprog
 from dimod_spvar import MultiPenaltySPVARComposite
 from dimod_spvar.neighbourhoods.persistent import persistent
 from dimod_spvar.runtime import workers
+from dimod_spvar.runtime.start import Start
 from dimod_spvar.search import job
 from dimod_spvar.search.loop import Loop
 from dimod_spvar.search.strategies import STRATEGIES, Strategy
@@ -60,7 +61,8 @@ def test_the_relaxation_gives_a_bound_and_a_voter():
 
 def test_elastic_annealing_gives_the_pool_an_infeasible_voter():
     bench = Bench(cqm := qkp_cqm(40), np.zeros(40))
-    bench.solve(ElasticAnnealing, 0.01)
+    (found,) = bench.solve(ElasticAnnealing, 0.05).found
+    assert not found.violation.any()  # so the voter is a state on the way
     (voter, *_) = bench.pool.voters(1).infeasible
     assert not cqm.check_feasible(dict(zip(cqm.variables, voter, strict=True)))
 
@@ -158,27 +160,31 @@ def test_workers_on_an_executor_are_sent_each_others_best_samples(monkeypatch):
     assert sent[-1].rank()[0] == 0
 
 
-@pytest.mark.parametrize("shape", [(5, 8), (130, 130)], ids=["narrow", "wide"])
-def test_a_linear_program_goes_straight_to_highs(shape):
-    """The cheap sources have little to give, so a wide one's first columns are not enough."""
+def test_a_start_pools_the_samples_that_it_is_sent(monkeypatch):
+    bench, pooled = Bench(PAIRS), []
+    monkeypatch.setattr(Loop, "run", lambda loop, *_: pooled.append(loop._pool.rank()))
+    bench.start.job.run(Start(bench.start.job, 1, 0, bench.samples(choosing(1, 2, 3))))
+    assert pooled == [(0, -3)]
+
+
+@pytest.mark.parametrize("sense", ["<=", "=="])
+@pytest.mark.parametrize("size", [40, 17_000], ids=["narrow", "wide"])
+def test_a_linear_program_goes_straight_to_highs(size, sense):
+    """The columns that gain most also weigh most, so a wide one's first choice is not enough."""
     rng = np.random.default_rng(0)
-    cost = rng.integers(1, 30, shape) + 20 * np.arange(shape[0])[:, None]
-    supply, demand = (
-        np.arange(1.0, shape[0] + 1) ** 2,
-        np.full(shape[1], shape[0] ** 3 / 4 / shape[1]),
-    )
-    cqm, places = dimod.ConstrainedQuadraticModel(), np.arange(cost.size).reshape(shape)
-    cqm.add_variables("REAL", range(cost.size))
-    cqm.set_objective(enumerate(cost.ravel().tolist()))
-    for lines, sense, sides in (places, "<=", supply), (places.T, "==", demand):
-        for line, side in zip(lines.tolist(), sides, strict=True):
-            cqm.add_constraint_from_iterable([(v, 1) for v in line], sense, side)
-    leaving, arriving = (
-        np.repeat(np.eye(shape[0]), shape[1], 1),
-        np.tile(np.eye(shape[1]), shape[0]),
-    )
+    weights = rng.integers(1, 99, (3, size))
+    cost = -weights.sum(axis=0) - rng.integers(50, size=size)
+    cqm = dimod.ConstrainedQuadraticModel()
+    cqm.add_variables("REAL", range(size), upper_bound=1)
+    cqm.set_objective(enumerate(cost.tolist()))
+    for row in weights.tolist():
+        cqm.add_constraint_from_iterable(enumerate(row), sense, 1000 + size // 10)
+    kind = {"<=": "ub", "==": "eq"}[sense]
+    rows = {
+        f"A_{kind}": weights,
+        f"b_{kind}": [1000 + size // 10] * 3,
+        "options": {"presolve": False},
+    }
     result = MultiPenaltySPVARComposite(spy := Spy()).sample_cqm(cqm, seed=0)
-    assert result.first.energy == pytest.approx(
-        linprog(cost.ravel(), leaving, supply, arriving, demand).fun
-    )
+    assert result.first.energy == pytest.approx(linprog(cost, bounds=(0, 1), **rows).fun)
     assert (result.info["spvar"]["stop_reason"], spy.bqms) == ("optimal", [])

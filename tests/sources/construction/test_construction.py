@@ -58,6 +58,20 @@ def test_learning_gets_through_a_planted_formula():
     assert bench.pool.rank()[0] == 0
 
 
+def test_learned_clauses_exhaust_a_formula_that_has_no_model():
+    """Five random clauses for each bit are too many."""
+    rng, x = np.random.default_rng(0), list(dimod.Binaries(range(120)))
+    rows = []
+    for _ in range(600):
+        chosen, signs = rng.choice(120, 3, False), rng.choice([-1, 1], 3)
+        rows.append(total(signs, [x[v] for v in chosen]) >= 1 - (signs < 0).sum())
+    bench = Bench(make_cqm(dimod.quicksum(x), *rows))
+    fixer = Fixer(bench.problem.constraints, bench.problem.domain)
+    fixer.wish_for(np.ones(120), np.arange(120))
+    assert not fixer.grant(bench.turn(0.02)) and fixer.is_exhausted and not fixer.is_full
+    assert fixer._counts.conflicts < 550  # 397; and 675 if the clauses only lead back
+
+
 def test_on_a_cover_it_is_the_greedy_rule():
     rng, x = np.random.default_rng(0), list(dimod.Binaries(range(60)))
     covers, cost = rng.random((30, 60)) < 0.15, rng.uniform(1, 9, 60)

@@ -8,6 +8,8 @@ from dimod_spvar import MultiPenaltySPVARComposite
 from dimod_spvar.model.convert import from_cqm
 from dimod_spvar.problems import random_qkp
 from dimod_spvar.sources.walk.arcs import find_followers
+from dimod_spvar.sources.walk.descent import Descent
+from dimod_spvar.sources.walk.kernels.moves import WAKE_ALL
 from tests.schedules import job_shop, least_makespan, random_jobs
 from tests.support import all_bits, make_cqm, optimum, random_cqm
 
@@ -60,3 +62,16 @@ def test_runners_up(density):
         result = MultiPenaltySPVARComposite().sample_cqm(cqm, seed=seed).aggregate()
         assert -result.first.energy == best[0]
         assert np.sum(-result.record.energy >= best[-1]) >= 7
+
+
+def test_a_polish_after_a_long_jump_looks_at_every_variable(solve_with, monkeypatch):
+    """The first state leaves them all asleep, and the second differs from it everywhere."""
+    monkeypatch.setattr("dimod_spvar.sources.walk.descent.ASSISTED_SECONDS", 1.0)
+    size, ends, improve = WAKE_ALL + 1, [], Descent.improve
+    cqm = dimod.ConstrainedQuadraticModel()
+    cqm.add_variables("BINARY", size)
+    cqm.set_objective((v, 1) for v in range(size))
+    monkeypatch.setattr(Descent, "improve", lambda *a: ends.append(improve(*a)) or ends[-1])
+    solve_with({"Annealing"}, cqm, initial_states=(np.tri(2, 1, -1) * np.ones(size), range(size)))
+    assert ends[0][0].shape == (2, size)
+    assert not ends[0][0].any()

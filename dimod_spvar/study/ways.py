@@ -76,9 +76,13 @@ def make(cqm: dimod.ConstrainedQuadraticModel, child: Any, options: dict[str, An
         best = min(best, np.inf if entry["best"] is None else entry["best"])
         if best < np.inf:
             curve[jobs] = float(best)
+    jobs = getattr(child, "jobs", 0)
+    energy = float(first.energy) if first.is_feasible and not info["tolerated"] else None
+    if energy is not None:  # the last gain may come after the last round
+        curve[max([jobs, *curve])] = energy
     return Result(
-        jobs=getattr(child, "jobs", 0),
-        energy=float(first.energy) if first.is_feasible and not info["tolerated"] else None,
+        jobs=jobs,
+        energy=energy,
         is_optimal=info["stop_reason"] == "optimal",
         curve=list(curve.items()),
         sample=[float(first.sample[v]) for v in cqm.variables],

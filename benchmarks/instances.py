@@ -16,7 +16,7 @@ from dimod_spvar.problems import QAP, read
 from dimod_spvar.problems.files.text import naming, read_text
 
 GENERATED = "generated"
-TUNED_ON = ["users", "miplib", "hard", "qaplib", "qkp", "qplib", "textbook", "large"]
+TUNED_ON = ["users", "miplib", "hard", "qaplib", "qkp", "qplib", "textbook", "large", "reals"]
 SETS = [GENERATED, *TUNED_ON]
 # The name of a few models from several sets, by which a change can be judged in minutes.
 QUICK = "quick"

@@ -93,3 +93,16 @@ def test_hardware_example_on_a_mock(mock_dwave):
     )
     assert names["result"].first.is_feasible
     assert names["result"].info["spvar"]["num_calls"] == 3
+
+
+def test_frontier(run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("dimod.REAL_INTERACTIONS", False)
+    names, _ = run("frontier", NUM_ASSETS=6, MOST_HELD=2, NUM_POINTS=1)
+    shares, variances = np.linspace(0.01, 0.99, 9801), []
+    for i, j in permutations(range(6), 2):
+        weights = np.outer(shares, np.eye(6)[i]) + np.outer(1 - shares, np.eye(6)[j])
+        weights = weights[weights @ names["gain"] >= names["gains"][0]]
+        variances.extend((weights @ names["covariance"] * weights).sum(axis=1))
+    assert names["best"].energy == pytest.approx(min(variances), 1e-3)
+    assert (tmp_path / "frontier.png").exists()

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from benchmarks.solvers.run import CannotTake
 from benchmarks.terms import Expression, Row, Terms
 
 # The steps in one unit of a real.
@@ -11,9 +12,12 @@ STEPS = 1000
 
 
 def on_grid(terms: Terms) -> Terms:
-    """A CQM has no products of reals, so only linear terms change."""
+    """Only linear terms change, so no real may be in a product."""
     if terms.integral.all():
         return terms
+    for _, products in (terms.objective, *(row.lhs for row in terms.rows)):
+        if not (terms.integral[products["u"]] & terms.integral[products["v"]]).all():
+            raise CannotTake("products with reals")
     steps = np.where(terms.integral, 1, STEPS)
     linear = terms.objective.linear.copy()
     linear["bias"] /= steps[linear["v"]]

@@ -164,7 +164,7 @@ class Program:
         widths = {w: self.high[w] - self.low[w] if self.integral[w] else np.inf for w in (u, v)}
         u, v = sorted((u, v), key=widths.__getitem__)
         if widths[u] > MAX_EXPANDED:
-            raise CannotTake("products of very wide integers, or squares of real violations")
+            raise CannotTake("products of very wide integers, or of reals")
         powers = [2.0**k for k in range(int(widths[u]).bit_length())]
         if u not in self._digits:
             self._digits[u] = [self.column(0, 1, True) for _ in powers]

@@ -83,6 +83,7 @@ def settled(cqm: dimod.ConstrainedQuadraticModel, model: Converted, states: Stat
     allowed, x = tolerances.of_dimod(model.written_rhs), rows.matrix.indices
     error = NUDGE * rows.sizes(np.abs(states).max(axis=0))
     lone = ~domain.integral & (domain.width > 0) & (np.bincount(x, minlength=len(domain)) == 1)
+    lone &= ~model.problem.multiplied
     states, excess = states.copy(), _excess(rows, states)
     doubtful = (excess > allowed - error) & (excess < allowed + error) & rows.hard
     for row in np.flatnonzero(doubtful.any(axis=0) & rows.touching(lone)).tolist():

@@ -19,7 +19,14 @@ NAME = "dimod_spvar_local_cqm"
 LEAST_SECONDS = 5.0
 MULTIPLIERS = {"variables": 1.57e-4, "biases": 4.65e-6, "constraints": 6.44e-9}
 # Programs compare their models with these properties. No such limit is set here.
-COUNTED = ("variables", "constraints", "biases", "quadratic_variables", "linear_biases_real")
+COUNTED = (
+    "variables",
+    "constraints",
+    "biases",
+    "quadratic_variables",
+    "linear_biases_real",
+    "quadratic_variables_real",
+)
 OWN_PARAMETERS = ("seed", "num_threads", "target_energy", "target_gap", "cancel", "on_improvement")
 
 
@@ -51,7 +58,6 @@ class LocalCQMSampler(dimod.Scoped):
             "minimum_time_limit_s": LEAST_SECONDS,
             "maximum_time_limit_hrs": float(sys.maxsize),
             **{f"maximum_number_of_{counted}": sys.maxsize for counted in COUNTED},
-            "maximum_number_of_quadratic_variables_real": 0,
             **{f"num_{counted}_multiplier": each for counted, each in MULTIPLIERS.items()},
             "quota_conversion_rate": 1,  # programs divide by it, and nothing is charged
             "version": "1.0",

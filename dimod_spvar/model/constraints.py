@@ -182,11 +182,17 @@ class Constraints:
 
     def whole(self, domain: Domain, unit: float = 1.0) -> Bools:
         """The rows whose lhs − rhs is always a whole number of units."""
-        found = is_whole(self.rhs / unit) & ~self.touching(~domain.integral)
+        found = is_whole(self.rhs / unit) & ~self.with_reals(domain)
         if found.any():
             uneven = np.flatnonzero(~is_whole(self.matrix.data / unit))
             found[np.searchsorted(self.matrix.indptr, uneven, side="right") - 1] = False
             found[self.products.row[~is_whole(self.products.bias / unit)]] = False
+        return found
+
+    def with_reals(self, domain: Domain) -> Bools:
+        """The rows that have a real in any term."""
+        found, (row, u, v, _) = self.touching(~domain.integral), self.products
+        found[row[~(domain.integral[u] & domain.integral[v])]] = True
         return found
 
     def touching(self, variables: Bools) -> Bools:

@@ -190,9 +190,6 @@ def _convert(
     linear = sums(terms.variables, terms.linear, len(labels))
     objective = Quadratic.from_terms(linear, terms.u, terms.v, terms.bias, terms.offset)
     problem = Problem(objective, constraints, domain)
-    if not domain.integral.all():
-        for i in np.flatnonzero(problem.multiplied & ~domain.integral):
-            raise ValueError(f"the real {labels[i]!r} is in a product; a real must appear linearly")
     dtype = np.int64 if domain.integral.all() else np.float64
     return Converted(
         problem, labels, names, spacing, scale or 1.0, dtype, rows.rhs, rows.offset != 0

@@ -88,7 +88,7 @@ def with_tight_rows(problem: Problem) -> Problem:
     if not falls.any():
         return problem
     x = rows.matrix.indices
-    falls &= np.bincount(x, minlength=problem.size) == 1
+    falls &= (np.bincount(x, minlength=problem.size) == 1) & ~problem.multiplied
     held = row_maxima(rows.matrix, falls[x] & (cost[x] * rows.matrix.data < 0)) > 0
     equality = rows.equality | (held & rows.hard & ~rows.quadratic)
     return replace(problem, constraints=replace(rows, equality=equality))

@@ -44,6 +44,10 @@ def discrete(model: Converted) -> Converted:
 def _without_reals(model: Converted) -> Converted:
     """Modelling tools write constants, and the slack of ranged rows, as reals."""
     real = ~model.problem.domain.integral
+    for i in np.flatnonzero(real & model.problem.multiplied):
+        raise ValueError(
+            f"the real {model.labels[i]!r} is in a product; a real must appear linearly, " + ADVICE
+        )
     model = _reals_fixed(model)
     costless = real & (model.problem.objective.linear == 0)
     while eliminated := eliminate(model.problem, costless, max_fill=0):

@@ -51,6 +51,19 @@ class Problem:
         return found
 
     @cached_property
+    def has_real_products(self) -> bool:
+        """Whether two reals multiply, or a sum with a real is squared. No linear form is exact."""
+        rows, real = self.constraints, ~self.domain.integral
+        if not real.any():
+            return False
+        if (rows.squared & ~rows.hard & rows.with_reals(self.domain)).any():
+            return True
+        if not (real & self.multiplied).any():
+            return False
+        pairs = self.objective.products()[:2], rows.products[1:3]
+        return any((real[u] & real[v]).any() for u, v in pairs)
+
+    @cached_property
     def num_terms(self) -> int:
         return self.size + self.constraints.matrix.nnz + self.num_products
 
@@ -58,11 +71,14 @@ class Problem:
     def has_whole_energies(self) -> bool:
         """Whether any two states' energies differ by a whole number."""
         objective, rows = self.objective, self.constraints
-        soft = rows.where(~rows.hard)
+        soft, real = rows.where(~rows.hard), ~self.domain.integral
         blocks = [b if objective.is_stored_dense else b.data for b in objective.row_blocks()]
         numbers = [objective.linear, objective.squares, soft.weight, *blocks]
         return bool(
-            not objective.linear[~self.domain.integral].any()
+            not objective.linear[real].any()
+            and not (
+                real.any() and (objective.has_couplings | (objective.squares != 0))[real].any()
+            )
             and soft.whole(self.domain).all()
             and all((part == np.rint(part)).all() for part in numbers)
         )

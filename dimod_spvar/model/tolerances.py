@@ -41,7 +41,7 @@ def of_warning(rows: Constraints, domain: Domain) -> Floats:
 
 
 def _rounding(rows: Constraints, domain: Domain, factor: float) -> Floats:
-    plain = np.where(rows.touching(~domain.integral), REAL, DISCRETE)
+    plain = np.where(rows.with_reals(domain), REAL, DISCRETE)
     plain = np.maximum(plain * np.minimum(1, rows.largest / SMALL), LEAST)
     allowed = factor * (plain + SUMMING * np.abs(rows.rhs))
     if (allowed > WHOLE).any():

@@ -48,7 +48,7 @@ class Request:
     @cached_property
     def follows(self) -> Bools:
         domain = self.problem.domain
-        follows = domain.wide & ~self.problem.multiplied & self.has_followers
+        follows = domain.wide & ~(self.problem.multiplied & domain.integral) & self.has_followers
         if follows.all() or self.rng.random() < WIDE_VOTE:
             follows &= ~domain.integral
         return follows

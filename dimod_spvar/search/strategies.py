@@ -16,6 +16,13 @@ from dimod_spvar.sources.exact.reduced import ReducedSolve
 from dimod_spvar.sources.exact.refutation import Refutation
 from dimod_spvar.sources.exact.relaxation import RelaxedSolve
 from dimod_spvar.sources.exact.whole import WholeSolve
+from dimod_spvar.sources.products.source import (
+    ConvexIntegers,
+    LocalSolve,
+    OuterPart,
+    OuterSolve,
+    TangentPart,
+)
 from dimod_spvar.sources.rough.source import RoughRelaxation
 from dimod_spvar.sources.source import Source
 from dimod_spvar.sources.walk.annealing import (
@@ -73,6 +80,15 @@ STRATEGIES = [
     Strategy(persistent,          ReducedSolve,           1,      1.5,   0.3,   0.3),
     Strategy(near,                ReducedSolve,           1,      1,     0.3,   0.3),
     Strategy(released,            ReducedSolve,           0,      1,     0.3,   0.3),
+    Strategy(whole,               OuterSolve,             30,     25,    25,    25),
+    Strategy(whole,               ConvexIntegers,         1,      3,     3,     3),
+    Strategy(whole,               LocalSolve,             8,      8,     8,     8),
+    Strategy(rounded,             OuterPart,              8,      4,     4,     4),
+    Strategy(relaxed,             OuterPart,              2,      4,     4,     4),
+    Strategy(persistent,          OuterPart,              2,      4,     4,     4),
+    Strategy(near,                OuterPart,              2,      4,     4,     4),
+    Strategy(persistent,          TangentPart,            4,      4,     4,     4),
+    Strategy(near,                TangentPart,            10,     6,     6,     6),
 ]
 # HiGHS on the whole problem runs in a process of its own, on a core that the workers lend it.
 BACKGROUND = Strategy(whole,      WholeSolve,             25,     14,    14,    2)

@@ -3,6 +3,7 @@
 The variables are numbered until the end, because dimod finds a number five times as fast as a name.
 """
 
+import threading
 from collections import deque
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from functools import cache
@@ -25,11 +26,25 @@ _BINARY, _INTEGER, _REAL = 0, 2, 3
 _VARTYPES = {_BINARY: "BINARY", _INTEGER: "INTEGER", _REAL: "REAL"}
 _SENSES = np.array([dimod.sym.Sense.Ge, dimod.sym.Sense.Le, dimod.sym.Sense.Eq], object)
 
+# dimod's switch for products of reals is global, so two readers must not turn it at once.
+_switch_lock = threading.Lock()
+
 _Terms = Iterable[tuple[Any, ...]]
 
 
 def build_cqm(table: Table) -> dimod.ConstrainedQuadraticModel:
     """Return a CQM that minimises."""
+    if not (table.objective.products or table.rows.products):
+        return _build(table)
+    with _switch_lock:
+        before, dimod.REAL_INTERACTIONS = dimod.REAL_INTERACTIONS, True
+        try:
+            return _build(table)
+        finally:
+            dimod.REAL_INTERACTIONS = before
+
+
+def _build(table: Table) -> dimod.ConstrainedQuadraticModel:
     columns, cqm = table.columns, dimod.ConstrainedQuadraticModel()
     is_direct, records = _has_shortcuts(), _records(columns)
     if is_direct:
@@ -151,7 +166,7 @@ def _terms(
 
     def whole(k: int, terms: _Terms) -> _Terms:
         if k in sums.products:
-            terms = chain(terms, _products(sums.products[k], columns, called(k)))
+            terms = chain(terms, _products(sums.products[k], columns))
         return chain(terms, [(sums.constants[k],)]) if k in sums.constants else terms
 
     return map(whole, chosen.tolist(), linear)
@@ -162,25 +177,20 @@ def _zipped(*arrays: Ints | Floats) -> Iterator[tuple[Any, ...]]:
     return zip(*(np.ascontiguousarray(array).data for array in arrays), strict=True)
 
 
-def _products(products: Products, columns: Columns, called: str) -> _Terms:
+def _products(products: Products, columns: Columns) -> _Terms:
     integer = columns.integer
     if integer[products[0]].all() and integer[products[1]].all():
         return _zipped(*products)
     return [
-        (u, v, bias) if integer[u] and integer[v] else _real_product(columns, called, u, v, bias)
+        (u, v, bias) if integer[u] and integer[v] else _real_product(columns, u, v, bias)
         for u, v, bias in _zipped(*products)
         if bias or (integer[u] and integer[v])
     ]
 
 
-def _real_product(columns: Columns, called: str, u: int, v: int, bias: float) -> tuple[Any, ...]:
-    """A CQM has no product with a real factor, so one of the two must be a constant."""
+def _real_product(columns: Columns, u: int, v: int, bias: float) -> tuple[Any, ...]:
+    """With a constant factor it is linear, which any sampler takes."""
     for fixed, other in (u, v), (v, u):
         if columns.lower[fixed] == columns.upper[fixed]:
             return other, bias * columns.lower[fixed]
-    both = not (columns.integer[u] or columns.integer[v])
-    kind = "of real variables" if both else "with a real variable"
-    raise ValueError(
-        f"{called} has a product {kind}, {quoted(columns.names[u])} * {quoted(columns.names[v])}, "
-        "which a CQM cannot hold"
-    )
+    return u, v, bias

@@ -28,7 +28,7 @@ def solve(turn: Turn, box: Domain, child: Child, limit: int, time_share: float) 
     if turn.state is not None and child.is_hybrid:
         box = _widened(turn, box, limit)
     while True:
-        change = Substitution.restricting(box) if child.takes_reals else _on_grid(box)
+        change = _for_child(box, turn.problem, child)
         reduced = _reduced(turn.problem, change)
         turn.spend(tuning.CALL_SECONDS + tuning.CQM_TERM_SECONDS * reduced.num_terms)
         if (cqm := _if_within_limits(reduced, child, turn)) is not None:
@@ -74,6 +74,21 @@ def _widened(turn: Turn, box: Domain, limit: int) -> Domain:
     followers = followers[np.argsort(~nearness[followers], kind="stable")]
     free[followers[: max(0, limit - int(free.sum()))]] = True
     return problem.box_around(turn.state).fixing(~free, turn.state)
+
+
+def _for_child(box: Domain, problem: Problem, child: Child) -> Substitution:
+    """No child takes a real in a product, so such a real takes a few even steps."""
+    if not child.takes_reals:
+        return _on_grid(box)
+    change = Substitution.restricting(box)
+    stepped = (problem.multiplied & ~box.integral)[change.source]
+    if not stepped.any():
+        return change
+    grid, own, base = _on_grid(box), change.domain, change.base.copy()
+    base[change.source[stepped]] = box.low[change.source[stepped]]
+    low, high = np.where(stepped, 0, own.low), np.where(stepped, grid.domain.high, own.high)
+    factor = np.where(stepped, grid.factor, change.factor)
+    return Substitution(base, change.source, factor, Domain(low, high, own.integral | stepped))
 
 
 def _on_grid(box: Domain) -> Substitution:

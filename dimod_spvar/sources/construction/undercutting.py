@@ -20,7 +20,9 @@ class Undercutting(Source):
 
     @classmethod
     def suits(cls, prepared: Prepared) -> bool:
-        return not prepared.problem.is_dense and bool(prepared.problem.constraints.hard.any())
+        problem = prepared.problem
+        is_linear_enough = not (problem.is_dense or problem.has_real_products)
+        return is_linear_enough and bool(problem.constraints.hard.any())
 
     def applies(self, standing: Standing) -> bool:
         return not standing.rank()[0]

@@ -1,7 +1,9 @@
 """A problem as a mixed-integer linear program.
 
 A product with a bit is one more column, held to it by linear rows. Of two integers that multiply,
-the narrower is first written in bits. A soft row gets a column for its excess.
+the narrower is first written in bits, and so is an integer that multiplies a real. A product of two
+reals is only held between planes, so the program is then a relaxation. A soft row gets a column for
+its excess.
 """
 
 import math
@@ -108,13 +110,17 @@ def product_columns(problem: Problem) -> float:
         distinct = len(np.unique(rows.u * problem.size + rows.v))
         return problem.num_products - len(rows.u) + distinct
     u, v, _ = _pairs(problem, problem.working_box)
-    return float(bit_lengths(problem.working_box.width[u]).sum()) if len(v) else 0.0
+    box = problem.working_box
+    return float(np.where(box.integral[u], bit_lengths(box.width[u]), 1).sum()) if len(v) else 0.0
 
 
 def linearize(problem: Problem, state: States | None = None) -> Program:
-    """An open variable in a product is kept within the working box around `state`."""
+    """An open factor of a product with an integer stays in the working box around `state`."""
     box, domain = problem.box_around(state), problem.domain
     closed = problem.multiplied
+    if problem.has_real_products:
+        u, v, _ = _pairs(problem, box)
+        closed = np.isin(np.arange(problem.size), np.stack([u, v])[:, box.integral[u]])
     low, high = np.where(closed, box.low, domain.low), np.where(closed, box.high, domain.high)
     builder = _Builder(Domain(low, high, domain.integral))
     builder.proves = bool(np.isfinite(domain.width[closed]).all())
@@ -122,7 +128,7 @@ def linearize(problem: Problem, state: States | None = None) -> Program:
     rows = problem.constraints
     builder.proves &= bool((rows.tolerance < LARGEST_TOLERANCE).all())
     # A row of integers has the search's own tolerance. A real would only exploit it.
-    exact = rows.whole(domain) | rows.touching(~domain.integral) | ~rows.hard
+    exact = rows.whole(domain) | rows.with_reals(domain) | ~rows.hard
     leeway = np.where(exact & ~rows.ready_made, 0, 0.5 * rows.tolerance)
     hard = np.flatnonzero(rows.hard)
     floor = np.where(rows.equality, rows.rhs - leeway, -np.inf)
@@ -133,14 +139,19 @@ def linearize(problem: Problem, state: States | None = None) -> Program:
 
 
 def _pairs(problem: Problem, box: Domain) -> tuple[Ints, Ints, sparse.csr_array]:
-    """The distinct products, narrower factor first; their biases in each row and the objective."""
+    """The distinct products, and their biases in each row and the objective.
+
+    The first factor is the integer, or of two the narrower.
+    """
     rows, (u, v, bias) = problem.constraints, problem.objective.products()
     row = np.concatenate([rows.products.row, np.full(len(u), len(rows))])
     u, v = np.concatenate([rows.products.u, u]), np.concatenate([rows.products.v, v])
     keys = np.minimum(u, v).astype(np.int64) * problem.size + np.maximum(u, v)
     keys, pair = np.unique(keys, return_inverse=True)
     u, v = np.divmod(keys, max(problem.size, 1))
-    swap = box.width[u] > box.width[v]
+    swap = np.where(
+        box.integral[u] == box.integral[v], box.width[u] > box.width[v], box.integral[v]
+    )
     biases = csr(np.concatenate([rows.products.bias, bias]), row, pair, (len(rows) + 1, len(u)))
     return np.where(swap, v, u), np.where(swap, u, v), biases
 
@@ -186,7 +197,14 @@ class _Builder:
         both = np.append(rows.equality, False)[row]
         needs_floor = sums(pair, both | (biases.data > 0), len(u)) > 0
         needs_ceiling = sums(pair, both | (biases.data < 0), len(u)) > 0
-        forms = biases @ self._products(u, v, needs_floor, needs_ceiling)
+        whole = self.columns.integral[u]
+        terms = u, v, needs_floor, needs_ceiling
+        if whole.all():
+            forms = biases @ self._products(*terms)
+        else:
+            exact = biases[:, whole] @ self._products(*(part[whole] for part in terms))
+            forms = biases[:, ~whole] @ self._envelopes(*(part[~whole] for part in terms))
+            forms = forms + self.widened(exact)
         cost = forms[[len(rows)]].toarray()[0]
         cost[: problem.size] += problem.objective.linear
         return cost, forms[: len(rows)] + self.widened(rows.matrix)
@@ -212,6 +230,25 @@ class _Builder:
             rows = self.terms((sign, w[own]), (-sign, x[own]), (-sign * far[own], bit[own]))
             self.add_rows(rows, -np.inf, -sign * far[own])
         return self.terms((low[u], v)) + csr(2.0**k, pair, w, (len(u), len(self.columns)))
+
+    def _envelopes(self, u: Ints, v: Ints, floors: Bools, ceilings: Bools) -> sparse.csr_array:
+        """Each x_u · x_v, by McCormick: from a corner, (x_u − a) · (x_v − b) has one sign."""
+        least, most = self.columns.products(u, v)
+        least, most = (
+            np.where(abs(least) > LARGEST_PRODUCT, -np.inf, least),
+            np.where(abs(most) > LARGEST_PRODUCT, np.inf, most),
+        )
+        ends = self.columns.low, self.columns.high
+        w = self.add_columns(least, most, False, lambda values: values[u] * values[v])
+        for first, second in (0, 0), (1, 1), (0, 1), (1, 0):
+            a, b = ends[first][u], ends[second][v]
+            sign, used = (-1, floors) if first == second else (1, ceilings)
+            largest = np.maximum(np.abs(times(a, b)), np.maximum(np.abs(a), np.abs(b)))
+            own = np.flatnonzero(used & (largest <= LARGEST_PRODUCT))
+            a, b = a[own], b[own]
+            rows = self.terms((sign, w[own]), (-sign * b, u[own]), (-sign * a, v[own]))
+            self.add_rows(rows, -np.inf, -sign * a * b)
+        return self.terms((1.0, w))
 
     def _expand(self, factors: Ints) -> Ints:
         """Write these in bits. Returns the column of each variable's first; a bit is its own."""

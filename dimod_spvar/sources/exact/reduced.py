@@ -34,7 +34,10 @@ class ReducedSolve(Source):
     @classmethod
     def suits(cls, prepared: Prepared) -> bool:
         """Of a dense problem in bits, even a part is slow to solve."""
-        return not (prepared.problem.is_dense and prepared.problem.domain.bits.all())
+        problem = prepared.problem
+        return (
+            not (problem.is_dense and problem.domain.bits.all()) and not problem.has_real_products
+        )
 
     def sizes(self, standing: Standing) -> tuple[float, float, float]:
         least, first, _ = super().sizes(standing)

@@ -22,7 +22,7 @@ class RelaxedSolve(Source):
         super().__init__(prepared)
         problem = self.problem
         fits = problem.num_terms <= MAX_TERMS and prepared.built(fitting_part) is problem
-        self._is_wanted = fits and len(problem.constraints) > 0
+        self._is_wanted = fits and len(problem.constraints) > 0 and not problem.has_real_products
 
     def applies(self, standing: Standing) -> bool:
         return self._is_wanted and not (standing.relaxation and standing.relaxation.is_solved)

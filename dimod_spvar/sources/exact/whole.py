@@ -55,7 +55,7 @@ class WholeSolve(Source):
         loose = nearly_real(part)
         self._attempts: list[tuple[Bools, dict[str, Any]]] = [(loose, {})] * int(loose.any())
         self._attempts += [(loose & False, {}), (loose & False, highs.STRICT)]
-        self._attempts *= part.num_terms <= MAX_TERMS
+        self._attempts *= part.num_terms <= MAX_TERMS and not self.problem.has_real_products
         self._seconds, self._checks, self._told = 1.0, 0, (math.inf, math.inf)
 
     def applies(self, standing: Standing) -> bool:

@@ -107,7 +107,6 @@ def test_a_bound_on_a_binary_variable_becomes_a_constraint(tmp_path):
         ("x + y + z <= 2", "x * y <= 2", "line 4, at '* y <= 2': expected a sign; a product"),
         ("x + y + z <= 2", "1 <= x + y >= 2", "line 4"),
         ("z <= 2", "z <= - inf", "'c1' has an infinite right-hand side"),
-        ("General\n z\n", "", "the objective has a product of real variables, 'z' * 'z'"),
     ],
 )
 def test_what_dimod_would_misread_is_refused(old, new, cause, tmp_path):

@@ -30,7 +30,6 @@ def test_a_general_model_lists_the_types(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ("QIQ", "QCQ", "the objective has a product of real variables, 'y' * 'x'"),
         ("maximize", "maximze", "line 3: expected minimize or maximize"),
         ("2 1 4", "2 9 4", "line 7: expected an index from 1 to 3, not '9'"),
         (

@@ -1,0 +1,1 @@
+"""The sources for products of reals, and for convex products of integers."""

@@ -1,0 +1,197 @@
+"""The best reals near a state, with its integers fixed: by a sequence of programs for HiGHS.
+
+Each step takes the rows by their slopes, within a trust region. Its objective has the curvature of
+whatever is convex, so a convex objective under linear rows is solved in one. It proves nothing.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from dimod_spvar.model.arrays import Floats, csr
+from dimod_spvar.model.constraints import EPSILON
+from dimod_spvar.model.domain import Domain
+from dimod_spvar.model.problem import Problem
+from dimod_spvar.model.propagation import Propagator
+from dimod_spvar.model.substitution import Substitution
+from dimod_spvar.sources.exact import highs
+from dimod_spvar.sources.exact.program import Program
+from dimod_spvar.sources.products.convexity import convex_forms, forms
+from dimod_spvar.sources.products.soft import Hardened
+from dimod_spvar.sources.source import Turn
+
+# After this many steps, or seconds beyond the turn's, a few more seek only to satisfy the rows.
+MAX_STEPS = 40
+LEAST_SECONDS = 0.5
+LAST_STEPS = 8
+# The cost of a unit of violation, against the objective's largest slope: at first, and at most.
+PENALTY = (1e2, 1e6)
+# A step that promises less than this share of the energy's terms is the last.
+LEAST_GAIN = 1e-9
+# HiGHS's method for curvature slows with the cube of the variables that are off their bounds.
+MAX_CURVED = 1500
+# What setting up a step is reckoned at, in seconds.
+STEP_SECONDS = 2e-3
+
+
+def local_optimum(turn: Turn, values: Floats, relaxes: bool = False) -> Floats:
+    """A state near these values. If it `relaxes`, integers are taken as reals."""
+    problem, domain = turn.problem, turn.problem.domain
+    if relaxes:
+        domain = replace(domain, integral=np.zeros(problem.size, dtype=bool))
+    state: Floats = domain.nearest(values).astype(np.float64)
+    # The reals that the integers switch off are dropped here.
+    box = Propagator(problem.constraints).narrowed(domain.fixing(domain.integral, state))
+    if box is None or turn.ended():
+        return state
+    change = Substitution.restricting(box)
+    x = change.contract(state[None])[0]
+    if change.size:
+        hardened = Hardened(problem.substituted(change))
+        x = _Steps(hardened.problem, turn).descend(hardened.extend(x))[: change.size]
+    return np.asarray(change.expand(x[None])[0], np.float64)
+
+
+def scales(domain: Domain, x: Floats) -> Floats:
+    """How far each variable may plausibly move from `x`. It is never zero."""
+    return np.clip(domain.width, EPSILON, 10 * (1 + np.abs(x)))
+
+
+class _Steps:
+    def __init__(self, problem: Problem, turn: Turn) -> None:
+        self._problem, self._turn = problem, turn
+        self._rows = rows = problem.constraints.divided(problem.constraints.units())
+        self._products = products = forms(replace(problem, constraints=rows))
+        count = len(rows) + 1
+        self._convex = convex_forms(products, problem.size, count)
+        negated = products._replace(bias=-products.bias)
+        either = np.append(rows.equality, False)[products.row]
+        self._concave = convex_forms(negated.where(either), problem.size, count)
+        self._concave &= np.append(rows.equality, False)
+        self._uses_curvature = np.count_nonzero(problem.multiplied) <= MAX_CURVED
+        self._multipliers = np.zeros(len(rows))
+        self._end = turn.spent() + max(turn.left(), LEAST_SECONDS)
+
+    def descend(self, x: Floats) -> Floats:
+        """The best feasible point that is met; or else the last."""
+        problem, rows, turn = self._problem, self._rows, self._turn
+        scale = scales(problem.domain, x)
+        radius = np.where(problem.multiplied, scale, np.inf)
+        best, least = x, self._energy_if_feasible(x)
+        penalty, weights, previous, last_steps = PENALTY[0], np.zeros(len(rows)), 0 * x, LAST_STEPS
+        is_placed = not rows.violations(x[None])[0][~rows.quadratic].any()
+        for number in range(MAX_STEPS + LAST_STEPS):
+            is_ending = number >= MAX_STEPS or turn.spent() > self._end or last_steps < LAST_STEPS
+            last_steps -= is_ending
+            if (
+                turn.ended()
+                or last_steps < 0
+                or (is_ending and self._energy_if_feasible(x) < np.inf)
+            ):
+                break
+            found = self._step(x, radius, penalty)
+            if found is None and not is_placed:
+                found = self._step(x, radius + np.inf, penalty)
+            if found is None:
+                break
+            new, gain, left = found
+            step, before, after = new - x, self._excess(x), self._excess(new)
+            weights = np.maximum(2 * np.abs(self._multipliers), weights / 2)
+            energies = problem.objective.energies(np.stack([x, new]))
+            promised = gain + weights @ (before - left)
+            gained = energies[0] - energies[1] + weights @ (before - after)
+            if (energy := self._energy_if_feasible(new)) < least:
+                best, least = new, energy
+            is_stuck = left.sum() > 0.9 * before.sum() and (left > rows.tolerance).any()
+            size = np.abs(self._slopes(new)) @ np.abs(new) + weights @ before
+            if is_placed and promised <= LEAST_GAIN * size:
+                if energy < np.inf or (is_stuck and penalty >= PENALTY[1]):
+                    break
+                gained = promised = 1.0
+            if is_stuck:
+                penalty = min(10 * penalty, PENALTY[1])
+            length = np.max(np.abs(step) / scale, where=problem.multiplied, initial=0)
+            if is_placed and gained < 0.05 * promised and not is_ending:
+                radius = np.where(
+                    problem.multiplied, np.minimum(radius, scale * length) / 3, np.inf
+                )
+                continue
+            # A variable that turns back is near its place, and one that goes on is far from it.
+            goes_on = (step * previous > 0) & (np.abs(step) > 0.9 * radius)
+            radius = radius * np.where(step * previous < 0, 0.5, np.where(goes_on, 1.5, 1))
+            if is_ending and not (left > rows.tolerance).any():
+                radius = np.where(
+                    problem.multiplied, np.minimum(radius, scale * length) / 8, np.inf
+                )
+            x, previous, is_placed = new, step, True
+            is_exact = self._uses_curvature and self._convex[-1] and not rows.quadratic.any()
+            if is_exact and energy < np.inf and (np.abs(step) < 0.9 * radius).all():
+                break
+        return best if least < np.inf else x
+
+    def _energy_if_feasible(self, x: Floats) -> float:
+        energy, violation = self._problem.evaluate(x[None])
+        return np.inf if violation[0] else float(energy[0])
+
+    def _excess(self, x: Floats) -> Floats:
+        """Of the rows with products."""
+        rows, residuals = self._rows, self._rows.residuals(x[None])[0]
+        return np.where(rows.equality, np.abs(residuals), np.maximum(residuals, 0)) * rows.quadratic
+
+    def _slopes(self, x: Floats) -> Floats:
+        objective = self._problem.objective
+        return objective.linear + 2 * objective.squares * x + objective.coupled(x)
+
+    def _curvature(self, size: int) -> sparse.csr_array:
+        """The Hessian of the convex among the objective and the rows, each by its multiplier."""
+        row, u, v, bias = self._products
+        weights = np.append(self._multipliers, 1)
+        weights *= np.where(weights > 0, self._convex, self._concave) & self._uses_curvature
+        half = csr(bias * weights[row], u, v, (size, size))
+        return sparse.csr_array(half + half.T)
+
+    def _step(
+        self, x: Floats, radius: Floats, penalty: float
+    ) -> tuple[Floats, float, Floats] | None:
+        """The next point, the gain that it promises, and the violation that it expects."""
+        rows, domain, turn = self._rows, self._problem.domain, self._turn
+        over, under = np.flatnonzero(rows.quadratic), np.flatnonzero(rows.quadratic & rows.equality)
+        elastic, signs = np.append(over, under), np.repeat([-1.0, 1.0], [len(over), len(under)])
+        count, slopes = len(elastic), self._slopes(x)
+        hessian = self._curvature(len(x) + count)
+        unit = max(np.abs(slopes).max(), np.abs(hessian.data).max(initial=0) / PENALTY[0]) or 1.0
+        matrix = sparse.hstack(
+            [rows.slopes(x), csr(signs, elastic, np.arange(count), (len(rows), count))],
+            format="csr",
+        )
+        low, high = np.maximum(domain.low - x, -radius), np.minimum(domain.high - x, radius)
+        columns = Domain(
+            np.pad(low, (0, count)),
+            np.append(high, np.full(count, np.inf)),
+            np.zeros(len(x) + count, dtype=bool),
+        )
+        room = -rows.residuals(x[None])[0]
+        cost = np.append(slopes / unit, np.full(count, penalty))
+        floor = np.where(rows.equality, room, -np.inf)
+        program = Program(cost, 0, columns, matrix, floor, room, 1, False, np.asarray, 0, False)
+        options: dict[str, Any] = {**highs.STRICT, "small_matrix_value": 1e-12}
+        if hessian.nnz:
+            options |= {
+                "hessian": hessian / unit,
+                "qp_iteration_limit": 3 * sum(matrix.shape) + 100,
+            }
+        seconds = max(self._end - turn.spent(), LEAST_SECONDS)
+        result = highs.solve(program, seconds, turn.ended, timed=turn.timed, **options)
+        turn.spend(STEP_SECONDS + highs.reckoned(program, result))
+        if not result.optimal or result.values is None or result.multipliers is None:
+            if not hessian.nnz or result.infeasible:
+                return None
+            self._uses_curvature = False
+            return self._step(x, radius, penalty)
+        self._multipliers = -result.multipliers * unit * rows.quadratic
+        step, left = result.values[: len(x)], np.zeros(len(rows))
+        np.add.at(left, elastic, result.values[len(x) :])
+        gain = -slopes @ step - result.values @ (hessian @ result.values) / 2
+        return np.clip(x + step, domain.low, domain.high), float(gain), left

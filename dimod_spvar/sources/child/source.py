@@ -64,7 +64,9 @@ class ChildSource(Source):
         # A part can be far denser than the whole.
         is_part = self._is_sparing and turn.box.free is not None
         if is_part and reduced.size > size_with(2 * QUICK_COUPLINGS, reduced):
-            self._most = min(reduced.size // 2, size_with(QUICK_COUPLINGS, reduced))
+            # It counts variables, of which each may take several bits.
+            count = len(np.unique(change.source))
+            self._most = min(count // 2, size_with(QUICK_COUPLINGS, reduced))
             return
         room = max(0, self._sizes.sent[turn.box.free is None] - change.size)
         anchor = None if turn.state is None else change.contract(turn.state[None])[0]

@@ -144,3 +144,5 @@ def assist(file: str) -> None:
             except Taken:
                 left.append(loader)
                 time.sleep(PAUSE)
+    if os.getppid() != parent:  # it was killed, and could not clear up
+        shutil.rmtree(Path(file).parent, ignore_errors=True)

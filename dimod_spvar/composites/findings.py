@@ -72,7 +72,7 @@ class Plan:
             scores = problem.evaluate(origin)
             samples = Samples.of(origin, scores, POOL, 0.0, source="initial", found=np.inf)
             schedule.samples.append(samples)
-            self.job.tell(samples)
+            self.job.tell(samples, is_results=True)
 
     def nothing(self) -> Samples:
         return Samples.none(self.job.problem.size, self.job.problem.domain.dtype)

@@ -129,7 +129,7 @@ class TunedPlan(Plan):
         best = Samples.joined([*schedule.samples, self._branched]).best(1)
         self._refuse_unbounded(best)
         more = self.nothing() if self.job.is_called_off else self._runners_up(best)
-        self.job.tell(Samples.joined([best, more]))
+        self.job.tell(Samples.joined([best, more]), is_results=True)
         return self.findings(schedule, more)
 
     def findings(self, schedule: Schedule, *more: Samples) -> Findings:

@@ -73,6 +73,7 @@ class Schedule:
             workers.close()
             self.job.close()
             self._merge_rest()
+            self._keep_told()
         cancelled = "cancelled" if self.job.is_called_off else None
         self.stop_reason = self.verdict() or cancelled or self._stop_reason()
 
@@ -129,18 +130,20 @@ class Schedule:
             future.cancel()
 
     def _merge_rest(self) -> None:
-        """A serial run would not have made the starts after a proof, so free ones are dropped.
-
-        At a target they may hold a better sample, and stay if the caller has been told of it.
-        """
+        """A serial run would not have made the starts after a proof, so free ones are dropped."""
         if self.job.is_shared:
             return
-        is_told = self.verdict() == "target" and self.job.teller is not None
         for index in sorted(i for i in self.outcomes if i >= self._settled):
-            if self.limits.local and self.verdict() and not is_told:
+            if self.limits.local and self.verdict():
                 del self.outcomes[index]
             else:
                 self._merge(index)
+
+    def _keep_told(self) -> None:
+        """The caller may have heard of a better sample from a start that was then dropped."""
+        told = None if self.job.teller is None else self.job.teller.seal()
+        if told is not None and improves(told.rank(), self._best_rank):
+            self.samples, self._best_rank = [*self.samples, told], told.rank()
 
     def _stop_reason(self) -> str:
         if self.job.is_shared:

@@ -106,9 +106,9 @@ class Job(ABC):
             self.call_off()
         return self.is_called_off
 
-    def tell(self, samples: Samples) -> None:
+    def tell(self, samples: Samples, is_results: bool = False) -> None:
         if self.teller is not None:
-            self.teller.offer(samples)
+            self.teller.offer(samples, is_results)
 
     def expired(self) -> bool:
         if self.cancel is not None and time.monotonic() - self._looked >= POLL:

@@ -32,19 +32,26 @@ class Teller:
         self._waiting: deque[tuple[float, Samples]] = deque()
         self._rank = (0.0, math.inf)
         self._due = time.monotonic() - HEAD_START / SHARE
-        self._is_telling = self._is_awaited = self._is_closed = False
+        self._is_telling = self._is_awaited = self._is_closed = self._is_sealed = False
+        self._best: Samples | None = None
         self._changed = threading.Condition()
         threading.Thread(target=self._run, name="on_improvement", daemon=True).start()
 
-    def offer(self, samples: Samples) -> None:
+    def offer(self, samples: Samples, is_results: bool = False) -> None:
         """From any thread. Their best is told, if it is feasible and the best so far."""
         rank = samples.rank()
         with self._changed:
-            if not rank[0] and improves(rank, self._rank):
-                self._rank = rank
+            if (is_results or not self._is_sealed) and not rank[0] and improves(rank, self._rank):
+                self._rank, self._best = rank, samples
                 self._waiting.append((time.monotonic(), samples))
                 self._drop_stale()
                 self._changed.notify_all()
+
+    def seal(self) -> Samples | None:
+        """Returns the best so far. Only the result's own samples are taken after this."""
+        with self._changed:
+            self._is_sealed = True
+            return None if self._best is None else self._best.best(1)
 
     def flush(self) -> None:
         """Wait until all that was offered has been told."""

@@ -33,11 +33,22 @@ def nearly_real(problem: Problem) -> Bools:
     return chosen & (sums(x, uneven[row], problem.size) == 0) & ~(costly & (costly.sum() == 1))
 
 
+def _leans(problem: Problem, state: States) -> bool:
+    """Whether a real passes a row by more than rounding, as HiGHS lets one to beat its start."""
+    rows = problem.constraints
+    if problem.domain.integral.all():
+        return False
+    residuals = rows.residuals(state[None])[0]
+    excess = np.where(rows.equality, np.abs(residuals), residuals)
+    sizes = abs(rows.matrix) @ np.abs(state) + rows.largest
+    return bool((rows.hard & ~rows.quadratic & (excess > 1e-11 * sizes)).any())
+
+
 def cleaned(problem: Problem, values: Floats, turn: Turn) -> States:
     """Round the integers. If that violates a row, solve again for the reals and the like."""
     domain, values = problem.domain, values[: problem.size]
     state: States = domain.nearest(values)
-    if domain.bits.all() or not problem.evaluate(state[None])[1][0]:
+    if domain.bits.all() or not (problem.evaluate(state[None])[1][0] or _leans(problem, state)):
         return state
     follows = ~domain.integral | (~domain.bits & (domain.width >= LEAST_WIDTH))
     if not follows.any():

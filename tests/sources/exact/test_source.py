@@ -8,9 +8,11 @@ import numpy as np
 import pytest
 
 from dimod_spvar import MultiPenaltySPVARComposite
+from dimod_spvar.sources.exact.answers import cleaned
 from dimod_spvar.sources.exact.process import Process
 from tests.schedules import job_shop, least_makespan, random_jobs
 from tests.support import Spy, make_cqm, qap_cqm, same_samples
+from tests.turns import Bench
 
 sampler = MultiPenaltySPVARComposite()
 x, y = dimod.Reals("xy")
@@ -129,3 +131,8 @@ def test_it_prints_nothing_beside_the_users_own_highs():
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     energy, reason, own = done.stdout.split()
     assert np.isclose(float(energy), 10.25) and (reason, own, done.stderr) == ("optimal", "2.0", "")
+
+
+def test_an_answer_that_passes_a_row_within_the_tolerance_is_solved_again():
+    bench = Bench(make_cqm(5 * x + n, x + n >= 12, n <= 0))
+    assert cleaned(bench.problem, np.array([12 - 2.5e-8, 0]), bench.turn()).tolist() == [12, 0]

@@ -145,6 +145,10 @@ class Quadratic:
         row = sparse.csr_array((x[used].astype(float), used, [0, len(used)]), (1, self.size))
         return (row @ self.couplings)[0]
 
+    def slopes(self, x: Floats) -> Floats:
+        """The gradient at `x`."""
+        return self.linear + 2 * self.squares * x + self.coupled(x)
+
     def energies(self, states: States) -> Floats:
         """The value at each row of `states`."""
         if self.is_linear:

@@ -16,8 +16,10 @@ from dimod_spvar.sources.exact.reduced import ReducedSolve
 from dimod_spvar.sources.exact.refutation import Refutation
 from dimod_spvar.sources.exact.relaxation import RelaxedSolve
 from dimod_spvar.sources.exact.whole import WholeSolve
+from dimod_spvar.sources.products.rounding import Rounding
 from dimod_spvar.sources.products.source import (
     ConvexIntegers,
+    Exchanging,
     LocalSolve,
     OuterPart,
     OuterSolve,
@@ -83,6 +85,8 @@ STRATEGIES = [
     Strategy(whole,               OuterSolve,             30,     25,    25,    25),
     Strategy(whole,               ConvexIntegers,         1,      3,     3,     3),
     Strategy(whole,               LocalSolve,             8,      8,     8,     8),
+    Strategy(whole,               Rounding,               15,     10,    10,    10),
+    Strategy(whole,               Exchanging,             0,      8,     8,     8),
     Strategy(rounded,             OuterPart,              8,      4,     4,     4),
     Strategy(relaxed,             OuterPart,              2,      4,     4,     4),
     Strategy(persistent,          OuterPart,              2,      4,     4,     4),

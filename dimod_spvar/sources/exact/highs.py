@@ -7,7 +7,6 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from dimod_spvar.model.arrays import Floats, Ints
 from dimod_spvar.sources.exact.process import LOST, Process
@@ -91,13 +90,9 @@ def solve(
     *,
     timed: bool,
     start: Floats | None = None,
-    hessian: sparse.csr_array | None = None,
     **options: Any,
 ) -> Result:
-    """Unless it is `timed`, the seconds are reckoned from counted work, and the solve repeats.
-
-    A semidefinite `hessian` adds xᵀ · hessian · x / 2 to the cost of a program without integers.
-    """
+    """Unless it is `timed`, the seconds are reckoned from counted work, and the solve repeats."""
     checks, give_up = np.inf, np.inf
     if timed:  # HiGHS can overrun its own limit
         options["time_limit"], give_up = seconds, time.perf_counter() + 2 * seconds + 1
@@ -107,12 +102,7 @@ def solve(
             options["ipm_iteration_limit"] = int(min(STEPS_PER_CHECK * checks, 2**31 - 1))
         elif not program.columns.integral.any():
             options["simplex_iteration_limit"] = int(min(ITERATIONS_PER_CHECK * checks, 2**31 - 1))
-    work = task(program, options, start, checks, streams=False)
-    if hessian is not None:
-        lower, triangular = sparse.tril(hessian, format="csc"), 1
-        places = lower.indptr.astype(np.int32), lower.indices.astype(np.int32)
-        work["hessian"] = lower.shape[0], lower.nnz, triangular, *places, lower.data
-    fields = _ask("solve", work, ended, give_up)
+    fields = _ask("solve", task(program, options, start, checks, streams=False), ended, give_up)
     return Result(*fields) if fields else Result("lost")
 
 

@@ -68,9 +68,7 @@ class Server:
         if self._shares_process:
             highs.cbSimplexInterrupt.subscribe(self._obey)
             highs.cbIpmInterrupt.subscribe(self._obey)
-        if highs.passModel(*task["model"]).name == "kError":
-            return False
-        return "hessian" not in task or highs.passHessian(*task["hessian"]).name != "kError"
+        return highs.passModel(*task["model"]).name != "kError"
 
     def _conflict(self, highs: Any, task: dict[str, Any]) -> tuple[Any, ...]:
         import numpy as np
@@ -110,7 +108,7 @@ class Server:
         if task["model"][-1].any():
             return status, values, info.mip_dual_bound, self._checks, None
         bound = info.objective_function_value if status == "kOptimal" else -np.inf
-        checks = (info.simplex_iteration_count + info.qp_iteration_count) / ITERATIONS_PER_CHECK
+        checks = info.simplex_iteration_count / ITERATIONS_PER_CHECK
         checks += info.ipm_iteration_count / STEPS_PER_CHECK
         return (
             status,

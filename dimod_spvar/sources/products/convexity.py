@@ -19,6 +19,8 @@ from dimod_spvar.model.problem import Problem
 MAX_BLOCK = 1200
 # Blocks beyond this many are not looked at.
 MAX_BLOCKS = 5000
+# A block is nearly convex, as rounded data leave it, if its diagonal lacks at most this share.
+NEARLY = 0.01
 # A diagonal is taken out of a block in this many passes, each going this share of the way.
 PASSES = 5
 STEP = 0.8
@@ -103,14 +105,22 @@ def as_squares(matrix: sparse.csr_array, wants_diagonal: bool) -> Squares | None
     return Squares(taken * diagonal, values[kept] * largest**2, directions)
 
 
-def convex_forms(products: Products, size: int, count: int) -> Bools:
-    """Which of `count` forms are convex."""
-    is_single, larger = blocks(products, size)
+def lack(block: Block, squares: Squares) -> float:
+    """The largest share by which its diagonal falls short of making it convex."""
+    return float(np.max(-squares.diagonal / block.matrix.diagonal()))
+
+
+def is_nearly_convex(problem: Problem) -> bool:
+    """Whether it has products, and they are all so. No claim may rest on this."""
+    products, rows = forms(problem), problem.constraints
+    if not len(products.row) or (rows.quadratic & rows.equality).any():
+        return False
+    is_single, larger = blocks(products, problem.size)
     is_convex = is_single & (products.bias > 0)
     for block in larger:
         squares = as_squares(block.matrix, wants_diagonal=False)
-        is_convex[block.terms] = squares is not None and (squares.diagonal >= 0).all()
-    return sums(products.row, ~is_convex, count) == 0
+        is_convex[block.terms] = squares is not None and lack(block, squares) <= NEARLY
+    return bool(is_convex.all())
 
 
 def _largest_diagonal(matrix: Floats) -> Floats:

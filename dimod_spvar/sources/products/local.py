@@ -1,10 +1,9 @@
-"""The best reals near a state, with its integers fixed: by a sequence of programs for HiGHS.
+"""The best reals near a state, with its integers fixed. It proves nothing.
 
-Each step takes the rows by their slopes, within a trust region. Its objective has the curvature of
-whatever is convex, so a convex objective under linear rows is solved in one. It proves nothing.
+A convex problem goes to the interior point method. Any other is solved by a sequence of linear
+programs, each of which takes the products by their slopes, within a trust region.
 """
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,8 @@ from dimod_spvar.model.propagation import Propagator
 from dimod_spvar.model.substitution import Substitution
 from dimod_spvar.sources.exact import highs
 from dimod_spvar.sources.exact.program import Program
-from dimod_spvar.sources.products.convexity import convex_forms, forms
+from dimod_spvar.sources.products.convexity import is_nearly_convex
+from dimod_spvar.sources.products.interior import convex_optimum
 from dimod_spvar.sources.products.soft import Hardened
 from dimod_spvar.sources.source import Turn
 
@@ -30,17 +30,13 @@ LAST_STEPS = 8
 PENALTY = (1e2, 1e6)
 # A step that promises less than this share of the energy's terms is the last.
 LEAST_GAIN = 1e-9
-# HiGHS's method for curvature slows with the cube of the variables that are off their bounds.
-MAX_CURVED = 1500
 # What setting up a step is reckoned at, in seconds.
 STEP_SECONDS = 2e-3
 
 
-def local_optimum(turn: Turn, values: Floats, relaxes: bool = False) -> Floats:
-    """A state near these values. If it `relaxes`, integers are taken as reals."""
-    problem, domain = turn.problem, turn.problem.domain
-    if relaxes:
-        domain = replace(domain, integral=np.zeros(problem.size, dtype=bool))
+def local_optimum(turn: Turn, values: Floats, domain: Domain | None = None) -> Floats:
+    """A state near these values. Another `domain` may be narrower, and take integers as reals."""
+    problem, domain = turn.problem, turn.problem.domain if domain is None else domain
     state: Floats = domain.nearest(values).astype(np.float64)
     # The reals that the integers switch off are dropped here.
     box = Propagator(problem.constraints).narrowed(domain.fixing(domain.integral, state))
@@ -50,8 +46,18 @@ def local_optimum(turn: Turn, values: Floats, relaxes: bool = False) -> Floats:
     x = change.contract(state[None])[0]
     if change.size:
         hardened = Hardened(problem.substituted(change))
-        x = _Steps(hardened.problem, turn).descend(hardened.extend(x))[: change.size]
+        x = _optimum(hardened.problem, hardened.extend(x), turn)[: change.size]
     return np.asarray(change.expand(x[None])[0], np.float64)
+
+
+def _optimum(problem: Problem, x: Floats, turn: Turn) -> Floats:
+    if is_nearly_convex(problem):
+        end = turn.spent() + max(turn.left(), 4 * LEAST_SECONDS)
+        if (found := convex_optimum(problem, x, turn, end)) is not None:
+            return found
+        if not turn.standing.rank()[0]:  # most likely no reals fit, and a second try is dear
+            return x
+    return _Steps(problem, turn).descend(x)
 
 
 def scales(domain: Domain, x: Floats) -> Floats:
@@ -63,14 +69,6 @@ class _Steps:
     def __init__(self, problem: Problem, turn: Turn) -> None:
         self._problem, self._turn = problem, turn
         self._rows = rows = problem.constraints.divided(problem.constraints.units())
-        self._products = products = forms(replace(problem, constraints=rows))
-        count = len(rows) + 1
-        self._convex = convex_forms(products, problem.size, count)
-        negated = products._replace(bias=-products.bias)
-        either = np.append(rows.equality, False)[products.row]
-        self._concave = convex_forms(negated.where(either), problem.size, count)
-        self._concave &= np.append(rows.equality, False)
-        self._uses_curvature = np.count_nonzero(problem.multiplied) <= MAX_CURVED
         self._multipliers = np.zeros(len(rows))
         self._end = turn.spent() + max(turn.left(), LEAST_SECONDS)
 
@@ -105,7 +103,7 @@ class _Steps:
             if (energy := self._energy_if_feasible(new)) < least:
                 best, least = new, energy
             is_stuck = left.sum() > 0.9 * before.sum() and (left > rows.tolerance).any()
-            size = np.abs(self._slopes(new)) @ np.abs(new) + weights @ before
+            size = np.abs(self._problem.objective.slopes(new)) @ np.abs(new) + weights @ before
             if is_placed and promised <= LEAST_GAIN * size:
                 if energy < np.inf or (is_stuck and penalty >= PENALTY[1]):
                     break
@@ -126,9 +124,6 @@ class _Steps:
                     problem.multiplied, np.minimum(radius, scale * length) / 8, np.inf
                 )
             x, previous, is_placed = new, step, True
-            is_exact = self._uses_curvature and self._convex[-1] and not rows.quadratic.any()
-            if is_exact and energy < np.inf and (np.abs(step) < 0.9 * radius).all():
-                break
         return best if least < np.inf else x
 
     def _energy_if_feasible(self, x: Floats) -> float:
@@ -140,18 +135,6 @@ class _Steps:
         rows, residuals = self._rows, self._rows.residuals(x[None])[0]
         return np.where(rows.equality, np.abs(residuals), np.maximum(residuals, 0)) * rows.quadratic
 
-    def _slopes(self, x: Floats) -> Floats:
-        objective = self._problem.objective
-        return objective.linear + 2 * objective.squares * x + objective.coupled(x)
-
-    def _curvature(self, size: int) -> sparse.csr_array:
-        """The Hessian of the convex among the objective and the rows, each by its multiplier."""
-        row, u, v, bias = self._products
-        weights = np.append(self._multipliers, 1)
-        weights *= np.where(weights > 0, self._convex, self._concave) & self._uses_curvature
-        half = csr(bias * weights[row], u, v, (size, size))
-        return sparse.csr_array(half + half.T)
-
     def _step(
         self, x: Floats, radius: Floats, penalty: float
     ) -> tuple[Floats, float, Floats] | None:
@@ -159,9 +142,8 @@ class _Steps:
         rows, domain, turn = self._rows, self._problem.domain, self._turn
         over, under = np.flatnonzero(rows.quadratic), np.flatnonzero(rows.quadratic & rows.equality)
         elastic, signs = np.append(over, under), np.repeat([-1.0, 1.0], [len(over), len(under)])
-        count, slopes = len(elastic), self._slopes(x)
-        hessian = self._curvature(len(x) + count)
-        unit = max(np.abs(slopes).max(), np.abs(hessian.data).max(initial=0) / PENALTY[0]) or 1.0
+        count, slopes = len(elastic), self._problem.objective.slopes(x)
+        unit = np.abs(slopes).max() or 1.0
         matrix = sparse.hstack(
             [rows.slopes(x), csr(signs, elastic, np.arange(count), (len(rows), count))],
             format="csr",
@@ -177,21 +159,12 @@ class _Steps:
         floor = np.where(rows.equality, room, -np.inf)
         program = Program(cost, 0, columns, matrix, floor, room, 1, False, np.asarray, 0, False)
         options: dict[str, Any] = {**highs.STRICT, "small_matrix_value": 1e-12}
-        if hessian.nnz:
-            options |= {
-                "hessian": hessian / unit,
-                "qp_iteration_limit": 3 * sum(matrix.shape) + 100,
-            }
         seconds = max(self._end - turn.spent(), LEAST_SECONDS)
         result = highs.solve(program, seconds, turn.ended, timed=turn.timed, **options)
         turn.spend(STEP_SECONDS + highs.reckoned(program, result))
         if not result.optimal or result.values is None or result.multipliers is None:
-            if not hessian.nnz or result.infeasible:
-                return None
-            self._uses_curvature = False
-            return self._step(x, radius, penalty)
+            return None
         self._multipliers = -result.multipliers * unit * rows.quadratic
         step, left = result.values[: len(x)], np.zeros(len(rows))
         np.add.at(left, elastic, result.values[len(x) :])
-        gain = -slopes @ step - result.values @ (hessian @ result.values) / 2
-        return np.clip(x + step, domain.low, domain.high), float(gain), left
+        return np.clip(x + step, domain.low, domain.high), float(-slopes @ step), left

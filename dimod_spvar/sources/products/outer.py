@@ -15,18 +15,26 @@ from dimod_spvar.model.constraints import ATOL, Constraints, Products
 from dimod_spvar.model.problem import Problem
 from dimod_spvar.model.quadratic import Quadratic
 from dimod_spvar.sources.exact.program import MAX_PRODUCTS
-from dimod_spvar.sources.products.convexity import Block, Squares, as_squares, blocks, forms
+from dimod_spvar.sources.products.convexity import (
+    NEARLY,
+    Block,
+    Squares,
+    as_squares,
+    blocks,
+    forms,
+    lack,
+)
 from dimod_spvar.sources.products.soft import Hardened, widened, with_reals
 
 # A block's squares have a column each until they hold this many entries. The rest share one.
 OWN_ENTRIES = 6000
-# A block is nearly convex, as rounded data leave it, if its diagonal lacks at most this share.
-NEARLY = 0.01
 # A tangent is added if it raises a square by this share, and by this share of the mean such rise.
 LEAST_RISE = 1e-11
 SHARE_OF_MEAN = 0.1
 # HiGHS can't be trusted with a tangent whose slope is outside this range.
 SLOPES = (1e-6, 1e6)
+# In choosing a tangent, a switch counts as at least this far on.
+LEAST_SWITCH = 0.01
 
 
 class Outer:
@@ -43,7 +51,7 @@ class Outer:
             [rows.where(~rows.quadratic), rows.where(rows.quadratic).one_sided()]
         )
         problem = replace(problem, constraints=rows)
-        switch = _switches(problem)
+        problem, switch = _with_switches(problem)
         parts = _Parts(problem, switch >= 0)
         self._sums, self._rests = parts.sums(), parts.rests
         self._roots, self._base = parts.relaxation(self._sums)
@@ -83,7 +91,7 @@ class Outer:
         """Tangents here and on either side, without which the relaxation may have no least."""
         x, domain = self.extend(state), self._base.domain
         reach = np.minimum(domain.width, 1 + 2 * np.abs(x))
-        for share in 0, -1, 1, -0.25, 0.25:
+        for share in 0, -0.5, 0.5:
             moved = np.clip(x + share * reach, domain.low, domain.high)
             moved[self._switch[self._switch >= 0]] = 1
             self.cut(moved if share else x, 0)
@@ -114,7 +122,7 @@ class Outer:
         If y is zero unless a bit z is set, the last term may be a · b · z, which is far stronger.
         """
         roots, switched, domain = self._roots, self._switch >= 0, self._base.domain[self._roots]
-        a = x[roots] / np.where(switched, np.maximum(x[self._switch], SLOPES[0]), 1)
+        a = x[roots] / np.where(switched, np.maximum(x[self._switch], LEAST_SWITCH), 1)
         a = np.clip(a, domain.low, domain.high)
         a = np.where(domain.integral, np.floor(a + 1e-9), a)
         b, each = a + domain.integral, np.arange(len(roots))
@@ -159,9 +167,9 @@ class _Parts:
         self._left = Products(*map(np.concatenate, left))
 
     def _is_worth(self, block: Block, squares: Squares) -> bool:
-        lack = float(np.max(-squares.diagonal / block.matrix.diagonal()))
+        share = lack(block, squares)
         is_bounded = bool(np.isfinite(self._problem.domain.width[block.variables]).all())
-        return lack <= 0 or (is_bounded and (lack <= NEARLY or len(block.terms) > MAX_PRODUCTS))
+        return share <= 0 or (is_bounded and (share <= NEARLY or len(block.terms) > MAX_PRODUCTS))
 
     def _add(self, block: Block, squares: Squares) -> None:
         (diagonal, weights, directions), size = squares, self._problem.size
@@ -231,6 +239,28 @@ class _Parts:
 
 def _rows(matrix: sparse.csr_array, rhs: Floats) -> Constraints:
     return Constraints.inequalities(matrix, rhs, np.full(len(rhs), ATOL), np.full(len(rhs), -1))
+
+
+def _with_switches(problem: Problem) -> tuple[Problem, Ints]:
+    """A row Σ a · x² ≤ c · z · t says that the bit z switches each x, and that Σ a · x² ≤ c · t.
+
+    If t has no upper bound, the product can't be made linear, so the row is relaxed to the latter.
+    """
+    rows, domain, switch = problem.constraints, problem.domain, _switches(problem)
+    row, u, v, bias = rows.products
+    bit, other = np.where(domain.bits[u], u, v), np.where(domain.bits[u], v, u)
+    is_square = (u == v) & (bias > 0)
+    is_cap = (bias < 0) & domain.bits[bit] & (domain.low[other] >= 0) & (u != v)
+    is_cone = (sums(row, is_cap, len(rows)) == 1) & (sums(row, ~is_square, len(rows)) == 1)
+    is_cone &= (rows.rhs == 0) & (np.diff(rows.matrix.indptr) == 0)
+    is_cap, is_square = is_cap & is_cone[row], is_square & is_cone[row]
+    bit_of = np.zeros(len(rows), np.int64)
+    bit_of[row[is_cap]] = bit[is_cap]
+    switch[u[is_square]] = bit_of[row[is_square]]
+    is_cap &= np.isinf(domain.high[other])
+    matrix = rows.matrix + csr(bias[is_cap], row[is_cap], other[is_cap], rows.matrix.shape)
+    rows = replace(rows, matrix=matrix, products=rows.products.where(~is_cap))
+    return replace(problem, constraints=rows), switch
 
 
 def _switches(problem: Problem) -> Ints:

@@ -26,6 +26,8 @@ from dimod_spvar.sources.source import Relaxation, Source, Standing, Turn
 # raises the bound by less than this share of itself.
 LEAST_RISE = (0.02, 1e-3)
 MAX_LINEAR_ROUNDS = 30
+# The most exchanges that are drawn in a turn.
+MAX_EXCHANGES = 200
 
 
 def _follow(turn: Turn, values: Floats, outer: Outer | None) -> None:
@@ -64,7 +66,8 @@ class OuterSolve(Source):
         outer = self._outer
         if not self._rounds and outer.num_heights:
             start = np.zeros(self.problem.size) if turn.state is None else turn.state
-            outer.surround(values := local_optimum(turn, start, relaxes=True))
+            reals = replace(self.problem.domain, integral=np.zeros(self.problem.size, dtype=bool))
+            outer.surround(values := local_optimum(turn, start, reals))
             turn.offer(values[None])
         while self._is_wanted and not turn.ended():
             self._round(turn)
@@ -260,6 +263,59 @@ class LocalSolve(Source):
         box: Domain = problem.domain.within(state - reach, state + reach)
         chosen = problem.multiplied & ~box.integral & (rng.random(problem.size) < rng.random())
         return np.where(chosen, rng.uniform(box.low, box.high), state)
+
+
+class Exchanging(Source):
+    """Two integers of the best sample change places, or one takes a step, and the reals follow.
+
+    It needs no stand-in, so it gains where big-M rows leave the outer approximation blind.
+    """
+
+    name = "exact"
+    shortest, growth = 0.2, 0.1
+
+    def __init__(self, prepared: Prepared) -> None:
+        super().__init__(prepared)
+        rows, domain = self.problem.constraints, self.problem.domain
+        self._integers = np.flatnonzero(domain.integral)
+        self._rows = rows.where(rows.hard & ~rows.with_reals(domain))
+        self._tried: set[int] = set()
+
+    @classmethod
+    def suits(cls, prepared: Prepared) -> bool:
+        return _OnPart.suits(prepared)
+
+    def applies(self, standing: Standing) -> bool:
+        return not standing.rank()[0]
+
+    def solve(self, turn: Turn) -> None:
+        for _ in range(MAX_EXCHANGES):
+            state = self._moved(turn.standing.samples.states[0], turn.rng)
+            key = hash(tuple(state[self._integers].tolist()))
+            turn.spend(1e-4 + 1e-8 * self._rows.matrix.nnz)
+            if key not in self._tried and not self._rows.violations(state[None]).any():
+                self._tried.add(key)
+                state = local_optimum(turn, state)
+                turn.spend(5e-3)
+                if not self.problem.evaluate(state[None])[1][0]:
+                    turn.offer(state[None])
+            if not turn.left():
+                break
+
+    def _moved(self, state: Floats, rng: np.random.Generator) -> Floats:
+        """The partner is in a row with the first, if any is."""
+        state, domain, first = state.copy(), self.problem.domain, rng.choice(self._integers)
+        own = self._rows.columns[:, [first]].indices
+        others = self._rows.matrix[[rng.choice(own)]].indices if len(own) else self._integers
+        others = others[state[others] != state[first]]
+        if len(others) and rng.random() < 0.5:
+            second = rng.choice(others)
+            state[[first, second]] = state[[second, first]]
+        elif domain.bits[first]:
+            state[first] = 1 - state[first]
+        else:
+            state[first] += rng.choice([-1, 1])
+        return np.asarray(domain.nearest(state))
 
 
 def _by_slopes(problem: Problem, x: Floats) -> tuple[Problem, Ints, Ints]:

@@ -9,6 +9,7 @@ its excess.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -198,7 +199,7 @@ class _Builder:
         needs_floor = sums(pair, both | (biases.data > 0), len(u)) > 0
         needs_ceiling = sums(pair, both | (biases.data < 0), len(u)) > 0
         whole = self.columns.integral[u]
-        terms = u, v, needs_floor, needs_ceiling
+        terms: tuple[Any, ...] = u, v, needs_floor, needs_ceiling
         if whole.all():
             forms = biases @ self._products(*terms)
         else:

@@ -50,7 +50,8 @@ def forms(problem: Problem) -> Products:
     """The objective's `row` is the one after the last."""
     own, (u, v, bias) = problem.constraints.products, problem.objective.products()
     last = np.full(len(u), len(problem.constraints))
-    return Products(*map(np.concatenate, zip(own, (last, u, v, bias), strict=True)))
+    places = np.append(own.row, last), np.append(own.u, u), np.append(own.v, v)
+    return Products(*places, np.append(own.bias, bias))
 
 
 def blocks(products: Products, size: int) -> tuple[Bools, Iterator[Block]]:

@@ -39,7 +39,8 @@ def local_optimum(turn: Turn, values: Floats, domain: Domain | None = None) -> F
     problem, domain = turn.problem, turn.problem.domain if domain is None else domain
     state: Floats = domain.nearest(values).astype(np.float64)
     # The reals that the integers switch off are dropped here.
-    box = Propagator(problem.constraints).narrowed(domain.fixing(domain.integral, state))
+    box = _without_null_squares(problem, domain.fixing(domain.integral, state))
+    box = Propagator(problem.constraints).narrowed(box)
     if box is None or turn.ended():
         return state
     change = Substitution.restricting(box)
@@ -48,6 +49,17 @@ def local_optimum(turn: Turn, values: Floats, domain: Domain | None = None) -> F
         hardened = Hardened(problem.substituted(change))
         x = _optimum(hardened.problem, hardened.extend(x), turn)[: change.size]
     return np.asarray(change.expand(x[None])[0], np.float64)
+
+
+def _without_null_squares(problem: Problem, box: Domain) -> Domain:
+    """A square in a row that has no room is zero. The row's slope there would not show that."""
+    rows = problem.constraints
+    row, u, v, bias = rows.products
+    is_null = (u == v) & (bias > 0) & (box.low[u] <= 0) & (box.high[u] >= 0)
+    if not is_null.any():
+        return box
+    is_null &= (rows.hard & (rows.lowest(box) >= rows.rhs))[row]
+    return box.fixing(np.isin(np.arange(problem.size), u[is_null]), 0)
 
 
 def _optimum(problem: Problem, x: Floats, turn: Turn) -> Floats:

@@ -16,7 +16,7 @@ from dimod_spvar.sources.exact import highs, reduced
 from dimod_spvar.sources.exact.program import MAX_PRODUCTS, linearize, product_columns
 from dimod_spvar.sources.exact.whole import fitting_part
 from dimod_spvar.sources.prepared import Prepared
-from dimod_spvar.sources.products.convexity import forms
+from dimod_spvar.sources.products.convexity import forms, is_nearly_convex
 from dimod_spvar.sources.products.local import local_optimum, scales
 from dimod_spvar.sources.products.outer import Outer
 from dimod_spvar.sources.products.soft import Hardened
@@ -26,6 +26,8 @@ from dimod_spvar.sources.source import Relaxation, Source, Standing, Turn
 # raises the bound by less than this share of itself.
 LEAST_RISE = (0.02, 1e-3)
 MAX_LINEAR_ROUNDS = 30
+# A larger problem in integers is not searched for convex squares.
+MAX_INTEGER_TERMS = 600_000
 # The most exchanges that are drawn in a turn.
 MAX_EXCHANGES = 200
 
@@ -67,8 +69,9 @@ class OuterSolve(Source):
         if not self._rounds and outer.num_heights:
             start = np.zeros(self.problem.size) if turn.state is None else turn.state
             reals = replace(self.problem.domain, integral=np.zeros(self.problem.size, dtype=bool))
-            outer.surround(values := local_optimum(turn, start, reals))
-            turn.offer(values[None])
+            if is_nearly_convex(self.prepared.built(Hardened).problem):
+                turn.offer((start := local_optimum(turn, start, reals))[None])
+            outer.surround(start)
         while self._is_wanted and not turn.ended():
             self._round(turn)
             if not turn.left():
@@ -129,7 +132,7 @@ class ConvexIntegers(OuterSolve):
     @classmethod
     def suits(cls, prepared: Prepared) -> bool:
         problem = prepared.problem
-        if problem.has_real_products:
+        if problem.has_real_products or problem.num_terms > MAX_INTEGER_TERMS:
             return False
         _, u, v, _ = problem.constraints.products
         return bool((problem.objective.squares > 0).any() or (u == v).any())

@@ -77,6 +77,15 @@ def test_a_convex_row_is_met_at_its_edge():
     assert info["bound"] == pytest.approx(-10, 1e-4)
 
 
+def test_a_bit_that_is_off_leaves_a_square_no_room():
+    x, y, s, t = (dimod.Real(name) for name in "xyst")
+    a, b = dimod.Binaries("ab")
+    cones = x * x - a * s <= 0, y * y - b * t <= 0
+    energy, info = solved(model(s + 2 * t, x + y == 3, a + b <= 1, *cones))
+    assert energy == pytest.approx(9, 1e-3)
+    assert 6 <= info["bound"] <= 9
+
+
 def test_a_bit_times_a_real_is_exact():
     x, a, b = dimod.Real("x", lower_bound=-2, upper_bound=3.5), *dimod.Binaries("ab")
     energy, info = solved(model(3 * b * x - 2 * a * x + a + 0.5 * b, a * x + b * x <= 3.25))

@@ -180,6 +180,9 @@ class Loop:
         left = math.inf if job.deadline is None else job.deadline - time.time()
         budget = self._selector.begin(label, source, max(left, LEAST_TURN))
         turn.budget = turn.spent() + budget
+        is_dear = source.name == "child" and (self._is_paid or self._prepared.children[0].size)
+        if self._prepared.options["assist"] and not is_dear and not before[0]:
+            turn.descent.hurry(budget)
         if source.name == "child" and job.is_shared and not self._start.worker:
             self._solve_lending_core(source, turn)
         else:

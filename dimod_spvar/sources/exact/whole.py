@@ -17,7 +17,7 @@ from dimod_spvar.sources.source import Source, Standing, Turn
 MAX_TERMS = 5_000_000
 # A bound far above the relaxation's soon leads to good samples or a proof. So each doubling of the
 # solve's time is worth about this many gains, times the squared share of the gap that it closed.
-PROMISE = 6.0
+PROMISE = 4.0
 
 
 def fitting_part(problem: Problem) -> Problem:

@@ -82,7 +82,6 @@ class Annealing(Source):
         )
 
     def _offer(self, turn: Turn, states: States) -> None:
-        turn.descent.hurry(turn.budget)
         self._cooling.review(not improves(turn.standing.rank(), turn.offer(states).rank()))
 
 

@@ -60,7 +60,7 @@ class Descent:
         self.seconds = ASSISTED_SECONDS + ASSISTED_SHARE * elapsed
 
     def hurry(self, budget: float) -> None:
-        """For the rest of a turn whose samples are near local minima already."""
+        """For the rest of a turn, so that it keeps to its budget."""
         self.seconds = min(self.seconds, max(ASSISTED_SECONDS, budget / 2))
 
     def improve(self, states: States) -> tuple[States, Scores, Scores, float]:

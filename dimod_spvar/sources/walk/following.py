@@ -81,7 +81,6 @@ class Following(Source):
         best = turn.standing.rank()
         if np.isfinite(position.counters.best_energy):
             ends = (position.best, nodes.best), (position.x, nodes.value)
-            turn.descent.hurry(turn.budget)
             found = turn.offer(np.stack([self._followers.joined(*end) for end in ends]))
             self._cooling.review(not improves(best, found.rank()))
 

@@ -62,7 +62,6 @@ class Weighting(Source):
                 if np.isfinite(position.counters.best_energy) and not turn.is_feasible:
                     break  # the others are waiting for a feasible sample
         found = position.best if np.isfinite(position.counters.best_energy) else scores.nearest
-        turn.descent.hurry(turn.budget)
         gained = turn.offer(found[None]).rank() < turn.anchor.rank()
         self._goes_on = gained or turn.rng.random() > RESTART
 

@@ -39,8 +39,8 @@ def local_optimum(turn: Turn, values: Floats, domain: Domain | None = None) -> F
     problem, domain = turn.problem, turn.problem.domain if domain is None else domain
     state: Floats = domain.nearest(values).astype(np.float64)
     # The reals that the integers switch off are dropped here.
-    box = _without_null_squares(problem, domain.fixing(domain.integral, state))
-    box = Propagator(problem.constraints).narrowed(box)
+    fixed = _without_null_squares(problem, domain.fixing(domain.integral, state))
+    box = Propagator(problem.constraints).narrowed(fixed)
     if box is None or turn.ended():
         return state
     change = Substitution.restricting(box)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from dimod_spvar.model.arrays import Bools, Floats, Ints, csr, entry_rows, sums
-from dimod_spvar.model.constraints import ATOL, Constraints, Products
+from dimod_spvar.model.constraints import ATOL, Constraints
 from dimod_spvar.model.problem import Problem
 from dimod_spvar.model.quadratic import Quadratic
 from dimod_spvar.sources.exact.program import MAX_PRODUCTS
@@ -163,8 +163,9 @@ class _Parts:
             if squares is not None and self._is_worth(block, squares):
                 self._add(block, squares)
                 taken[block.terms] = True
-        left = zip(products.where(with_bit), others.where(~taken), strict=True)
-        self._left = Products(*map(np.concatenate, left))
+        is_left = with_bit.copy()
+        is_left[~with_bit] = ~taken
+        self._left = products.where(is_left)
 
     def _is_worth(self, block: Block, squares: Squares) -> bool:
         share = lack(block, squares)

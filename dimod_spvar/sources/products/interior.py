@@ -118,7 +118,7 @@ class _System:
         length = self._length(ds, dz, REACH)
         self.x, self._multipliers = x + length * dx, self._multipliers + length * dy
         self._slacks, self._duals = slacks + length * ds, duals + length * dz
-        self._moved = abs(gradient @ dx)
+        self._moved = float(abs(gradient @ dx))
         return int(factors.nnz)
 
     def _sides(self, residuals: Floats) -> Floats:

@@ -51,13 +51,12 @@ class Team:
 
     def may_prove(self) -> bool:
         """Whether HiGHS is still at work on a small problem, or on one with no feasible sample."""
-        labels = [BACKGROUND.label] * (
-            self.priors().get(BACKGROUND.label, 0) > BACKGROUND.linear / 2
-        )
-        if self.pool.rank()[0] and BACKGROUND.label in self.strategies:
-            labels += [
-                k for k, s in self.strategies.items() if s.source is Refutation and s.seeking
-            ]
+        if BACKGROUND.label not in self.strategies:
+            return False
+        priors = self.priors()
+        labels = [k for k, s in self.strategies.items() if s.source is Refutation and priors[k]]
+        if priors[BACKGROUND.label] > BACKGROUND.linear / 2:
+            labels.append(BACKGROUND.label)
         return any(all(s.applies(self.pool) for s in self._idle.get(k, [])[:1]) for k in labels)
 
     def put_back(self, label: str, source: Source) -> None:

@@ -28,7 +28,7 @@ class Diving(Source):
     def __init__(self, prepared: Prepared) -> None:
         super().__init__(prepared)
         self._fixer: Fixer | None = None
-        self._best = dict.fromkeys(THRESHOLDS, (-np.inf, 0.0))
+        self._best: dict[float, tuple[float, float]] = {}  # the best rank with each threshold
         self.shortest = max(Source.shortest, 1.5e-6 * self.problem.num_terms)
 
     @classmethod
@@ -53,26 +53,32 @@ class Diving(Source):
         fixer = self._fixer
         program = relaxation.program.forked()
         fixer.release()
-        turn.budget += turn.spent()
+        turn.budget += turn.spent()  # building the fixer must not hurry the first dive
         floor = np.maximum(fixer.low, turn.domain.low)
         kept = fixer.integral[floor[fixer.integral] > fixer.low[fixer.integral]]
         fixer.wish(2 * kept, floor[kept])
         if not fixer.grant(turn):
             return
-        threshold = min(THRESHOLDS, key=self._best.__getitem__)
-        if np.isfinite(self._best[threshold][0]) and turn.rng.random() < 0.25:
-            threshold = turn.rng.choice(THRESHOLDS)
-        if self._best[threshold][0] < 0:
-            self._best[threshold] = np.inf, np.inf
+        threshold = self._threshold(turn.rng)
         values = self._dive(fixer, program, threshold, turn)
         if turn.spent() > 0.8 * turn.budget:  # it was hurried, and rounded many at a time
             self.shortest *= 1.5
-        turn.budget *= 1.5
+        turn.budget *= 1.5  # a dive that is not finished is lost
         order = fixer.integral[np.argsort(-np.minimum(values, 1)[fixer.integral], kind="stable")]
         fixer.wish_for(np.rint(values), order)
         if fixer.grant(turn):
             found = turn.offer(with_best_reals(turn, np.clip(values, fixer.low, fixer.high))[None])
             self._best[threshold] = min(self._best[threshold], found.rank())
+
+    def _threshold(self, rng: np.random.Generator) -> float:
+        """Each in turn at first. Then the best so far, or one time in four any."""
+        for threshold in THRESHOLDS:
+            if threshold not in self._best:
+                self._best[threshold] = np.inf, np.inf
+                return threshold
+        best = min(THRESHOLDS, key=self._best.__getitem__)
+        explores = np.isfinite(self._best[best][0]) and rng.random() < 0.25
+        return float(rng.choice(THRESHOLDS)) if explores else best
 
     def _dive(self, fixer: Fixer, program: RoughProgram, threshold: float, turn: Turn) -> Floats:
         domain, whole, noise = self.problem.domain, fixer.integral, turn.rng.uniform(0, 0.3)
@@ -93,9 +99,8 @@ class Diving(Source):
                 return values
             stages = min(stages - 1, int(turn.left() / (turn.spent() - began)))
             falls = part < threshold
-            doubt = np.where(
-                falls, part / max(threshold, 1e-9), (1 - part) / (1 - threshold)
-            ) + noise * turn.rng.random(len(part))
+            doubt = np.where(falls, part / max(threshold, 1e-9), (1 - part) / (1 - threshold))
+            doubt += noise * turn.rng.random(len(part))
             order = np.argsort(np.where(is_sure, -1, doubt))
             weights = np.where(falls, 1, part) * ~is_sure
             count = np.searchsorted(np.cumsum(weights[order]), weights.sum() / max(stages / 2, 1))

@@ -117,8 +117,8 @@ class Engine(dimod.ComposedSampler):
         job, scale = plan.job, (float(plan.model.offset), plan.model.unit)
         job.target = Target(options["target_energy"], options["target_gap"], *scale)
         job.shares_cores = given.get("num_threads") is None
-        if (purse := plan.job.purse) is not None:
-            announce_cost(spending.statement(purse), options["progress"])
+        if (budget := plan.job.budget) is not None:
+            announce_cost(spending.statement(budget), options["progress"])
             if meter.current() is not None:  # an outer run's cap can't reach a worker
                 options["executor"] = None
         announce = partial(announce_compiling, options["progress"])
@@ -136,7 +136,7 @@ class Engine(dimod.ComposedSampler):
             improvements = Improvements(source, model, plan.model, callback)
             job.teller = Teller(improvements.translate, job.call_off)
         try:
-            with cores.sharing() if purse is None or options["assist"] else nullcontext():
+            with cores.sharing() if budget is None or options["assist"] else nullcontext():
                 schedule.run(options["executor"])
             findings = plan.conclude(schedule)
             schedule.finish_telling()
@@ -174,7 +174,7 @@ class Engine(dimod.ComposedSampler):
             from dimod_spvar.composites.tuned import TunedPlan  # numba loads only when it is used
 
             plan = TunedPlan(model, children, options, self._multiples, initial, began)
-            plan.job.purse = spending.tuned_purse(children, options, source, plan.most_bits)
+            plan.job.budget = spending.tuned_budget(children, options, source, plan.most_bits)
             return plan
 
         is_bqm = isinstance(source, dimod.BinaryQuadraticModel)
@@ -191,7 +191,7 @@ class Engine(dimod.ComposedSampler):
             mus = ladder if self._keyword == "mus" else [ladder[GOOD]]
         job = PublishedJob(model, *children, options, mus, appearance, states, finish)
         requests, num_bits = job.num_rounds * len(job.settings), job.encoded.layout.size
-        job.purse = spending.published_purse(children, options, requests, num_bits)
+        job.budget = spending.published_budget(children, options, requests, num_bits)
         limits = Limits(options["num_starts"], options["max_calls"])
         return Plan(model, job, limits, loaders, mus if any(mus) else None)
 

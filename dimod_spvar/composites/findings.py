@@ -52,7 +52,7 @@ class Plan:
         """So far. This is quick, and works after an error too."""
         samples = Samples.joined([self.nothing(), *schedule.samples])
         reason = schedule.stop_reason
-        if self.job.purse is not None and reason == "completed":  # its cap may have cut a start
+        if self.job.budget is not None and reason == "completed":  # its cap may have cut a start
             reason = next(
                 filter(None, (o.cut_short_by for o in schedule.outcomes.values())), reason
             )

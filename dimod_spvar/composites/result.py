@@ -14,8 +14,8 @@ from dimod_spvar.composites.findings import Findings, Plan
 from dimod_spvar.composites.judging import judge, settled
 from dimod_spvar.model.arrays import Bools, Floats, States
 from dimod_spvar.model.convert import Converted
+from dimod_spvar.runtime.budget import Budget
 from dimod_spvar.runtime.outcome import Outcome, Samples, improves, verdict
-from dimod_spvar.runtime.purse import Purse
 from dimod_spvar.runtime.schedule import Schedule
 
 # How many constraints the warning about an infeasible result names.
@@ -86,7 +86,7 @@ def build_result(
         "sources": sources,
         "rounds": [plan.reported(entry) for outcome in outcomes for entry in outcome.rounds],
         "num_calls": sum(outcome.num_calls for outcome in outcomes),
-        "cost": _cost(schedule.job.purse, outcomes),
+        "cost": _cost(schedule.job.budget, outcomes),
     }
     vectors = {name: vector[order] for name, vector in vectors.items()}
     values = samples.states[order], model.labels
@@ -124,9 +124,9 @@ def _rounding(model: Converted, state: States) -> float:
     return ROUNDING * float(size + np.sum(soft.weight * (soft.sizes(x) + np.abs(soft.rhs))))
 
 
-def _cost(purse: Purse | None, outcomes: list[Outcome]) -> dict[str, Any] | None:
+def _cost(budget: Budget | None, outcomes: list[Outcome]) -> dict[str, Any] | None:
     jobs, seconds = sum(o.num_jobs for o in outcomes), sum(o.paid_seconds for o in outcomes)
-    return None if purse is None else purse.account(jobs, float(seconds))
+    return None if budget is None else budget.account(jobs, float(seconds))
 
 
 def _proofs(

@@ -141,8 +141,8 @@ class TunedPlan(Plan):
             and self.job.options["num_starts"] is None
             and self.job.problem.size
         ):
-            purse, jobs = self.job.purse, sum(o.num_jobs for o in schedule.outcomes.values())
-            spent = purse and jobs >= purse.max_jobs and not self.job.options["assist"]
+            budget, jobs = self.job.budget, sum(o.num_jobs for o in schedule.outcomes.values())
+            spent = budget and jobs >= budget.max_jobs and not self.job.options["assist"]
             reason = "max_calls" if spent else "stalled"
         return Findings(self.translated(samples), reason, bound, only_least_violated=True)
 

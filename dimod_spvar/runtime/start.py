@@ -10,9 +10,9 @@ import numpy as np
 
 from dimod_spvar.model.problem import Problem
 from dimod_spvar.runtime import cores
+from dimod_spvar.runtime.budget import Budget
 from dimod_spvar.runtime.options import Options, Signal
 from dimod_spvar.runtime.outcome import Gain, Outcome, Round, Samples, improves
-from dimod_spvar.runtime.purse import Purse
 from dimod_spvar.runtime.target import Target
 from dimod_spvar.runtime.teller import Teller
 
@@ -32,7 +32,7 @@ class Job(ABC):
         calls_per_start: The most calls that one start may make.
         deadline: By the wall clock, which workers share.
         bound: What is known of the least energy before any start.
-        purse: What may be spent, if there is a paid machine.
+        budget: What may be spent, if there is a paid machine.
         cancelled: Whether every start is to end now, for any reason.
         is_called_off: Whether that is the caller's wish.
         beacon: What stands for `cancel` in another process.
@@ -41,7 +41,7 @@ class Job(ABC):
     """
 
     calls_per_start: int
-    purse: Purse | None = None
+    budget: Budget | None = None
     target = Target()
     teller: Teller | None = None
     beacon: Signal | None = None
@@ -84,7 +84,7 @@ class Job(ABC):
     @property
     def is_capped(self) -> bool:
         """Whether calls that nobody counted could pass a cap."""
-        return self.options["max_calls"] is not None or self.purse is not None
+        return self.options["max_calls"] is not None or self.budget is not None
 
     @property
     def is_watched(self) -> bool:
@@ -161,15 +161,15 @@ class Start:
     def _is_unwanted(self) -> bool:
         """Where calls are dear, or are all the work, the caller may first see the last sample."""
         job = self.job
-        if job.teller is not None and (job.purse is not None or not job.options["assist"]):
+        if job.teller is not None and (job.budget is not None or not job.options["assist"]):
             job.teller.flush()
         has_met = job.target.is_set and job.target.is_met(self.outcome.rank(), job.bound)
         return job.heed() or has_met
 
     def jobs_left(self) -> float:
         """Those that it may still send a paid machine."""
-        purse = self.job.purse
-        return np.inf if purse is None else purse.share(self.index) - self.outcome.num_jobs
+        budget = self.job.budget
+        return np.inf if budget is None else budget.share(self.index) - self.outcome.num_jobs
 
     def now(self) -> float:
         """Puts finds in order. Without a time limit, that order must not depend on the clock."""

@@ -6,8 +6,8 @@ from typing import Any
 
 import dimod
 
+from dimod_spvar.runtime.budget import Budget
 from dimod_spvar.runtime.options import Options
-from dimod_spvar.runtime.purse import Purse
 from dimod_spvar.samplers.child import Child
 
 # The most jobs of a tuning-free run that was given no `max_calls`.
@@ -26,16 +26,16 @@ def default_reads(children: Sequence[Child]) -> int | None:
     return min((m.properties.get("num_reads", 1) for m in machines if m.sells_reads), default=None)
 
 
-def tuned_purse(
+def tuned_budget(
     children: tuple[Child, Child], options: Options, source: Any, bits: tuple[int, int]
-) -> Purse | None:
+) -> Budget | None:
     """`source` is the user's model, and `bits` the size of each child's largest BQM."""
     if not (payers := paid(children)):
         return None
     most_bits = max(most for child, most in zip(children, bits, strict=True) if child.machine)
     if options["max_calls"] is not None:
         jobs = options["max_calls"] * max(_jobs_per_call(child, options) for child in payers)
-        return _purse(payers, options, source, most_bits, jobs, None)
+        return _budget(payers, options, source, most_bits, jobs, None)
     least = max(child.machine.jobs_per_call for child in payers if child.machine)
     if least > DEFAULT_MAX_JOBS:
         raise ValueError(
@@ -43,12 +43,12 @@ def tuned_purse(
             f"{DEFAULT_MAX_JOBS}; give max_calls"
         )
     num_payers = min(options["num_starts"] or 1, DEFAULT_MAX_JOBS // max(1, least))
-    return _purse(payers, options, source, most_bits, DEFAULT_MAX_JOBS, num_payers)
+    return _budget(payers, options, source, most_bits, DEFAULT_MAX_JOBS, num_payers)
 
 
-def published_purse(
+def published_budget(
     children: tuple[Child, Child], options: Options, num_pool_requests: int, num_bits: int
-) -> Purse | None:
+) -> Budget | None:
     """The algorithm's own jobs, with as many again to make up for those that fail."""
     if not (payers := paid(children)):
         return None
@@ -62,27 +62,28 @@ def published_purse(
     if options["max_calls"] is not None:
         by_calls = options["max_calls"] * max(_jobs_per_call(each, options) for each in payers)
         if by_calls <= jobs:
-            return _purse(payers, options, None, num_bits, by_calls, None)
-    purse = _purse(payers, options, None, num_bits, jobs, num_starts)
-    return purse._replace(planned_jobs=planned * num_starts)
+            return _budget(payers, options, None, num_bits, by_calls, None)
+    budget = _budget(payers, options, None, num_bits, jobs, num_starts)
+    return budget._replace(planned_jobs=planned * num_starts)
 
 
-def statement(purse: Purse) -> str:
+def statement(budget: Budget) -> str:
     """For the log, and for the command to print."""
-    if math.isinf(purse.max_jobs):
-        return f"{purse.machine} is under another composite, which states the cost of each call"
+    if math.isinf(budget.max_jobs):
+        return f"{budget.machine} is under another composite, which states the cost of each call"
 
     def sum_up(jobs: float) -> str:
         count = f"{jobs:.0f} job" + "s" * (jobs != 1)
         return (
-            f"{count} of up to {purse.job_seconds:.4g} s, {jobs * purse.job_seconds:.6g} s in all"
+            f"{count} of up to {budget.job_seconds:.4g} s, {jobs * budget.job_seconds:.6g} s in all"
         )
 
-    if purse.planned_jobs is None:
-        return f"{purse.machine} will be sent at most {sum_up(purse.max_jobs)}"
+    if budget.planned_jobs is None:
+        return f"{budget.machine} will be sent at most {sum_up(budget.max_jobs)}"
     return (
-        f"{purse.machine} will be sent at most {sum_up(purse.planned_jobs)}; if some fail or come "
-        f"back short, at most {purse.max_jobs:.0f} jobs, {purse.max_jobs * purse.job_seconds:.6g} s"
+        f"{budget.machine} will be sent at most {sum_up(budget.planned_jobs)}; if some fail or "
+        f"come back short, at most {budget.max_jobs:.0f} jobs, "
+        f"{budget.max_jobs * budget.job_seconds:.6g} s"
     )
 
 
@@ -98,17 +99,17 @@ def _jobs_per_call(child: Child, options: Options) -> float:
     return machine.copies * (child.given.get("num_reads") or reads)
 
 
-def _purse(
+def _budget(
     payers: Sequence[Child],
     options: Options,
     source: Any,
     num_bits: int,
     jobs: float,
     num_payers: int | None,
-) -> Purse:
+) -> Budget:
     names = dict.fromkeys(child.machine.name for child in payers if child.machine)
     seconds = max(_job_seconds(child, options, source, num_bits) for child in payers)
-    return Purse(" and ".join(names), jobs, seconds, num_payers)
+    return Budget(" and ".join(names), jobs, seconds, num_payers)
 
 
 def _job_seconds(child: Child, options: Options, source: Any, num_bits: int) -> float:

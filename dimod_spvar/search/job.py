@@ -3,6 +3,7 @@
 import math
 import threading
 import time
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -20,7 +21,6 @@ from dimod_spvar.search.loop import Loop
 from dimod_spvar.search.pool import Pool
 from dimod_spvar.search.strategies import BACKGROUND, STRATEGIES, Strategy
 from dimod_spvar.search.team import Team
-from dimod_spvar.search.warm_up import Loader
 from dimod_spvar.sources.child.sizes import Sizes
 from dimod_spvar.sources.exact.whole import is_linear_program
 from dimod_spvar.sources.prepared import Prepared
@@ -135,13 +135,13 @@ class TunedJob(Job):
         seconds, patience = budgets.LONGEST_START, budgets.stall_seconds(self.problem)
         if self.is_shared and self.options["num_starts"] is None:
             # Only the first start may spend a paid machine's jobs, so it is never cut short.
-            is_cut = start.is_remote and (start.index or self.purse is None)
+            is_cut = start.is_remote and (start.index or self.budget is None)
             limit = self.options["time_limit"] or math.inf
             seconds, patience = min(seconds, limit / EXCHANGES) if is_cut else math.inf, math.inf
         return budgets.Lifetime(self.num_rounds, seconds, patience)
 
 
-def loaders(strategies: list[Strategy]) -> list[Loader]:
+def loaders(strategies: list[Strategy]) -> list[Callable[[], None]]:
     """For the kernels that a search with these strategies may use."""
     own = [strategy.source.load_kernels for strategy in strategies]
     return list(

@@ -117,9 +117,9 @@ def _if_within_limits(
     problem: Problem, child: Child, turn: Turn
 ) -> dimod.ConstrainedQuadraticModel | None:
     """The limits are those in Leap's properties, and the time that a job was stated to take."""
-    machine, purse = child.machine, turn.start.job.purse
+    machine, budget = child.machine, turn.start.job.budget
     cqm = to_cqm(problem)
-    if machine is None or purse is None or problem.size == 1:
+    if machine is None or budget is None or problem.size == 1:
         return cqm
     sizes = {
         "maximum_number_of_variables": len(cqm.variables),
@@ -131,4 +131,4 @@ def _if_within_limits(
     }
     if any(size > machine.properties.get(name, math.inf) for name, size in sizes.items()):
         return None
-    return cqm if machine.least_seconds(cqm) <= purse.job_seconds * (1 + 1e-9) else None
+    return cqm if machine.least_seconds(cqm) <= budget.job_seconds * (1 + 1e-9) else None

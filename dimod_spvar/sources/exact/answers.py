@@ -60,7 +60,7 @@ def cleaned(problem: Problem, values: Floats, turn: Turn) -> States:
     result = highs.solve(
         program, COMPLETION, turn.ended, timed=turn.timed, mip_max_nodes=20, **highs.STRICT
     )
-    turn.spend(highs.reckoned(program, result))
+    turn.spend(highs.deterministic_time(program, result))
     if result.values is None:
         return state
     return np.asarray(change.expand(change.domain.nearest(result.values[None, : change.size]))[0])

@@ -85,7 +85,7 @@ class ConflictFinder:
     def _solve(self, program: Program, seconds: float, **options: Any) -> highs.Result:
         timed = self.deadline is not None
         result = highs.solve(program, max(seconds, 0.05), bool, timed=timed, **options)
-        self._left -= highs.reckoned(program, result)
+        self._left -= highs.deterministic_time(program, result)
         return result
 
     def _keep(self, result: highs.Result) -> None:

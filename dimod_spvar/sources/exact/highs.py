@@ -13,7 +13,7 @@ from dimod_spvar.sources.exact.process import LOST, Process
 from dimod_spvar.sources.exact.program import Program
 from dimod_spvar.sources.exact.server import ITERATIONS_PER_CHECK, STEPS_PER_CHECK
 
-# A solve is reckoned at these seconds, and so is each check: a constant, and a part for each entry.
+# A solve counts as these seconds, and so does each check: a constant, and a part for each entry.
 SOLVE_SECONDS = (5e-3, 3e-6)
 CHECK_SECONDS = (3e-4, 4e-7)
 # The wait for an answer looks up this often, to see whether the search has ended.
@@ -57,7 +57,7 @@ def check_seconds(program: Program) -> float:
     return CHECK_SECONDS[0] + CHECK_SECONDS[1] * program.num_entries
 
 
-def reckoned(program: Program, result: Result) -> float:
+def deterministic_time(program: Program, result: Result) -> float:
     """The seconds that a solve counts as."""
     base = SOLVE_SECONDS[0] + SOLVE_SECONDS[1] * program.num_entries
     return base + result.checks * check_seconds(program)
@@ -92,7 +92,7 @@ def solve(
     start: Floats | None = None,
     **options: Any,
 ) -> Result:
-    """Unless it is `timed`, the seconds are reckoned from counted work, and the solve repeats."""
+    """Unless it is `timed`, the seconds are deterministic time, and the solve repeats."""
     checks, give_up = np.inf, np.inf
     if timed:  # HiGHS can overrun its own limit
         options["time_limit"], give_up = seconds, time.perf_counter() + 2 * seconds + 1

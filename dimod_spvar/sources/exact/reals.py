@@ -26,7 +26,7 @@ def with_best_reals(turn: Turn, values: Floats) -> Floats:
     result = highs.solve(
         program, max(turn.budget, 0.5), turn.ended, timed=turn.timed, **highs.STRICT
     )
-    turn.spend(highs.reckoned(program, result))
+    turn.spend(highs.deterministic_time(program, result))
     if result.values is None or not result.optimal:
         return state
     return np.asarray(change.expand(result.values[None, : change.size])[0])

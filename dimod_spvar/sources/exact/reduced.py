@@ -60,7 +60,7 @@ class ReducedSolve(Source):
         result = highs.solve(
             program, max(turn.left(), 0.01), turn.ended, timed=turn.timed, start=start, **OPTIONS
         )
-        turn.spend(highs.reckoned(program, result))
+        turn.spend(highs.deterministic_time(program, result))
         turn.is_solved = (
             result.optimal or result.infeasible
         ) and turn.spent() < QUICK * turn.budget

@@ -41,7 +41,7 @@ class Refutation(Source):
         linear = replace(self.problem, constraints=rows.where(~rows.quadratic))
         program = linearize(linear.without_objective()).relaxed()
         result = highs.solve(program, turn.left(), turn.ended, timed=turn.timed, **OPTIONS)
-        turn.spend(highs.reckoned(program, result))
+        turn.spend(highs.deterministic_time(program, result))
         is_answered = result.optimal or result.infeasible
         self._is_wanted = turn.timed and not is_answered and self._tries < MAX_TRIES
         self._next_try = time.perf_counter() + PAUSE * turn.spent()

@@ -31,7 +31,7 @@ class RelaxedSolve(Source):
         self._is_wanted, problem = False, self.problem
         program = linearize(problem, turn.state).relaxed()
         result = highs.solve(program, turn.left(), turn.ended, timed=turn.timed)
-        turn.spend(highs.reckoned(program, result))
+        turn.spend(highs.deterministic_time(program, result))
         if result.infeasible and program.proves and turn.standing.rank()[0]:
             turn.prove(math.inf)
         if result.optimal and result.values is not None and result.reduced_costs is not None:

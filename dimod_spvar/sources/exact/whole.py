@@ -109,7 +109,7 @@ class WholeSolve(Source):
             process.send("solve", highs.task(program, options, offer, checks, True))
         else:
             self._attempts = []
-        turn.spend(highs.reckoned(program, highs.Result("")) if starting else 1e-3)
+        turn.spend(highs.deterministic_time(program, highs.Result("")) if starting else 1e-3)
 
     def _handle(self, kind: str, content: Any, turn: Turn) -> bool:
         """Returns whether the turn goes on."""

@@ -22,7 +22,7 @@ PATIENCE = 10
 REGULARISATION = 1e-9
 # A step goes this share of the way to the boundary.
 REACH = 0.995
-# A step is reckoned at these seconds: a constant, and a part for each entry of the factors.
+# A step counts as these seconds: a constant, and a part for each entry of the factors.
 STEP_SECONDS = (2e-3, 1e-7)
 
 

@@ -30,7 +30,7 @@ LAST_STEPS = 8
 PENALTY = (1e2, 1e6)
 # A step that promises less than this share of the energy's terms is the last.
 LEAST_GAIN = 1e-9
-# What setting up a step is reckoned at, in seconds.
+# What setting up a step counts as, in seconds.
 STEP_SECONDS = 2e-3
 
 
@@ -173,7 +173,7 @@ class _Steps:
         options: dict[str, Any] = {**highs.STRICT, "small_matrix_value": 1e-12}
         seconds = max(self._end - turn.spent(), LEAST_SECONDS)
         result = highs.solve(program, seconds, turn.ended, timed=turn.timed, **options)
-        turn.spend(STEP_SECONDS + highs.reckoned(program, result))
+        turn.spend(STEP_SECONDS + highs.deterministic_time(program, result))
         if not result.optimal or result.values is None or result.multipliers is None:
             return None
         self._multipliers = -result.multipliers * unit * rows.quadratic

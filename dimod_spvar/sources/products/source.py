@@ -96,7 +96,7 @@ class OuterSolve(Source):
             start=None if start is None else program.extend(start),
             **({} if self._is_linear and has_integers else highs.STRICT),
         )
-        turn.spend(highs.reckoned(program, result))
+        turn.spend(highs.deterministic_time(program, result))
         self._rounds += 1
         if result.infeasible and program.proves and turn.standing.rank()[0]:
             turn.prove(math.inf)
@@ -176,7 +176,7 @@ class _OnPart(Source):
             start=None if start is None else program.extend(start),
             **(reduced.OPTIONS | {"mip_rel_gap": 1e-5}),
         )
-        turn.spend(highs.reckoned(program, result))
+        turn.spend(highs.deterministic_time(program, result))
         is_quick = turn.spent() - began < reduced.QUICK * turn.budget
         turn.is_solved = (result.optimal or result.infeasible) and is_quick
         if result.values is None:

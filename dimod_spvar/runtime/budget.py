@@ -4,7 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 
-class Purse(NamedTuple):
+class Budget(NamedTuple):
     """Each start's share is set beforehand, so the cap holds on any executor.
 
     Attributes:

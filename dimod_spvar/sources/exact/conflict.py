@@ -132,7 +132,7 @@ class ConflictFinder:
         if (found := highs.relaxed_conflict(program, seconds)) is None:
             return None
         places = np.unique(rows.index[found.rows])
-        return places if self._conflicts(places, TRIAL_SECONDS) else None
+        return places if self._conflicts(places, min(TRIAL_SECONDS, self._seconds_left())) else None
 
     def _shrunk(self, suspects: Ints, size: int) -> Conflict:
         """Drop blocks of constraints, ever smaller, while what is left stays infeasible."""

@@ -5,8 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import dimod
 import numpy as np
+import pyscipopt
 import pytest
-from scipy.optimize import linprog
 
 from dimod_spvar import MultiPenaltySPVARComposite
 from dimod_spvar.neighbourhoods.persistent import persistent
@@ -179,12 +179,10 @@ def test_a_linear_program_goes_straight_to_highs(size, sense):
     cqm.set_objective(enumerate(cost.tolist()))
     for row in weights.tolist():
         cqm.add_constraint_from_iterable(enumerate(row), sense, 1000 + size // 10)
-    kind = {"<=": "ub", "==": "eq"}[sense]
-    rows = {
-        f"A_{kind}": weights,
-        f"b_{kind}": [1000 + size // 10] * 3,
-        "options": {"presolve": False},
-    }
+    peer, rhs = pyscipopt.LP(), 1000 + size // 10
+    peer.addRows([[]] * 3, [rhs if sense == "==" else -peer.infinity()] * 3, [rhs] * 3)
+    columns = [list(enumerate(column)) for column in weights.T.tolist()]
+    peer.addCols(columns, cost.tolist(), [0] * size, [1] * size)
     result = MultiPenaltySPVARComposite(spy := Spy()).sample_cqm(cqm, seed=0)
-    assert result.first.energy == pytest.approx(linprog(cost, bounds=(0, 1), **rows).fun)
+    assert result.first.energy == pytest.approx(peer.solve())
     assert (result.info["spvar"]["stop_reason"], spy.bqms) == ("optimal", [])

@@ -60,7 +60,8 @@ def read_to_solve(path: Path, format: str | None, start: Path | None) -> Instanc
     if start is None or not instance.capped:
         return instance
     widest = _widened(instance, WIDEST)
-    values = widest.read_solution(start)
+    with warnings.catch_warnings(action="ignore"):  # It is read again.
+        values = widest.read_solution(start, strict=False)
     needed = min(10 * max(abs(values[v]) for v in instance.capped), widest.cap)
     return _widened(instance, needed)
 

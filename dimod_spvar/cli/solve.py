@@ -72,7 +72,9 @@ def run(args: argparse.Namespace) -> int:
     with redirect_stdout(sys.stderr):  # Whatever a sampler prints is no part of the answer.
         instance = read_to_solve(args.file, args.format, args.start)
         reference = _reference(instance) if args.reference is None else args.reference
-        start = {"initial_states": instance.read_solution(args.start)} if args.start else {}
+        start = {}
+        if args.start:
+            start["initial_states"] = instance.read_solution(args.start, strict=False)
         if args.target is not None:
             options["target_energy"] = -args.target if instance.maximize else args.target
         if args.gap is not None:

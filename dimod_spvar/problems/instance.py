@@ -124,15 +124,19 @@ class Instance:
         """Return the file's name for a constraint of :attr:`cqm`, which may be one of its parts."""
         return file_name(label) if self.format in _PARSERS else label
 
-    def read_solution(self, path: StrPath) -> dict[Hashable, float]:
+    def read_solution(self, path: StrPath, *, strict: bool = True) -> dict[Hashable, float]:
         """Return the sample of :attr:`cqm` in a ``name value`` file. It may be infeasible.
+
+        Args:
+            strict: If false, names that the model no longer has are ignored with one warning, as
+                long as it has most of them.
 
         Raises:
             ValueError: The file is damaged, or has a name or a value that the model does not.
         """
         cqm = self.cqm
         with naming(path):
-            values = parse_solution(read_text(path), cqm, self.variables)
+            values = parse_solution(read_text(path), cqm, self.variables, strict)
         for curve in self._curves:  # A cost is ours to work out. At a jump it is the better one.
             x = values[curve.operand]
             values.setdefault(curve.result, curve.reach(x, x)[self.maximize])

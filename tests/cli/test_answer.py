@@ -1,6 +1,7 @@
 """Bounds, sources, conflicts and solution files, as the command reports them."""
 
 import json
+import warnings
 from pathlib import Path
 
 import dimod
@@ -105,6 +106,15 @@ def test_a_bad_start_is_refused_before_any_call(mixed, command, spy, tmp_path):
     start = write(tmp_path / "a.sol", "n 1\nq 2")
     line = command("solve", mixed, "--start", start).refusal
     assert f"{start}: line 2: the model has no variable 'q'" in line and not spy.bqms
+
+
+def test_a_start_may_name_a_variable_that_has_gone(command, tmp_path):
+    path = write(tmp_path / "a.lp", "max\n a + b + c\nst\n a + b + c <= 2\nbinary\n a b c\nend")
+    start = write(tmp_path / "a.sol", "a 1\ngone 1\nc 1")
+    with warnings.catch_warnings(action="always"):
+        run = command("solve", path, "--start", start, "--json")
+    assert (run.answer["objective"], run.answer["source"]) == (2, "initial")
+    assert run.err.count("line 2: the model has no variable 'gone'") == 1
 
 
 def test_an_answer_of_the_first_release_opens_and_keeps_its_keys(command, monkeypatch, tmp_path):

@@ -2,6 +2,7 @@
 
 import json
 import re
+import warnings
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 
 import dimod
@@ -30,11 +31,12 @@ def format_solution(values: Mapping[Hashable, float]) -> str:
 
 
 def parse_solution(
-    text: str, cqm: dimod.ConstrainedQuadraticModel, variables: Sequence[Hashable]
+    text: str, cqm: dimod.ConstrainedQuadraticModel, variables: Sequence[Hashable], strict: bool
 ) -> dict[Hashable, float]:
     """Return a value for each of the variables. One that is left out is as near 0 as it may be."""
     names = _names(variables)
     values: dict[Hashable, float] = {}
+    unknown: list[str] = []
     for number, line in _entries(text):
         *name, word = _SCIP_COST.sub("", line).rsplit(maxsplit=1) or [""]
         try:
@@ -48,9 +50,15 @@ def parse_solution(
             elif not (_HEADER.match(line) or _SCIP_OWN.match(line)):
                 if not name or not re.match(r"[+-]?\.?\d", word):
                     raise ValueError(f"expected a name and a value, not {quoted(line)}")
-                raise ValueError(f"the model has no variable {quoted(name[0])}")
+                unknown.append(f"line {number}: the model has no variable {quoted(name[0])}")
         except ValueError as error:
             raise ValueError(f"line {number}: {error}") from None
+    # A file with so few of our names is more likely of another model than of an earlier version.
+    if unknown and (strict or len(unknown) >= len(values)):
+        raise ValueError(unknown[0])
+    if unknown:
+        message = f"ignoring what the model lacks of the solution, {len(unknown):,} in all; "
+        warnings.warn(message + unknown[0], stacklevel=3)
     return {v: values[v] if v in values else _nearest(cqm, v, 0) for v in variables}
 
 

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, cast
 
 import numpy as np
@@ -16,7 +16,7 @@ from dimod_spvar.model.branching import branched
 from dimod_spvar.model.convert import Converted
 from dimod_spvar.model.presolve import presolve, unreduced
 from dimod_spvar.penalties.hamiltonian import check_slack
-from dimod_spvar.runtime.options import Options
+from dimod_spvar.runtime.options import Options, Signal
 from dimod_spvar.runtime.outcome import POOL, Samples
 from dimod_spvar.runtime.schedule import Schedule
 from dimod_spvar.samplers.capabilities import is_local
@@ -59,7 +59,8 @@ class TunedPlan(Plan):
         if (limit := options["time_limit"]) is not None:
             now = time.time()
             end = now + max(PRESOLVE_TIME[0] * (began + limit - now), PRESOLVE_TIME[1])
-        reduced = presolve(whole, linearize=options["assist"], deadline=end or np.inf)
+        has_ended = partial(_has_ended, end, options["cancel"])
+        reduced = presolve(whole, linearize=options["assist"], has_ended=has_ended)
         self.model = reduced or whole
         if options["objective_scale"] is not None:
             scale = options["objective_scale"] / self.model.unit
@@ -71,7 +72,7 @@ class TunedPlan(Plan):
             states, is_given = read_start(initial_states, model, self.model)
             states = states if len(states) else None
         self._branched = _samples(self.model, np.zeros((0, self.model.problem.size), np.int8), "")
-        if options["assist"] and len(first := branched(whole.problem, end or np.inf)):
+        if options["assist"] and len(first := branched(whole.problem, has_ended)):
             first = self.model.states_from(whole, first)
             self._branched = _samples(self.model, first, "exact")
             states = first if states is None else np.concatenate([states, first])
@@ -179,6 +180,10 @@ class TunedPlan(Plan):
             return replace(findings, stop_reason="stalled")
         labels = [whole.constraint_labels[k] for k in conflict.places]
         return replace(findings, conflict=labels, conflict_is_minimal=conflict.minimal)
+
+
+def _has_ended(end: float | None, cancel: Signal | None) -> bool:
+    return (end is not None and time.time() >= end) or (cancel is not None and cancel.is_set())
 
 
 def _unbounded(model: Converted, variable: int) -> ValueError:

@@ -4,7 +4,7 @@ In a row such as a · x − 2³¹ · k = r, HiGHS takes k + 1e-7 for a whole num
 keeps the row. So ranges are halved and narrowed in Python's integers, which never round.
 """
 
-import time
+from collections.abc import Callable
 
 import numpy as np
 
@@ -22,24 +22,24 @@ MAX_STATES = 20
 Row = tuple[list[tuple[int, int]], int]
 
 
-def branched(problem: Problem, deadline: float = np.inf) -> States:
-    """Those found by the `deadline` of `time.time`; none for any other problem."""
+def branched(problem: Problem, has_ended: Callable[[], bool] = bool) -> States:
+    """Those found until it `has_ended`; none for any other problem."""
     rows, domain = problem.constraints, problem.domain
     found: list[list[int]] = []
     small = problem.num_terms <= MAX_TERMS and domain.integral.all()
     if small and ((np.abs(rows.matrix.data) >= HUGE) & domain.wide[rows.matrix.indices]).any():
-        found = _leaves(problem, deadline)
+        found = _leaves(problem, has_ended)
     states = np.array(found, domain.dtype).reshape(len(found), problem.size)
     return states[problem.evaluate(states)[1] == 0] if found else states
 
 
-def _leaves(problem: Problem, deadline: float) -> list[list[int]]:
+def _leaves(problem: Problem, has_ended: Callable[[], bool]) -> list[list[int]]:
     """Depth first, halving the narrowest range, and taking its cheaper half first."""
     rows, box = _whole_rows(problem), problem.working_box
     boxes = [([*map(int, box.low)], [*map(int, box.high)])]
     found: list[list[int]] = []
     reads = 0
-    while boxes and len(found) < MAX_STATES and reads < MAX_READS and time.time() < deadline:
+    while boxes and len(found) < MAX_STATES and reads < MAX_READS and not has_ended():
         low, high = boxes.pop()
         for _ in range(MAX_PASSES):
             reads += 4 * problem.num_terms

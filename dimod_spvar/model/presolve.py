@@ -1,6 +1,6 @@
 """Making a model smaller and tighter before the tuning-free search. The optimum stays the same."""
 
-import time
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -29,14 +29,16 @@ def unreduced(model: Converted) -> Converted:
     return normalised(_restricted(without_constant(model), change))
 
 
-def presolve(model: Converted, *, linearize: bool, deadline: float = np.inf) -> Converted | None:
+def presolve(
+    model: Converted, *, linearize: bool, has_ended: Callable[[], bool] = bool
+) -> Converted | None:
     """Reduce an `unreduced` model. None if its bounds and rows seem to contradict each other.
 
-    No pass begins after the `deadline`, which is by `time.time`.
+    No pass begins once it `has_ended`.
     """
     objective = model.problem.objective
     for _ in range(MAX_PASSES):
-        if time.time() >= deadline:
+        if has_ended():
             break
         before = _extent(model.problem)
         if merged := merge(model.problem):

@@ -106,6 +106,15 @@ def test_a_run_that_is_cancelled_already_makes_no_call(mode):
     assert (reason(result), len(result), child.bqms) == ("cancelled", 1, [])
 
 
+def test_cancel_is_heard_before_presolve():
+    x, y = dimod.Reals("xy")
+    cqm, cancel = make_cqm(x + y, x == 2, y == 3), threading.Event()
+    assert reason(sampler.sample_cqm(cqm, cancel=cancel)) == "optimal"
+    cancel.set()
+    with pytest.warns(UserWarning, match="no sample is feasible"):
+        assert reason(sampler.sample_cqm(cqm, cancel=cancel)) == "cancelled"
+
+
 def test_a_target_is_in_the_callers_units_and_a_seed_repeats():
     cqm = qap_cqm(12)
     cqm.set_objective(0.1 * (dimod.QM() + cqm.objective) - 1e6)

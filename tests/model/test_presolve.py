@@ -70,10 +70,10 @@ def test_a_balance_of_reals_with_costs_stays_an_equality():
     assert (problem.size, problem.constraints.equality.sum()) == (3, 1)
 
 
-def test_no_pass_begins_after_the_deadline():
+def test_no_pass_begins_once_it_has_ended():
     x, y = dimod.Reals("xy")
     model = unreduced(from_cqm(make_cqm(x + y, x == 2, y == 3)))
-    assert presolve(model, linearize=True, deadline=0).problem.size == 2
+    assert presolve(model, linearize=True, has_ended=lambda: True).problem.size == 2
     assert presolve(model, linearize=True).problem.size == 0
 
 

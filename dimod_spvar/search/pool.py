@@ -20,6 +20,9 @@ LEAST_DISTANCE = 0.1
 # A gain is worth its share of all that was gained since the search was half as old. Less violation
 # counts for this much of the share by which it fell.
 NEARER = 0.3
+# At least this share of the way down to the relaxation counts as gained, so that a search that only
+# creeps gives way to those that leap.
+CREEP = 0.003
 # A sample that only enters the pool is worth this at its head, and half for each place down.
 ENTRY = 0.1
 
@@ -40,7 +43,7 @@ class Pool:
         self.samples = Samples.none(problem.size, problem.domain.dtype)
         self.infeasible: deque[States] = deque(maxlen=NUM_INFEASIBLE)
         self.relaxation: Relaxation | None = None
-        self.bound, self._clock = bound, clock
+        self.bound, self._clock, self._objective = bound, clock, problem.objective
         self._rank = self.samples.rank()
         self._history: list[tuple[float, float]] = []
         # Times and flows seldom agree, so they would make every two samples look far apart.
@@ -126,4 +129,8 @@ class Pool:
         if before[0]:
             return 1.0
         earlier = self._history[max(0, bisect.bisect(self._history, (now / 2,)) - 1)][1]
-        return (before[1] - energy) / (earlier - energy)
+        way = 0.0 if self.relaxation is None else energy - self._relaxed_energy(self.relaxation)
+        return (before[1] - energy) / max(earlier - energy, CREEP * way)
+
+    def _relaxed_energy(self, relaxation: Relaxation) -> float:
+        return float(self._objective.energies(relaxation.values[None])[0])

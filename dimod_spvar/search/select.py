@@ -21,7 +21,8 @@ HEAD_START = (0.005, 2e-7)
 # The search counts as this old at first, or its first turns would be forgotten at once.
 FIRST_AGE = 0.1
 LONGEST_TURN = 2.0
-# A box grows by this factor after it was solved, twice if that was quick; otherwise it shrinks.
+# A box grows by a factor after it was solved, twice if that was quick; otherwise it shrinks. The
+# factor is 2 until the size first turns back, and then falls at each reversal to this.
 GROWTH = 1.3
 
 
@@ -36,6 +37,8 @@ class Record:
     work: float = 0.0
     gain: float = 0.0
     size: float | None = None
+    factor: float = 2.0
+    has_grown: bool | None = None
     is_idle: bool = False
 
 
@@ -95,5 +98,9 @@ class Selector:
 
     def resize(self, label: str, is_solved: bool, is_quick: bool) -> None:
         with self._lock:
-            if (record := self._records[label]).size is not None:
-                record.size *= GROWTH ** (1 + is_quick) if is_solved else 1 / GROWTH
+            if (record := self._records[label]).size is None:
+                return
+            if record.has_grown not in (None, is_solved):
+                record.factor = max(record.factor**0.5, GROWTH)
+            record.size *= record.factor ** (1 + is_quick if is_solved else -1)
+            record.has_grown = is_solved

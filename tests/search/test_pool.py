@@ -2,7 +2,7 @@ import dimod
 import numpy as np
 import pytest
 
-from dimod_spvar.search.pool import NUM_SAMPLES
+from dimod_spvar.search.pool import CREEP, NUM_SAMPLES
 from dimod_spvar.sources.source import Relaxation
 from tests.support import make_cqm
 from tests.turns import Bench, bits
@@ -65,6 +65,15 @@ def test_a_gain_is_worth_its_share_of_the_recent_gains(scale, constant):
         anchor = one.pool.samples[:1]
         worths.append(one.pool.admit(one.samples(bits(100, bit)), anchor or None))
     assert worths == pytest.approx([1, 1, 5 / 95, 1])
+
+
+@pytest.mark.parametrize(("scale", "constant"), [(1, 0), (1e3, 1e6)])
+def test_a_gain_that_is_slight_beside_the_way_to_the_relaxation_is_worth_less(scale, constant):
+    """The energies are -1 and -2, and the relaxation's is -3,220."""
+    one = bench(bits(100, 0), scale=scale, constant=constant)
+    one.pool.relaxation = Relaxation(run(60, 40).astype(float), np.zeros(100), True)
+    worth = one.pool.admit(one.samples(bits(100, 1)), one.pool.samples[:1])
+    assert worth == pytest.approx(1 / (CREEP * 3218)) and worth < 0.2
 
 
 def test_a_bound_is_worth_the_share_of_the_gap_that_it_closes():

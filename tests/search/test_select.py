@@ -54,7 +54,9 @@ def test_turns_grow_up_to_a_cap():
 
 def test_a_box_grows_while_it_is_solved_and_shrinks_while_it_is_not():
     selector, sizes = Selector(), []
-    for is_solved, is_quick in [(True, False), (True, True), *[(False, False)] * 9]:
-        sizes.append(selector.size("a", 50, 100, 200))
+    hard = False, False
+    for is_solved, is_quick in [(True, True), (True, False), hard, (True, False), *[hard] * 12]:
+        sizes.append(selector.size("a", 50, 100, 600))
         selector.resize("a", is_solved, is_quick)
-    assert sizes[:4] == pytest.approx([100, 130, 200, 200 / 1.3]) and sizes[-1] == 50
+    assert sizes[:5] == pytest.approx([100, 400, 600, 600 / 2**0.5, 600 / 2**0.5 * 1.3])
+    assert sizes[-1] == 50

@@ -18,9 +18,13 @@ OPTIONS = {
     "mip_detect_symmetry": False,
     "mip_allow_restart": False,
     "mip_heuristic_run_feasibility_jump": False,
-    "mip_pscost_minreliable": 2,
+    "mip_find_analytic_centre": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pscost_minreliable": 0,
     "mip_rel_gap": 1e-6,
 }
+# And so do its own neighbourhoods, once it has a sample to beat.
+WITH_START = {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")}
 
 
 class ReducedSolve(Source):
@@ -57,8 +61,9 @@ class ReducedSolve(Source):
             return
         program = linearize(reduced, state).relaxed(nearly_real(reduced))
         start = None if state is None else program.extend(state)
+        options = OPTIONS if start is None else OPTIONS | WITH_START
         result = highs.solve(
-            program, max(turn.left(), 0.01), turn.ended, timed=turn.timed, start=start, **OPTIONS
+            program, max(turn.left(), 0.01), turn.ended, timed=turn.timed, start=start, **options
         )
         turn.spend(highs.deterministic_time(program, result))
         turn.is_solved = (

@@ -129,11 +129,12 @@ def test_a_conflict_among_many_rows_is_found_by_the_relaxation_and_is_minimal(mo
         for shift in range(2):
             staff = sum(works[who, day, shift] for who in range(5))
             cqm.add_constraint(staff >= 2 + (day == 7), ("cover", day, shift))
-    answers, ask = [], highs.relaxed_conflict
-    monkeypatch.setattr(highs, "relaxed_conflict", lambda *a: answers.append(ask(*a)) or answers[0])
+    asked, ask = [], highs.relaxed_conflict
+    monkeypatch.setattr(highs, "relaxed_conflict", lambda *a: asked.append(a[0]) or ask(*a))
     _, info = solve(cqm)
     assert sorted(info["conflict"]) == sorted(name for name in cqm.constraints if name[1] == 7)
-    assert info["conflict_is_minimal"] is True and len(answers[0].rows) == 7
+    assert info["conflict_is_minimal"] is True
+    assert [len(program.floor) for program in asked] == [7]
 
 
 @pytest.mark.filterwarnings("ignore:no sample is feasible")

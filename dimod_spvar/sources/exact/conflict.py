@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dimod_spvar.model.arrays import Floats, Ints, States
+from dimod_spvar.model.constraints import Constraints
 from dimod_spvar.model.parity import by_parity
 from dimod_spvar.model.problem import Problem
 from dimod_spvar.model.propagation import loosened, narrowed
@@ -32,6 +33,8 @@ SECOND_OPINION = 2000
 FEW_CONSTRAINTS = 20
 # A state from HiGHS shows that rows can hold if it violates them by less than this.
 OFF = 1e-6
+# A row is suspected if its multiplier is over this share of the largest.
+BLAMED = 1e-4
 
 
 class Conflict(NamedTuple):
@@ -124,9 +127,25 @@ class ConflictFinder:
         return False if problem.evaluate(state)[1][0] < OFF else None
 
     def _of_relaxation(self) -> Ints | None:
-        """A conflict that needs no variable to be whole, which HiGHS finds at once."""
+        """A conflict that needs no variable to be whole, which HiGHS finds at once.
+
+        It is many times quicker among the rows whose multipliers an interior point method sends
+        towards infinity.
+        """
         rows = self._problem.constraints
         rows = rows.where(~rows.quadratic)
+        program = linearize(replace(self._problem, constraints=rows)).relaxed()
+        result = self._solve(program, self._seconds_left() / 2, **highs.FEASIBILITY)
+        if result.optimal:
+            return None
+        if result.infeasible and result.multipliers is not None:
+            sizes = np.abs(result.multipliers)
+            blamed = sizes > BLAMED * sizes.max(initial=0)
+            if blamed.any() and (found := self._among(rows.where(blamed))) is not None:
+                return found
+        return self._among(rows)
+
+    def _among(self, rows: Constraints) -> Ints | None:
         program = linearize(replace(self._problem, constraints=rows))
         seconds = UNTIMED_RELAXATION if self.deadline is None else 0.8 * self._seconds_left()
         if (found := highs.relaxed_conflict(program, seconds)) is None:

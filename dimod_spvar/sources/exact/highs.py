@@ -21,6 +21,8 @@ POLL = 0.02
 OPTIONS = {"mip_rel_gap": 0.0, "mip_abs_gap": 0.0}
 # For a second try, when rounding the integers of an answer violates a row.
 STRICT: dict[str, Any] = {"mip_feasibility_tolerance": 1e-9, "primal_feasibility_tolerance": 1e-9}
+# With no objective, the interior point method settles a relaxation many times sooner than others.
+FEASIBILITY: dict[str, Any] = {"solver": "ipm", "presolve": "off", "run_crossover": "off"}
 # Bits of HiGHS's `iis_strategy`: find rows by an elastic program (2), and drop the needless (4).
 CONFLICT_STRATEGY = 2 | 4
 # The statuses of a solve that ran out of its budget.

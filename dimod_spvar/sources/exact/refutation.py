@@ -3,7 +3,6 @@
 import math
 import time
 from dataclasses import replace
-from typing import Any
 
 from dimod_spvar.sources.exact import highs
 from dimod_spvar.sources.exact.program import linearize
@@ -11,8 +10,6 @@ from dimod_spvar.sources.exact.relaxation import MAX_TERMS
 from dimod_spvar.sources.prepared import Prepared
 from dimod_spvar.sources.source import Source, Standing, Turn
 
-# With no objective, the interior point method settles this many times sooner than a whole solve.
-OPTIONS: dict[str, Any] = {"solver": "ipm", "presolve": "off", "run_crossover": "off"}
 # With fewer terms, the whole solve is as quick.
 MIN_TERMS = 2000
 # On a busy machine the clock may cut a try short. The next waits for PAUSE times its length.
@@ -40,7 +37,9 @@ class Refutation(Source):
         self._tries, rows = self._tries + 1, self.problem.constraints
         linear = replace(self.problem, constraints=rows.where(~rows.quadratic))
         program = linearize(linear.without_objective()).relaxed()
-        result = highs.solve(program, turn.left(), turn.ended, timed=turn.timed, **OPTIONS)
+        result = highs.solve(
+            program, turn.left(), turn.ended, timed=turn.timed, **highs.FEASIBILITY
+        )
         turn.spend(highs.deterministic_time(program, result))
         is_answered = result.optimal or result.infeasible
         self._is_wanted = turn.timed and not is_answered and self._tries < MAX_TRIES

@@ -21,6 +21,9 @@ POLL = 0.02
 OPTIONS = {"mip_rel_gap": 0.0, "mip_abs_gap": 0.0}
 # For a second try, when rounding the integers of an answer violates a row.
 STRICT: dict[str, Any] = {"mip_feasibility_tolerance": 1e-9, "primal_feasibility_tolerance": 1e-9}
+# HiGHS's own neighbourhoods slow a short solve that has a sample to beat. And they make no checks,
+# so that deterministic time would miss tens of seconds in a whole solve.
+NO_NEIGHBOURHOODS = {f"mip_heuristic_run_{k}": False for k in ("rins", "rens", "root_reduced_cost")}
 # With no objective, the interior point method settles a relaxation many times sooner than others.
 FEASIBILITY: dict[str, Any] = {"solver": "ipm", "presolve": "off", "run_crossover": "off"}
 # Bits of HiGHS's `iis_strategy`: find rows by an elastic program (2), and drop the needless (4).

@@ -23,8 +23,6 @@ OPTIONS = {
     "mip_pscost_minreliable": 0,
     "mip_rel_gap": 1e-6,
 }
-# And so do its own neighbourhoods, once it has a sample to beat.
-WITH_START = {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")}
 
 
 class ReducedSolve(Source):
@@ -61,7 +59,7 @@ class ReducedSolve(Source):
             return
         program = linearize(reduced, state).relaxed(nearly_real(reduced))
         start = None if state is None else program.extend(state)
-        options = OPTIONS if start is None else OPTIONS | WITH_START
+        options = OPTIONS if start is None else OPTIONS | highs.NO_NEIGHBOURHOODS
         result = highs.solve(
             program, max(turn.left(), 0.01), turn.ended, timed=turn.timed, start=start, **options
         )

@@ -106,6 +106,7 @@ class WholeSolve(Source):
                 self._process.send("go", (checks, offer))
         elif (process := highs.open_process()) is not None:
             self._process = process
+            options = options if turn.timed else options | highs.NO_NEIGHBOURHOODS
             process.send("solve", highs.task(program, options, offer, checks, True))
         else:
             self._attempts = []

@@ -29,6 +29,7 @@ from dimod_spvar.sources.rough.source import RoughRelaxation
 from dimod_spvar.sources.source import Source
 from dimod_spvar.sources.walk.annealing import (
     Annealing,
+    BlindAnnealing,
     ElasticAnnealing,
     PartlyElasticAnnealing,
     ReducedAnnealing,
@@ -61,7 +62,8 @@ STRATEGIES = [
     Strategy(whole,               MachineOnWhole,         0.3,    0.2,   1.2,   5),
     Strategy(persistent_or_cheap, ChildOnPart,            0.3,    0.2,   1.2,   5),
     Strategy(whole,               Weighting,              5,      2.5,   2,     1),
-    Strategy(whole,               Annealing,              0,      3.5,   3,     2),
+    Strategy(whole,               Annealing,              0,      3,     3,     2),
+    Strategy(whole,               BlindAnnealing,         0,      1.5,   0.5,   0),
     Strategy(persistent,          ReducedAnnealing,       0,      1.5,   1,     1),
     Strategy(whole,               ElasticAnnealing,       1,      1,     1,     15),
     Strategy(whole,               PartlyElasticAnnealing, 1,      1,     1,     1),

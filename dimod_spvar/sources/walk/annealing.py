@@ -10,7 +10,7 @@ from dimod_spvar.model.substitution import Substitution
 from dimod_spvar.runtime.outcome import improves
 from dimod_spvar.sources.prepared import Prepared
 from dimod_spvar.sources.source import Source, Standing, Turn
-from dimod_spvar.sources.walk.cooling import CHAINS, EXCHANGES, Cooling, cost_scale
+from dimod_spvar.sources.walk.cooling import BLIND_CHAINS, CHAINS, EXCHANGES, Cooling, cost_scale
 from dimod_spvar.sources.walk.kernels import annealing
 from dimod_spvar.sources.walk.tables import Tables
 from dimod_spvar.sources.walk.walker import Walker
@@ -83,6 +83,22 @@ class Annealing(Source):
 
     def _offer(self, turn: Turn, states: States) -> None:
         self._cooling.review(not improves(turn.standing.rank(), turn.offer(states).rank()))
+
+
+class BlindAnnealing(Annealing):
+    """A chain repairs each row by a move drawn at random.
+
+    Where one variable can always mend a row, as lost sales mend a balance, the choice of least harm
+    never looks beyond it.
+    """
+
+    def __init__(self, prepared: Prepared) -> None:
+        super().__init__(prepared)
+        self._cooling = Cooling(*BLIND_CHAINS)
+
+    @classmethod
+    def suits(cls, prepared: Prepared) -> bool:
+        return len(prepared.problem.constraints) > 0 and not prepared.problem.is_dense
 
 
 class ElasticAnnealing(Annealing):

@@ -101,6 +101,7 @@ CHAINS = (
     Setting(0.03, 3e-4, 8, CHAIN_DEPTH, 1),
     [(0.1, 0.03, 0.01, 0.003), (3e-3, 1e-3, 3e-4, 1e-4), (1, 4, 16, 128), (4, 12), (1, 1, 4, 8)],
 )
+BLIND_CHAINS = (CHAINS[0]._replace(width=1), [*CHAINS[1][:2], (1,), (CHAIN_DEPTH,), (1, 4)])
 # With a dense objective a move is dear to make, so it pays to try a whole exchange first.
 EXCHANGES = (CHAINS[0]._replace(soft_depth=4), [*CHAINS[1][:-1], (1, 4, 4, 8, 8)])
 # Where the followers bear the cost, the moves tried are few and well chosen, so more are kept.

@@ -136,3 +136,20 @@ def test_it_prints_nothing_beside_the_users_own_highs():
 def test_an_answer_that_passes_a_row_within_the_tolerance_is_solved_again():
     bench = Bench(make_cqm(5 * x + n, x + n >= 12, n <= 0))
     assert cleaned(bench.problem, np.array([12 - 2.5e-8, 0]), bench.turn()).tolist() == [12, 0]
+
+
+@pytest.mark.parametrize("time_limit", [None, 3600])
+@pytest.mark.usefixtures("searched")
+def test_an_untimed_whole_solve_does_no_work_that_cannot_be_counted(time_limit, monkeypatch):
+    tasks, send = [], Process.send
+
+    def overhear(process, kind, content):
+        tasks.extend([content] * (kind == "solve" and content["streams"]))
+        send(process, kind, content)
+
+    monkeypatch.setattr(Process, "send", overhear)
+    monkeypatch.setattr("dimod_spvar.search.job.STRATEGIES", [])
+    sampler.sample_cqm(BLEND, seed=0, time_limit=time_limit)
+    assert {task["options"].get("mip_heuristic_run_rens", True) for task in tasks} == {
+        bool(time_limit)
+    }

@@ -7,11 +7,13 @@ import pytest
 from dimod_spvar import MultiPenaltySPVARComposite
 from dimod_spvar.model.convert import from_cqm
 from dimod_spvar.problems import random_qkp
+from dimod_spvar.sources.walk.annealing import BlindAnnealing
 from dimod_spvar.sources.walk.arcs import find_followers
 from dimod_spvar.sources.walk.descent import Descent
 from dimod_spvar.sources.walk.kernels.moves import WAKE_ALL
 from tests.schedules import job_shop, least_makespan, random_jobs
 from tests.support import all_bits, make_cqm, optimum, random_cqm
+from tests.turns import Bench
 
 
 def test_weighting_and_annealing_solve_mixed_models(solve_with):
@@ -75,3 +77,33 @@ def test_a_polish_after_a_long_jump_looks_at_every_variable(solve_with, monkeypa
     solve_with({"Annealing"}, cqm, initial_states=(np.tri(2, 1, -1) * np.ones(size), range(size)))
     assert ends[0][0].shape == (2, size)
     assert not ends[0][0].any()
+
+
+def lot_sizing(seed, items=8, periods=16):
+    """With its least cost, by Wagner and Whitin's recursion. A lost sale never pays."""
+    rng, cqm, costs, least = np.random.default_rng(seed), dimod.CQM(), [], 0
+    for item in range(items):
+        demands, setup, stock = rng.integers(50, 150, periods).tolist(), rng.integers(500, 999), 0
+        for t, demand in enumerate(demands):
+            made, lost, kept = dimod.Reals((name, item, t) for name in ("made", "lost", "kept"))
+            cqm.add_constraint(made - 3000 * (is_on := dimod.Binary((item, t))) <= 0)
+            cqm.add_constraint(stock + made + lost - kept == demand)
+            costs.append(setup * is_on + 60 * lost + (stock := kept))
+        best = [0]
+        for end in range(1, periods + 1):
+            holding = [np.arange(end - k) @ demands[k:end] for k in range(end)]
+            best.append(min(best[k] + setup + holding[k] for k in range(end)))
+        least += best[-1]
+    cqm.set_objective(dimod.quicksum(costs))
+    return cqm, least
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_blind_chains_look_past_a_variable_that_can_mend_any_row(seed):
+    cqm, least = lot_sizing(seed)
+    all_lost = np.zeros(len(cqm.variables))
+    all_lost[[v[0] == "lost" for v in cqm.variables]] = [
+        row.rhs for row in cqm.constraints.values() if row.rhs
+    ]
+    (bench := Bench(cqm, all_lost, seed=seed)).solve(BlindAnnealing, 0.3)
+    assert least <= bench.pool.rank()[1] + 1e-6 < 1.1 * least

@@ -178,9 +178,11 @@ class Sections:
             self._unbounded_marked.add(words[0])
         for name, value in _pairs(words[1:]):
             linear = self._row(name).linear
-            if column.name in linear:
+            # A zero is no entry. SCIP writes one for each of a variable's products.
+            known, entry = linear.get(column.name, 0.0), finite(value)
+            if known and entry:
                 raise _given_twice(f"the entry of {quoted(words[0])} in the row {quoted(name)}")
-            linear[column.name] = finite(value)
+            linear[column.name] = known or entry
 
     def _row_values(self, section: str, values: dict[str, float], words: list[str]) -> None:
         if len(words) not in (2, 3, 4, 5):

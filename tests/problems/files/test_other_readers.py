@@ -3,6 +3,8 @@
 import os
 import random
 
+import numpy as np
+import pyscipopt
 import pytest
 
 from dimod_spvar.problems import read
@@ -64,3 +66,21 @@ def test_scips_solution_of_a_quadratic_model_is_read(format, tmp_path):
     scip.writeBestSol(str(tmp_path / "a.sol"), write_zeros=True)
     sample = instance.read_solution(tmp_path / "a.sol")
     assert -instance.cqm.objective.energy(sample) == pytest.approx(scip.getObjVal())
+
+
+@pytest.mark.parametrize("suffix", [".mps", ".lp"])
+@pytest.mark.parametrize("seed", range(10))
+def test_products_are_read_as_scip_writes_them(seed, suffix, tmp_path):
+    rng, model = np.random.default_rng(seed), pyscipopt.Model()
+    x = [model.addVar(f"x{k}", kind, -3 * (kind != "B"), 1) for k, kind in enumerate("CCCIB")]
+    linear = rng.integers(-3, 4, (3, 5)) * (rng.random((3, 5)) < 0.6)
+    products = rng.integers(1, 4, (3, 5, 5)) * (rng.random((3, 5, 5)) < 0.3)
+    for k, (a, b) in enumerate(zip(linear.tolist(), products.tolist(), strict=True)):
+        terms = (x[i] * (a[i] + sum(b[i][j] * x[j] for j in range(5))) for i in range(5))
+        model.addCons(pyscipopt.quicksum(terms) <= 9, f"r{k}")
+    model.writeProblem(path := tmp_path / f"a{suffix}", verbose=False)
+
+    cqm, point = read(path).cqm, np.append(rng.uniform(-3, 1, 3), [-2, 1])
+    sample = {f"x{k}": value for k, value in enumerate(point) if f"x{k}" in cqm.variables}
+    found = [cqm.violations(sample)[f"r{k}"] for k in range(3)]
+    assert found == pytest.approx(linear @ point + products @ point @ point - 9)

@@ -13,8 +13,8 @@ from dimod_spvar.runtime.start import Job, Start
 from dimod_spvar.search.pool import Pool
 from dimod_spvar.search.strategies import Strategy
 from dimod_spvar.sources.prepared import Prepared
-from dimod_spvar.sources.source import Box, Turn
-from dimod_spvar.sources.walk.descent import Descent, Scores
+from dimod_spvar.sources.source import Box, Scores, Turn
+from dimod_spvar.sources.walk.descent import Descent
 
 # It is asked about a problem of up to this many terms, and has these seconds of counted work.
 MAX_TERMS = 20_000

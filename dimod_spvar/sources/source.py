@@ -17,9 +17,11 @@ from dimod_spvar.sources.prepared import Prepared
 
 if TYPE_CHECKING:
     from dimod_spvar.sources.rough.solver import RoughProgram
-    from dimod_spvar.sources.walk.descent import Descent
 
 FIRST_SIZE = 300
+
+# The energy of each state, and a measure of its violation.
+Scores = tuple[Floats, Floats]
 
 
 class Relaxation(NamedTuple):
@@ -73,6 +75,16 @@ class Standing(Protocol):
     def admit_infeasible(self, state: States) -> None: ...
 
     def admit_bound(self, bound: float) -> float: ...
+
+
+class Improver(Protocol):
+    """Repair and polish, as a turn sees them. `walk.descent.Descent` says what each call does."""
+
+    def improve(self, states: States) -> tuple[States, Scores, Scores, float]: ...
+
+    def moves(self, state: States, starts: Ints) -> tuple[Floats, Ints]: ...
+
+    def hurry(self, budget: float) -> None: ...
 
 
 class Source(ABC):
@@ -143,7 +155,7 @@ class Turn:
 
     start: Start
     standing: Standing
-    descent: "Descent"
+    descent: Improver
     ended: Callable[[], bool]
     name: str
     anchor: Samples

@@ -9,7 +9,7 @@ from dimod_spvar.model.domain import Domain
 from dimod_spvar.model.propagation import Propagator
 from dimod_spvar.sources.construction import kernel
 from dimod_spvar.sources.source import Turn
-from dimod_spvar.sources.walk.meter import WORK_PER_SECOND
+from dimod_spvar.sources.walk.records import WORK_PER_SECOND
 from dimod_spvar.sources.walk.walker import toy_problem
 
 # An open end is closed this far out. Any further would leave rounding in the rows' slack.

@@ -8,7 +8,7 @@ import numpy as np
 from dimod_spvar.model.arrays import Floats, entry_rows, sums
 from dimod_spvar.model.problem import Problem
 from dimod_spvar.sources.rough.kernel import Columns, Rows, iterate
-from dimod_spvar.sources.walk.meter import WORK_PER_SECOND
+from dimod_spvar.sources.walk.records import WORK_PER_SECOND
 
 # Every column is looked at after this many steps.
 STEPS = 24

@@ -9,6 +9,7 @@ import numpy as np
 from dimod_spvar.model.arrays import Floats, Ints, States
 from dimod_spvar.runtime.outcome import Samples
 from dimod_spvar.runtime.start import Start
+from dimod_spvar.sources.source import Scores
 from dimod_spvar.sources.walk.kernels import descent, moves
 from dimod_spvar.sources.walk.meter import SLICE_SECONDS
 from dimod_spvar.sources.walk.tables import CHAIN_DEPTH, Tables
@@ -25,9 +26,6 @@ ASSISTED_WIDE_WORK = 100
 # what its start has already had.
 ASSISTED_SECONDS = 0.03
 ASSISTED_SHARE = 0.05
-
-# The energy of each state, and a measure of its violation.
-Scores = tuple[Floats, Floats]
 
 
 class Descent:

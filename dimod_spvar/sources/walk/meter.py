@@ -6,9 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from dimod_spvar.sources.source import Turn
-from dimod_spvar.sources.walk.records import Effort
+from dimod_spvar.sources.walk.records import WORK_PER_SECOND, Effort
 
-WORK_PER_SECOND = 300_000_000
 # A turn is cut into about this many calls of a kernel, each of so many seconds, so that the clock
 # and Ctrl-C are heeded.
 SLICES = 30

@@ -5,6 +5,9 @@ from typing import Any, Self, cast, get_type_hints
 
 import numpy as np
 
+# Deterministic time: the units of `Effort.work` that count as a second.
+WORK_PER_SECOND = 300_000_000
+
 
 class Record:
     """A subclass declares the fields, as `int` or `float`. What `new` returns is a NumPy record."""

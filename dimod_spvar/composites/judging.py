@@ -4,7 +4,7 @@ dimod takes as long over one row as we do over a thousand. So it is asked only a
 the order of a sum could change a verdict or an energy, and the result is the same to the last bit.
 """
 
-from fractions import Fraction
+import math
 from typing import NamedTuple
 
 import dimod
@@ -126,13 +126,22 @@ def _dimods_residual(comparison: dimod.sym.Comparison, samples: tuple[States, ob
 
 
 def _exact_excess(rows: Constraints, row: int, state: States) -> float:
-    def exact(values: States) -> list[Fraction]:
-        return [Fraction(value) for value in values.tolist()]
-
+    """Rounded only once, at the end."""
     entries = slice(rows.matrix.indptr[row], rows.matrix.indptr[row + 1])
-    a, x = rows.matrix.data[entries], state[rows.matrix.indices[entries]]
-    _, u, v, bias = rows.products.where(rows.products.row == row)
-    total = sum(p * q for p, q in zip(exact(a[x != 0]), exact(x[x != 0]), strict=True))
-    factors = zip(exact(bias), exact(state[u]), exact(state[v]), strict=True)
-    residual = float(total + sum(p * q * r for p, q, r in factors) - Fraction(rows.rhs[row]))
+    state, (_, u, v, bias) = state.astype(np.float64), rows.products.where(rows.products.row == row)
+    linear = _exact_parts(rows.matrix.data[entries], state[rows.matrix.indices[entries]])
+    quadratic = _exact_parts(_exact_parts(bias, state[u]), state[v])
+    parts = np.concatenate([linear.ravel(), quadratic.ravel(), -rows.rhs[row : row + 1]])
+    residual = math.fsum(parts[parts != 0].tolist())
     return abs(residual) if rows.equality[row] else residual
+
+
+def _exact_parts(a: Floats, b: Floats) -> Floats:
+    """Four floats that add up to each a · b. Halves of 26 bits multiply with no rounding."""
+
+    def halves(values: Floats) -> tuple[Floats, Floats]:
+        mantissa, exponent = np.frexp(values)
+        high = np.ldexp(np.rint(np.ldexp(mantissa, 26)), exponent - 26)
+        return high, values - high
+
+    return np.stack([p * q for p in halves(a) for q in halves(b)])

@@ -1,7 +1,10 @@
+from fractions import Fraction
+
 import dimod
 import numpy as np
+import pytest
 
-from dimod_spvar.composites.judging import judge, settled
+from dimod_spvar.composites.judging import _exact_excess, judge, settled
 from dimod_spvar.model.convert import from_cqm
 from tests.harsh import harsh_cqm
 from tests.mixed import mixed_cqm
@@ -40,3 +43,17 @@ def test_a_real_of_one_row_takes_up_the_rounding_of_dimods_sum():
     moved = settled(cqm, from_cqm(cqm), states)
     assert assert_agrees(cqm, moved).is_feasible.all()
     assert np.allclose(moved, states, rtol=1e-14, atol=0)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_doubtful_row_is_summed_as_in_exact_arithmetic(seed, monkeypatch):
+    """Its terms are up to 1e27, and the right-hand side is their sum as floats round it."""
+    monkeypatch.setattr(dimod, "REAL_INTERACTIONS", True)
+    rng, x = np.random.default_rng(seed), list(dimod.Reals(range(6)))
+    a, b, state = rng.normal(size=(3, 6)) * 10.0 ** rng.integers(-9, 10, (3, 6))
+    a_, b_, state_ = ([*map(Fraction, values)] for values in (a, b, state))
+    total = sum(state_[k] * (a_[k] + b_[k] * state_[k - 1]) for k in range(6))
+    lhs = dimod.quicksum(a[k] * x[k] + b[k] * x[k] * x[k - 1] for k in range(6))
+    model = from_cqm(make_cqm(dimod.quicksum(x), lhs <= float(total)))
+    found = _exact_excess(model.problem.constraints, 0, state)
+    assert found == float(total - Fraction(float(total))) != 0

@@ -9,6 +9,7 @@ from dimod_spvar.model.arrays import Bools, Floats, Ints, States, csr, entry_row
 from dimod_spvar.model.constraints import Constraints
 from dimod_spvar.model.domain import Domain
 from dimod_spvar.model.problem import Problem
+from dimod_spvar.model.quadratic import Quadratic
 
 # Substituting a variable into other rows may add this many entries to them.
 MAX_FILL = 200
@@ -58,6 +59,10 @@ def eliminate(
     own, others = rows.where(used), rows.where(~used)
     own = replace(own, matrix=_tidy(own.matrix @ without))
     step = Definitions(variables, coefficient, own, domain[variables])
+    objective = problem.objective
+    cost, square = objective.linear[variables], objective.squares[variables]
+    is_pressed = (cost != 0) & np.isinf(_reach(step)[1])  # its cost keeps its row tight
+    step = replace(step, rows=(own := replace(own, equality=own.equality | is_pressed)))
 
     # Where the row is an equality, x = constant + slopes · (the other variables).
     scale = own.equality / coefficient
@@ -66,8 +71,6 @@ def eliminate(
     matrix = _sum(others.matrix @ without, columns @ slopes)
     others = replace(others, matrix=matrix, rhs=others.rhs - columns @ constant)
 
-    objective = problem.objective
-    cost, square = objective.linear[variables], objective.squares[variables]
     soft, offset = _costs_as_rows(step, cost, square)
     cost = cost * (square == 0)
     objective = replace(
@@ -76,9 +79,23 @@ def eliminate(
         squares=objective.squares * ~gone,
         offset=objective.offset + float(np.sum(cost * constant)) + offset,
     )
+    objective = _with_products(objective, own, -cost * scale)
     rows = Constraints.joined([others, _bounds_as_rows(step, domain), soft])
     domain = replace(domain, low=np.where(gone, 0, domain.low), high=np.where(gone, 0, domain.high))
     return Problem(objective, rows, domain), step
+
+
+def _with_products(objective: Quadratic, rows: Constraints, factor: Floats) -> Quadratic:
+    """Add the products of each row, times its factor."""
+    row, *added, bias = rows.products.where(factor[rows.products.row] != 0)
+    if not len(row):
+        return objective
+    u, v, bias = map(
+        np.concatenate, zip(objective.products(), (*added, bias * factor[row]), strict=True)
+    )
+    merged = csr(bias, np.minimum(u, v), np.maximum(u, v), (objective.size,) * 2).tocoo()
+    terms = merged.row, merged.col, merged.data
+    return Quadratic.from_terms(objective.linear, *terms, objective.offset)
 
 
 def with_tight_rows(problem: Problem) -> Problem:
@@ -123,11 +140,13 @@ def _pivots(problem: Problem, allowed: Bools, max_fill: int) -> tuple[Ints, Ints
     spreads = (cost != 0) & ~few[row] & (sums(row, priced, len(rows))[row] > priced)
     defined = np.where(
         elsewhere == 0,
-        (linear & ~spreads) | squared | (cost == 0),
+        ~spreads | squared | (cost == 0),
         linear & modest & ~squared & (fill <= max_fill),
     )
     tightest = np.where(a > 0, domain.high[x], domain.low[x])
-    slack = (elsewhere == 0) & ~squared & ((cost == 0) | ((cost * a < 0) & np.isfinite(tightest)))
+    # As z in z ≥ x², which is how some tools write a quadratic objective.
+    can_press = np.isfinite(tightest) | (~linear & ~domain.integral[x])
+    slack = (elsewhere == 0) & ~squared & ((cost == 0) | ((cost * a < 0) & can_press))
     usable = allowed[x] & exact & rows.hard[row] & np.where(rows.equality[row], defined, slack)
 
     entries: Ints = np.flatnonzero(usable)

@@ -36,6 +36,25 @@ def test_a_slack_and_a_defined_variable_are_removed():
     assert sorted(model.values(np.eye(2))[:, model.labels.index("total")]) == [2, 3]
 
 
+@pytest.mark.parametrize("most", [1e30, 4])
+@pytest.mark.parametrize("sense", [">=", "=="])
+def test_a_real_that_only_stands_for_products_gives_them_to_the_objective(sense, most):
+    a, b, c = dimod.Binaries("abc")
+    n, z = dimod.Integer("n", upper_bound=2), dimod.Real("z", lower_bound=-1e30, upper_bound=most)
+    cqm = make_cqm(3 * z + a * b - c)
+    cqm.add_constraint_from_model(2 * z - (4 * a * b - 6 * b * c + 2 * n * n - n), sense, 2)
+    model = reduced(cqm, linearize=False)
+    states = np.array([*itertools.product(*map(range, 1 + model.problem.domain.high.astype(int)))])
+    energy, violation = model.problem.evaluate(states)
+    assert len(states) == 24 and len(model.problem.constraints) == (most == 4)
+    for values, found, off in zip(model.values(states), energy, violation, strict=True):
+        a, b, c, n = (values[model.labels.index(label)] for label in "abcn")
+        z = 1 + 2 * a * b - 3 * b * c + n * n - n / 2
+        assert bool(off) == (z > most)
+        assert off or values[model.labels.index("z")] == z
+        assert model.energy(found) == pytest.approx(3 * z + a * b - c)
+
+
 def test_a_big_m_is_cut_to_what_the_bounds_need():
     flow, is_open = dimod.Real("flow", upper_bound=7), dimod.Binary("open")
     other = dimod.Real("other", upper_bound=7)

@@ -46,6 +46,11 @@ def random_model(seed):
         cqm.add_constraint_from_iterable(terms(is_quadratic), sense, rng.integers(-4, 20), **soft)
     if "BINARY" in kinds:
         cqm.add_constraint_from_iterable([(0, 1), (kinds.index("BINARY"), -4)], "<=", 0)
+    if rng.random() < 0.2:  # the objective as a row, as SCIP and GAMS write it
+        old = [*cqm.objective.iter_linear(), *cqm.objective.iter_quadratic()]
+        cqm.add_variable("REAL", size, lower_bound=-1e30, upper_bound=rng.choice([1e30, 30]))
+        cqm.set_objective([(size, 1)])
+        cqm.add_constraint_from_iterable([*old, (size, -1)], rng.choice(["<=", "=="]), 0)
     return cqm
 
 

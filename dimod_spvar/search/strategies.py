@@ -10,7 +10,7 @@ from dimod_spvar.neighbourhoods.request import Neighbourhood
 from dimod_spvar.neighbourhoods.whole import whole
 from dimod_spvar.sources.child.source import ChildOnPart, ChildOnWhole, MachineOnWhole
 from dimod_spvar.sources.construction.diving import Diving
-from dimod_spvar.sources.construction.source import Construction
+from dimod_spvar.sources.construction.source import Construction, Pruning
 from dimod_spvar.sources.construction.undercutting import Undercutting
 from dimod_spvar.sources.exact.reduced import ReducedSolve
 from dimod_spvar.sources.exact.refutation import Refutation
@@ -72,6 +72,7 @@ STRATEGIES = [
     Strategy(whole,               Routing,                30,     40,    30,    30),
     Strategy(whole,               Regrouping,             30,     40,    30,    30),
     Strategy(whole,               Construction,           8,      0.3,   0.1,   0),
+    Strategy(whole,               Pruning,                10,     1.5,   0,     0),
     Strategy(whole,               RoughRelaxation,        25,     25,    0,     0),
     Strategy(whole,               Diving,                 5,      3,     0,     0),
     Strategy(released,            Diving,                 0,      1.5,   0,     0),

@@ -49,7 +49,7 @@ class Construction(Source):
         fixer = self._fixer
         if self._guide is None or (voter is not None and not self._has_voter):
             noise = turn.rng.lognormal(0, 0.3, self.problem.size)
-            guide, order = self._by_cost(turn, noise) if voter is None else _by_voter(voter, turn)
+            guide, order = self._by_cost(turn, noise) if voter is None else self._by(voter, turn)
             self._guide, self._has_voter = guide, voter is not None
             fixer.release()
             fixer.wish_for(np.rint(guide), order[self.problem.domain.integral[order]])
@@ -66,8 +66,30 @@ class Construction(Source):
         rest[raised] = False
         return state, np.concatenate([raised, turn.rng.permutation(np.flatnonzero(rest))])
 
+    def _by(self, voter: Relaxation, turn: Turn) -> tuple[Floats, Ints]:
+        """Fractions are shaken before they are rounded, and the largest go first."""
+        shake = turn.rng.uniform(-0.4, 0.4, len(voter.values)) * turn.problem.domain.integral
+        return voter.values + shake, np.lexsort((voter.reduced_costs, -np.minimum(voter.values, 1)))
 
-def _by_voter(voter: Relaxation, turn: Turn) -> tuple[Floats, Ints]:
-    """Fractions are shaken before they are rounded, and the largest go first."""
-    shake = turn.rng.uniform(-0.4, 0.4, len(voter.values)) * turn.problem.domain.integral
-    return voter.values + shake, np.lexsort((voter.reduced_costs, -np.minimum(voter.values, 1)))
+
+class Pruning(Construction):
+    """Each variable is wished to be zero, the dearest first, so only what must be set is left.
+
+    Where the relaxation is spread over many paths, its rounding is full of conflicts. This is not.
+    """
+
+    def __init__(self, prepared: Prepared) -> None:
+        super().__init__(prepared)
+        self._has_begun = True
+
+    @classmethod
+    def suits(cls, prepared: Prepared) -> bool:
+        return super().suits(prepared) and not prepared.problem.num_products
+
+    def applies(self, standing: Standing) -> bool:
+        return self.fractional_voter(standing) is not None and super().applies(standing)
+
+    def _by(self, voter: Relaxation, turn: Turn) -> tuple[Floats, Ints]:
+        domain, noise = self.problem.domain, turn.rng.lognormal(0, 0.3, self.problem.size)
+        guide = np.where(domain.integral, np.clip(0, domain.low, domain.high), voter.values)
+        return guide, np.argsort(voter.reduced_costs * noise, kind="stable")

@@ -8,10 +8,10 @@ import pytest
 
 from dimod_spvar.sources.construction.diving import Diving
 from dimod_spvar.sources.construction.fixer import Fixer
-from dimod_spvar.sources.construction.source import Construction
+from dimod_spvar.sources.construction.source import Construction, Pruning
 from dimod_spvar.sources.construction.undercutting import Undercutting
 from dimod_spvar.sources.rough.source import RoughRelaxation
-from dimod_spvar.sources.source import Box
+from dimod_spvar.sources.source import Box, Relaxation
 from tests.support import every_state, make_cqm, optimum
 from tests.turns import Bench, bits
 
@@ -44,6 +44,17 @@ def test_the_fixer_finds_a_state_exactly_when_there_is_one():
         assert found == every_state(cqm).record.is_feasible.any() != fixer.is_exhausted, seed
         assert not found or cqm.check_feasible(dict(enumerate(fixer.low))), seed
     assert 5 < sum(answers) < 35
+
+
+def test_pruning_keeps_only_the_cheapest_of_what_must_be_set():
+    """The relaxation, if it were rounded, would set most of the bits."""
+    x, cheap = list(dimod.Binaries(range(100))), 5 * np.arange(20) + np.arange(20) % 5
+    rows = [dimod.quicksum(x[k : k + 5]) >= 1 for k in range(0, 100, 5)]
+    bench = Bench(make_cqm(dimod.quicksum(x), *rows))
+    assert not Pruning(bench.prepared).applies(bench.pool)
+    bench.pool.relaxation = Relaxation(np.full(100, 0.7), 1.0 - bits(100, *cheap), False)
+    bench.solve(Pruning)
+    assert np.array_equal(bench.pool.samples.states[0], bits(100, *cheap))
 
 
 def test_learning_gets_through_a_planted_formula():

@@ -42,5 +42,9 @@ ABLATIONS = {
     "no-fixing": Solver(partial(ours.without, ours.fixes_variables)),
     "neal-child": Solver(partial(ours.solve, child=neal.SimulatedAnnealingSampler)),
     "compound-child": Solver(partial(ours.solve, child=CompoundAnnealingSampler)),
+    **{
+        f"no-{name}": Solver(partial(ours.without, partial(ours.uses, source)))
+        for name, source in ours.METHODS.items()
+    },
 }
 SOLVERS = {OURS: Solver(ours.solve), **PEERS, **ABLATIONS}

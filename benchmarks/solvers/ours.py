@@ -17,7 +17,24 @@ from dimod_spvar.search import job
 from dimod_spvar.search.pool import Pool
 from dimod_spvar.search.strategies import STRATEGIES, Strategy
 from dimod_spvar.search.warm_up import warm_up
-from dimod_spvar.sources.source import Voters
+from dimod_spvar.sources.construction.diving import Diving
+from dimod_spvar.sources.construction.source import Construction, Pruning
+from dimod_spvar.sources.construction.undercutting import Undercutting
+from dimod_spvar.sources.source import Source, Voters
+from dimod_spvar.sources.walk.annealing import BlindAnnealing
+from dimod_spvar.sources.walk.specialised import Regrouping, Routing, Sequencing
+
+# Those that can be taken out one at a time. Pruning is a kind of construction, and goes with it.
+METHODS: dict[str, type[Source]] = {
+    "construction": Construction,
+    "pruning": Pruning,
+    "diving": Diving,
+    "undercutting": Undercutting,
+    "blind-annealing": BlindAnnealing,
+    "sequencing": Sequencing,
+    "routing": Routing,
+    "regrouping": Regrouping,
+}
 
 
 class RandomSampler(dimod.Sampler):
@@ -83,6 +100,10 @@ def is_walk(strategy: Strategy) -> bool:
 
 def is_exact(strategy: Strategy) -> bool:
     return strategy.source.name == "exact"
+
+
+def uses(source: type[Source], strategy: Strategy) -> bool:
+    return issubclass(strategy.source, source)
 
 
 def fixes_variables(strategy: Strategy) -> bool:

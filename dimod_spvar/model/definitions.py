@@ -90,10 +90,10 @@ def _with_products(objective: Quadratic, rows: Constraints, factor: Floats) -> Q
     row, *added, bias = rows.products.where(factor[rows.products.row] != 0)
     if not len(row):
         return objective
-    u, v, bias = map(
+    u, v, biases = map(
         np.concatenate, zip(objective.products(), (*added, bias * factor[row]), strict=True)
     )
-    merged = csr(bias, np.minimum(u, v), np.maximum(u, v), (objective.size,) * 2).tocoo()
+    merged = csr(biases, np.minimum(u, v), np.maximum(u, v), (objective.size,) * 2).tocoo()
     terms = merged.row, merged.col, merged.data
     return Quadratic.from_terms(objective.linear, *terms, objective.offset)
 

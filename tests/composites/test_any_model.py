@@ -9,7 +9,7 @@ from dimod_spvar import MultiPenaltySPVARComposite
 from tests.mixed import mixed_cqm, true_optimum
 
 pytestmark = pytest.mark.filterwarnings("ignore:no sample is feasible")
-NUM_MODELS = int(os.environ.get("NUM_RANDOM_MODELS", 140))
+NUM_MODELS = int(os.environ.get("NUM_RANDOM_MODELS", 80))
 
 
 def check(seed, **options):

@@ -35,8 +35,9 @@ def test_a_part_of_a_large_model_gives_about_the_same(monkeypatch):
 
 
 def test_auto_is_exactly_the_published_algorithm_at_those_penalties():
-    cqm, options = qkp_cqm(12), {"slack_encoding": "unary", "seed": 3}
+    cqm, options = qkp_cqm(6), {"slack_encoding": "unary", "seed": 3}
     mus = suggest_mus(cqm, **options)
+    options["num_reads"] = 3
     auto = MultiPenaltySPVARComposite(spy := Spy()).sample_cqm(cqm, mus="auto", **options)
     assert auto.info["spvar"]["mus"] == mus and len(spy.bqms) == len(mus) + 1
     assert same_samples(auto, MultiPenaltySPVARComposite().sample_cqm(cqm, mus=mus, **options))

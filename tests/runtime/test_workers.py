@@ -1,7 +1,7 @@
 import multiprocessing
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, wait
-from functools import partial
+from functools import cache, partial
 
 import dimod
 import neal
@@ -30,20 +30,25 @@ def executor(request):
         yield pool
 
 
+@cache
+def serial_run(**options):
+    return sampler.sample_cqm(CQM, seed=5, **options)
+
+
 @pytest.mark.parametrize(
     "options",
     [
-        {"mus": [1, 3, 10]},
-        {"mus": [1, 3, 10], "num_starts": 4, "num_rounds": 2},
-        {"mus": [1, 3, 10], "num_starts": 4, "max_calls": 10},
+        {"mus": (1, 3, 10)},
+        {"mus": (1, 3, 10), "num_starts": 4, "num_rounds": 2},
+        {"mus": (1, 3, 10), "num_starts": 4, "max_calls": 10},
         {"num_starts": 1},
-        {"num_starts": 9},
+        {"num_starts": 9, "num_rounds": 3},
         {"max_calls": 50, "num_rounds": 3},
         {},
     ],
 )
 def test_same_samples_as_a_serial_run(executor, options):
-    serial = sampler.sample_cqm(CQM, seed=5, **options)
+    serial = serial_run(**options)
     parallel = sampler.sample_cqm(CQM, seed=5, executor=executor, **options)
     assert same_samples(serial, parallel)
     for key in ("rounds", "num_calls", "stop_reason"):

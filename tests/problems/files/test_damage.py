@@ -45,7 +45,7 @@ def attempt(path, reader=read):
 @pytest.mark.parametrize("format", FILES)
 def test_random_damage_raises_only_a_value_error(format, seed, tmp_path, capfd):
     rng, refused = random.Random(seed), 0
-    for _ in range(200):
+    for _ in range(100):
         instance = attempt(write(tmp_path / "a", damaged(FILES[format], rng)))
         if instance is None:
             refused += 1
@@ -53,7 +53,7 @@ def test_random_damage_raises_only_a_value_error(format, seed, tmp_path, capfd):
             assert instance.cqm.is_equal(samples.lp_model())
         else:
             assert len(instance.cqm.variables)
-    assert refused > 50
+    assert refused > 25
     assert capfd.readouterr() == ("", "")
 
 

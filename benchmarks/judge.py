@@ -4,6 +4,7 @@ import time
 
 import dimod
 import numpy as np
+from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from benchmarks.instances import Case
@@ -16,6 +17,8 @@ LAST = 3
 # The seconds for solving one incumbent's reals again. No earlier one is begun after the second.
 LP_SECONDS = 2
 ALL_LP_SECONDS = 4
+# A step to the nearest feasible state is solved for in these units, to be within dimod's tolerance.
+FINE = 1e-4
 
 Trace = list[tuple[float, float]]
 
@@ -71,8 +74,8 @@ def _with_exact_reals(case: Case, states: np.ndarray) -> np.ndarray:
     program, fixed = Program(case.terms), np.flatnonzero(case.terms.integral)
     try:
         program.linearise()
-    except CannotTake:
-        return states
+    except CannotTake:  # a second step mends what the curves left after the first
+        return _nearest_feasible(case, _nearest_feasible(case, states))
     low, high = np.array(program.low, float), np.array(program.high, float)
     rows, options = LinearConstraint(*program.matrix()), {"time_limit": LP_SECONDS}
     deadline = time.monotonic() + ALL_LP_SECONDS
@@ -83,4 +86,35 @@ def _with_exact_reals(case: Case, states: np.ndarray) -> np.ndarray:
         found = milp(program.cost, bounds=Bounds(low, high), constraints=rows, options=options).x
         if found is not None:
             state[:] = found[: len(state)]
+    return _tidied(case, states)
+
+
+def _nearest_feasible(case: Case, states: np.ndarray) -> np.ndarray:
+    """For products of reals: the least change that meets the rows' tangents, with integers kept."""
+    program, size = Program(case.terms), states.shape[1]
+    matrix, row_low, row_high = program.matrix()
+    own = {pair: column for pair, column in program.products.items() if max(pair) < size}
+    (u, v), products = np.array(list(own), int).reshape(-1, 2).T, list(own.values())
+    width, movable = len(program.low), np.ones(len(program.low), bool)
+    movable[:size], movable[products] = ~case.terms.integral, False
+    deadline = time.monotonic() + ALL_LP_SECONDS
+    for state in states[::-1]:
+        if time.monotonic() > deadline:
+            break
+        point = np.pad(state, (0, width - size))
+        point[products] = state[u] * state[v]
+        entries = np.r_[state[v], state[u]], (np.tile(products, 2), np.r_[u, v])
+        slopes = matrix + matrix @ sparse.csr_array(entries, shape=(width, width))
+        sums, room = matrix @ point, np.r_[program.high - point, point - program.low].clip(0)
+        ups_and_downs = LinearConstraint(
+            sparse.hstack([slopes, -slopes]), (row_low - sums) / FINE, (row_high - sums) / FINE
+        )
+        steps = milp(
+            np.tile(np.arange(width) < size, 2),
+            bounds=Bounds(0, np.where(np.tile(movable, 2), room / FINE, 0)),
+            constraints=ups_and_downs,
+            options={"time_limit": LP_SECONDS},
+        ).x
+        if steps is not None:
+            state += FINE * (steps[:size] - steps[width : width + size])
     return _tidied(case, states)

@@ -1,5 +1,6 @@
 """What the peers are given has the same optimum as the CQM."""
 
+import dimod
 import numpy as np
 import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
@@ -69,6 +70,18 @@ def test_a_row_in_whole_numbers_has_the_same_solutions(step):
     biases, low, high = whole_row(units * step, np.ones(5), 2 * step, 7 * step)
     sums, truth = states @ np.array(biases), states @ units
     assert ((low <= sums) & (sums <= high)).tolist() == ((truth >= 2) & (truth <= 7)).tolist()
+
+
+def test_a_peers_tolerance_is_not_held_against_it_where_reals_multiply(monkeypatch):
+    monkeypatch.setattr(dimod, "REAL_INTERACTIONS", True)
+    x, y = (dimod.Real(name, upper_bound=5) for name in "xy")
+    cqm = dimod.ConstrainedQuadraticModel()
+    cqm.set_objective(x * x + y * y)
+    cqm.add_constraint(x * y - 6 == 0)
+    cqm.add_constraint(x - y + 1 == 0)
+    state = np.array([2 + 1e-5, 3 - 2e-5])
+    assert not cqm.check_feasible(dict(zip("xy", state, strict=True)))
+    assert judged(Case(cqm), [(0.1, state)], 1) == [(0.1, pytest.approx(13))]
 
 
 def test_dimod_judges_each_answer():

@@ -14,7 +14,8 @@ from benchmarks.solvers import OURS, PEERS
 COLOURS = ["#000000", "#0072b2", "#e69f00", "#009e73", "#56b4e9", "#d55e00", "#cc79a7"]
 DASHES = ["-", "--", "-.", (0, (5, 1)), (0, (1, 1)), (0, (3, 1, 1, 1, 1, 1)), ":"]
 STYLES = dict(zip([OURS, *PEERS], zip(COLOURS, DASHES, strict=True), strict=True))
-# The gap's axis is linear up to this, so that it can show zero, and logarithmic above.
+# Where some gap is small, its axis is logarithmic, but for a linear part that can show zero.
+SMALL = 2
 LINEAR = 0.01
 
 
@@ -27,8 +28,10 @@ def gap_against_time(block: Block, path: Path) -> None:
         axes.step(times, gaps, where="post", label=solver, color=colour, ls=dashes, lw=width)
         axes.plot(times[-1], gaps[-1], "o", color=colour, ms=4, clip_on=False)
     axes.set_xscale("log")
-    axes.set_yscale("symlog", linthresh=LINEAR, linscale=0.5)
-    axes.set(xlim=(times[0], times[-1]), ylim=(-LINEAR / 5, 150), yticks=[0, 0.01, 0.1, 1, 10, 100])
+    axes.set(xlim=(times[0], times[-1]), ylim=(0, 102))
+    if axes.dataLim.ymin < SMALL:
+        axes.set_yscale("symlog", linthresh=LINEAR, linscale=0.5)
+        axes.set(ylim=(-LINEAR / 5, 150), yticks=[0, 0.01, 0.1, 1, 10, 100])
     models = f"{len(block.best)} model" + "s" * (len(block.best) > 1)
     axes.set(xlabel="Seconds", ylabel="Mean primal gap (%)", title=f"{block.name}, {models}")
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))

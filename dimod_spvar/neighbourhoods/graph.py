@@ -23,7 +23,8 @@ class Graph:
         # Where most variables are coupled, that says nothing of nearness.
         couplings = None if problem.is_dense else sparse.csr_array(objective.couplings != 0)
         empty = sparse.csr_array((problem.size, problem.size), dtype=bool)
-        top = sparse.hstack([empty if couplings is None else couplings, self._rows_of], "csr")
+        self._couplings = empty if couplings is None else couplings
+        top = sparse.hstack([self._couplings, self._rows_of], "csr")
         self._starts = np.concatenate([top.indptr, top.nnz + members.indptr[1:]]).astype(np.int64)
         self._links = np.concatenate([top.indices, members.indices]).astype(np.int32)
 
@@ -39,7 +40,7 @@ class Graph:
         return np.unique(self._members_of[rng.permutation(violated)[:most]].indices)
 
     def components(self, variables: Ints) -> Ints:
-        """A number for each; those with different numbers share no constraint.
+        """A number for each; those with different numbers share no constraint or sparse coupling.
 
         Of the differences between two feasible samples, each such set is feasible by itself.
         """
@@ -47,6 +48,10 @@ class Graph:
         used, columns = np.unique(rows.indices, return_inverse=True)
         size, starts = len(variables) + len(used), np.pad(rows.indptr, (0, len(used)), "edge")
         graph = sparse.csr_array((rows.data, columns + len(variables), starts), (size, size))
+        if self._couplings.nnz:
+            coupled = self._couplings[variables][:, variables]
+            coupled.resize(graph.shape)
+            graph = graph + coupled
         part: Ints = csgraph.connected_components(graph, directed=False)[1][: len(variables)]
         return part
 

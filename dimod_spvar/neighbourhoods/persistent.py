@@ -17,25 +17,34 @@ def persistent(request: Request) -> Box | None:
     """Where the voters agree on nearly everything, variables nearby make up the size."""
     if not len(request.turn.anchor):
         return None
-    return request.box(filled_nearby(request, disputed(request)))
+    # While nothing is feasible, half of the box is left for the violated rows.
+    size = request.size if request.turn.is_feasible else request.size // 2
+    return request.box(filled_nearby(request, disputed(request, size)))
 
 
 def persistent_or_cheap(request: Request) -> Box | None:
     """The same, made up with the variables of the anchor's cheapest moves."""
+    return _with_cheap_moves(request, request.size)
+
+
+def persistent_and_cheap(request: Request) -> Box | None:
+    """Half is kept for those moves. A small box holds too little of what the voters dispute."""
+    return _with_cheap_moves(request, request.size // 2)
+
+
+def _with_cheap_moves(request: Request, most_disputed: int) -> Box | None:
     if not request.turn.is_feasible:
         return persistent(request)
-    chosen = disputed(request)
+    chosen = disputed(request, most_disputed)
     if len(chosen) < request.size:
         chosen = joined(chosen, _cheap_moves(request), request.size)
     return request.box(chosen)
 
 
-def disputed(request: Request) -> Ints:
+def disputed(request: Request, size: int) -> Ints:
     """A voter's differences at a time, so that the box holds whole samples and their blends."""
     anchor, (samples, fractional, infeasible) = request.anchor, request.voters
     voters = samples + infeasible + ([] if fractional is None else [fractional.values])
-    # While nothing is feasible, half of the box is left for the violated rows.
-    size = request.size if request.turn.is_feasible else request.size // 2
     differences = [
         np.flatnonzero(np.abs(voter - anchor.astype(float)) > AGREEMENT) for voter in voters
     ]

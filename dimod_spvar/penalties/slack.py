@@ -56,7 +56,8 @@ class SlackLayout:
     size: int
 
     @classmethod
-    def plan(cls, constraints: Constraints, encoding: str) -> Self:
+    def plan(cls, constraints: Constraints, encoding: str, is_sparing: bool = False) -> Self:
+        """If it `is_sparing`, a hard row that holds at only two values has them as its roots."""
         rows = constraints.where(~constraints.ready_made)
         row, u, v, bias = rows.products
         pairs, product = np.unique(np.stack([u, v], axis=1), axis=0, return_inverse=True)
@@ -78,7 +79,10 @@ class SlackLayout:
             else:
                 grid = hard_grid(coefficients, rows.rhs[i])
                 low[i] = high[i] = grid.top
-                wanted.append((grid, code, 0.0))
+                if is_sparing and grid.width == 1:
+                    low[i] -= grid.step
+                else:
+                    wanted.append((grid, code, 0.0))
             for grid, chosen, weight in wanted:
                 slacks.append(Slack(i, size, grid, chosen, weight * abs(grid.step)))
                 size += slacks[-1].num_bits

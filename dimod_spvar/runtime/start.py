@@ -117,7 +117,11 @@ class Job(ABC):
 
 
 class Start:
-    """One run of a job. It keeps the count of its calls, and its record of rounds."""
+    """One run of a job. It keeps the count of its calls, and its record of rounds.
+
+    Attributes:
+        lessons: What it has learned of its children, by topic.
+    """
 
     def __init__(
         self,
@@ -134,6 +138,7 @@ class Start:
         self.job, self.index, self.allowance, self.winners = job, index, allowance, winners
         self.rng = np.random.default_rng(np.random.SeedSequence(job.entropy, spawn_key=(index,)))
         self.outcome = Outcome()
+        self.lessons: dict[str, Any] = {}
         self._report, self.executor, self.is_remote = report, executor, is_remote
         self._recorded_calls = 0
 

@@ -91,7 +91,7 @@ class _Round:
         self._wanted: dict[int, int] = {}
         self._got: dict[int, list[int]] = {}  # the number of reads in each answer
         # For each child that the start has tried: whether a seed makes it repeat one read.
-        self._verdicts: dict[int, bool] = vars(start).setdefault("repeats", {})
+        self._verdicts: dict[int, bool] = start.lessons.setdefault("repeats", {})
 
     @property
     def _repeats(self) -> bool | None:

@@ -58,7 +58,7 @@ class PaidPacing(Pacing):
         self._has_free_pool = pool_child is not child and pool_child.machine is None
         machine = child.machine
         self._jobs_per_call = max(1, machine.jobs_per_call if machine else 1)
-        self._calls_per_round = 1 if child.takes_cqms else len(prepared.multiples)
+        self._calls_per_round = 1  # as in the last one
         smallest = dimod.CQM() if child.takes_cqms else dimod.BQM(1, "BINARY")
         self._shortest_job = machine.least_seconds(smallest) if machine else 0.0
         self._rank = (math.inf, math.inf)
@@ -95,6 +95,7 @@ class PaidPacing(Pacing):
         if any(improves(found.rank(), before) for found in turn.found):
             self._calls_at_gain = self.start.outcome.num_calls
         self.is_first, self._last_turn, self._duration = False, self._now(), turn.seconds()
+        self._calls_per_round = len(turn.mus)
 
     def _wait(self) -> float:
         """Under a time limit, the rounds that are left are spread over it."""

@@ -3,12 +3,21 @@
 from typing import NamedTuple
 
 from dimod_spvar.neighbourhoods.near import near
-from dimod_spvar.neighbourhoods.persistent import persistent, persistent_or_cheap
+from dimod_spvar.neighbourhoods.persistent import (
+    persistent,
+    persistent_and_cheap,
+    persistent_or_cheap,
+)
 from dimod_spvar.neighbourhoods.relaxed import relaxed, rounded
 from dimod_spvar.neighbourhoods.released import released
 from dimod_spvar.neighbourhoods.request import Neighbourhood
 from dimod_spvar.neighbourhoods.whole import whole
-from dimod_spvar.sources.child.source import ChildOnPart, ChildOnWhole, MachineOnWhole
+from dimod_spvar.sources.child.source import (
+    ChildOnPart,
+    ChildOnWhole,
+    MachineOnWhole,
+    SmallMachineOnPart,
+)
 from dimod_spvar.sources.construction.diving import Diving
 from dimod_spvar.sources.construction.source import Construction, Pruning
 from dimod_spvar.sources.construction.undercutting import Undercutting
@@ -57,46 +66,47 @@ class Strategy(NamedTuple):
 
 # fmt: off
 STRATEGIES = [
-    #        neighbourhood        source                  seeking linear sparse dense
-    Strategy(whole,               ChildOnWhole,           0.5,    0,     0.3,   1),
-    Strategy(whole,               MachineOnWhole,         0.3,    0.2,   1.2,   5),
-    Strategy(persistent_or_cheap, ChildOnPart,            0.3,    0.2,   1.2,   5),
-    Strategy(whole,               Weighting,              5,      2.5,   2,     1),
-    Strategy(whole,               Annealing,              0,      3,     3,     2),
-    Strategy(whole,               BlindAnnealing,         0,      1.5,   0.5,   0),
-    Strategy(persistent,          ReducedAnnealing,       0,      1.5,   1,     1),
-    Strategy(whole,               ElasticAnnealing,       1,      1,     1,     15),
-    Strategy(whole,               PartlyElasticAnnealing, 1,      1,     1,     1),
-    Strategy(whole,               Following,              4,      4,     4,     4),
-    Strategy(whole,               Sequencing,             30,     40,    30,    30),
-    Strategy(whole,               Routing,                30,     40,    30,    30),
-    Strategy(whole,               Regrouping,             30,     40,    30,    30),
-    Strategy(whole,               Construction,           8,      0.3,   0.1,   0),
-    Strategy(whole,               Pruning,                10,     1.5,   0,     0),
-    Strategy(whole,               RoughRelaxation,        25,     25,    0,     0),
-    Strategy(whole,               Diving,                 5,      3,     0,     0),
-    Strategy(released,            Diving,                 0,      1.5,   0,     0),
-    Strategy(near,                Undercutting,           0,      0.6,   0.5,   0),
-    Strategy(persistent,          Undercutting,           0,      0.6,   0.5,   0),
-    Strategy(whole,               Refutation,             40,     0,     0,     0),
-    Strategy(whole,               RelaxedSolve,           2,      1,     0.3,   0.3),
-    Strategy(rounded,             ReducedSolve,           2,      1.2,   0.1,   0),
-    Strategy(relaxed,             ReducedSolve,           1,      1.5,   0.3,   0.3),
-    Strategy(persistent,          ReducedSolve,           1,      1.5,   0.3,   0.3),
-    Strategy(near,                ReducedSolve,           1,      1,     0.3,   0.3),
-    Strategy(released,            ReducedSolve,           0,      1,     0.3,   0.3),
-    Strategy(whole,               OuterSolve,             30,     25,    25,    25),
-    Strategy(whole,               ConvexIntegers,         1,      3,     3,     3),
-    Strategy(whole,               LocalSolve,             8,      8,     8,     8),
-    Strategy(whole,               Rounding,               15,     10,    10,    10),
-    Strategy(whole,               Exchanging,             0,      8,     8,     8),
-    Strategy(rounded,             OuterPart,              8,      4,     4,     4),
-    Strategy(relaxed,             OuterPart,              2,      4,     4,     4),
-    Strategy(persistent,          OuterPart,              2,      4,     4,     4),
-    Strategy(near,                OuterPart,              2,      4,     4,     4),
-    Strategy(persistent,          TangentPart,            4,      4,     4,     4),
-    Strategy(near,                TangentPart,            10,     6,     6,     6),
+    #        neighbourhood         source                  seeking linear sparse dense
+    Strategy(whole,                ChildOnWhole,           0.5,    0,     0.3,   1),
+    Strategy(whole,                MachineOnWhole,         0.3,    0.2,   1.2,   5),
+    Strategy(persistent_or_cheap,  ChildOnPart,            0.3,    0.2,   1.2,   5),
+    Strategy(persistent_and_cheap, SmallMachineOnPart,     0.3,    0.2,   1.2,   5),
+    Strategy(whole,                Weighting,              5,      2.5,   2,     1),
+    Strategy(whole,                Annealing,              0,      3,     3,     2),
+    Strategy(whole,                BlindAnnealing,         0,      1.5,   0.5,   0),
+    Strategy(persistent,           ReducedAnnealing,       0,      1.5,   1,     1),
+    Strategy(whole,                ElasticAnnealing,       1,      1,     1,     15),
+    Strategy(whole,                PartlyElasticAnnealing, 1,      1,     1,     1),
+    Strategy(whole,                Following,              4,      4,     4,     4),
+    Strategy(whole,                Sequencing,             30,     40,    30,    30),
+    Strategy(whole,                Routing,                30,     40,    30,    30),
+    Strategy(whole,                Regrouping,             30,     40,    30,    30),
+    Strategy(whole,                Construction,           8,      0.3,   0.1,   0),
+    Strategy(whole,                Pruning,                10,     1.5,   0,     0),
+    Strategy(whole,                RoughRelaxation,        25,     25,    0,     0),
+    Strategy(whole,                Diving,                 5,      3,     0,     0),
+    Strategy(released,             Diving,                 0,      1.5,   0,     0),
+    Strategy(near,                 Undercutting,           0,      0.6,   0.5,   0),
+    Strategy(persistent,           Undercutting,           0,      0.6,   0.5,   0),
+    Strategy(whole,                Refutation,             40,     0,     0,     0),
+    Strategy(whole,                RelaxedSolve,           2,      1,     0.3,   0.3),
+    Strategy(rounded,              ReducedSolve,           2,      1.2,   0.1,   0),
+    Strategy(relaxed,              ReducedSolve,           1,      1.5,   0.3,   0.3),
+    Strategy(persistent,           ReducedSolve,           1,      1.5,   0.3,   0.3),
+    Strategy(near,                 ReducedSolve,           1,      1,     0.3,   0.3),
+    Strategy(released,             ReducedSolve,           0,      1,     0.3,   0.3),
+    Strategy(whole,                OuterSolve,             30,     25,    25,    25),
+    Strategy(whole,                ConvexIntegers,         1,      3,     3,     3),
+    Strategy(whole,                LocalSolve,             8,      8,     8,     8),
+    Strategy(whole,                Rounding,               15,     10,    10,    10),
+    Strategy(whole,                Exchanging,             0,      8,     8,     8),
+    Strategy(rounded,              OuterPart,              8,      4,     4,     4),
+    Strategy(relaxed,              OuterPart,              2,      4,     4,     4),
+    Strategy(persistent,           OuterPart,              2,      4,     4,     4),
+    Strategy(near,                 OuterPart,              2,      4,     4,     4),
+    Strategy(persistent,           TangentPart,            4,      4,     4,     4),
+    Strategy(near,                 TangentPart,            10,     6,     6,     6),
 ]
 # HiGHS on the whole problem runs in a process of its own, on a core that the workers lend it.
-BACKGROUND = Strategy(whole,      WholeSolve,             25,     14,    14,    2)
+BACKGROUND = Strategy(whole,       WholeSolve,             25,     14,    14,    2)
 # fmt: on

@@ -1,3 +1,4 @@
+from functools import partial
 from itertools import pairwise
 
 import dimod
@@ -8,7 +9,11 @@ from dimod_spvar.neighbourhoods import near as near_module
 from dimod_spvar.neighbourhoods import persistent as persistent_module
 from dimod_spvar.neighbourhoods import request
 from dimod_spvar.neighbourhoods.near import near
-from dimod_spvar.neighbourhoods.persistent import persistent, persistent_or_cheap
+from dimod_spvar.neighbourhoods.persistent import (
+    persistent,
+    persistent_and_cheap,
+    persistent_or_cheap,
+)
 from dimod_spvar.neighbourhoods.relaxed import relaxed, rounded
 from dimod_spvar.neighbourhoods.released import released
 from dimod_spvar.neighbourhoods.whole import whole
@@ -61,7 +66,7 @@ def test_each_kind_of_voter_frees_what_it_disputes(neighbourhood):
 )
 def test_the_thresholds_decide_what_persists(options, disputed):
     one = Bench(PATH, BEST, bits(N, 10, 50, 120), bits(N, 10), **options)
-    assert set(one.box(persistent_module.disputed, 50)) == disputed
+    assert set(one.box(partial(persistent_module.disputed, size=50), 50)) == disputed
 
 
 def test_too_many_differences_are_taken_in_whole_components():
@@ -69,6 +74,21 @@ def test_too_many_differences_are_taken_in_whole_components():
     ones = np.arange(1, N, 10)
     free = Bench(PATH, bits(N, *ones), bits(N, *ones - 1)).free(persistent, 6)
     assert len(free) == 6 and all(v ^ 1 in free and v % 10 < 2 for v in free)
+
+
+def test_couplings_hold_a_component_together_as_constraints_do():
+    chain = make_cqm(dimod.quicksum(X) + dimod.quicksum(u * v for u, v in pairwise(X)))
+    runs = [k for k in range(N) if k % 10 < 3]
+    free = Bench(chain, bits(N), bits(N, *runs)).free(persistent, 12)
+    assert len(free) == 12 and len({v // 10 for v in free}) == 4
+
+
+def test_half_of_a_small_box_is_kept_for_cheap_moves():
+    one = Bench(PATH, BEST, bits(N, *range(0, 30, 2)))
+    disputed = {*range(0, 30, 2), 50, 190} - {10}
+    assert one.free(persistent_or_cheap, 10) <= disputed
+    free = one.free(persistent_and_cheap, 10)
+    assert len(free & disputed) >= 5 and len(free - disputed) >= 4
 
 
 def test_cheap_moves_make_up_the_size():

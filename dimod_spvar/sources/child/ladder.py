@@ -2,7 +2,6 @@
 
 Any child gets the shaped problem, at multiples of a small μ. For a machine that states its size,
 that is only the foot of a ladder. The rungs above are the paper's Hamiltonian at rising penalties.
-A round takes neighbouring rungs, and the next round moves towards the one that did best.
 """
 
 from collections.abc import Sequence
@@ -14,13 +13,11 @@ import numpy as np
 from dimod_spvar.model.arrays import Floats, Ints
 from dimod_spvar.model.problem import Problem
 from dimod_spvar.runtime.options import Options
-from dimod_spvar.runtime.outcome import Samples, improves
+from dimod_spvar.runtime.outcome import Samples
 from dimod_spvar.sources.child.learned import Learned
 from dimod_spvar.sources.child.plain import Plain
+from dimod_spvar.sources.child.rungs import PLAIN_MUS, Rungs
 from dimod_spvar.sources.child.shaping import Shape
-
-# The penalties of the rungs 1, 2, ... Rung 0 is the shaped problem.
-PLAIN_MUS = (1.0, 8.0, 64.0, 512.0)
 
 
 class Ladder:
@@ -39,20 +36,27 @@ class Ladder:
         self._shape, self._rng = Shape(problem, learned, room, options, rng), rng
         self._anchor = anchor
         self._places: list[int] = []
+        self._rungs: Rungs | None = None
         self._answers: list[tuple[int, Ints, Samples]] = []
 
-    def rungs(self, multiples: Sequence[float], climbs: bool) -> list[tuple[Shape | Plain, float]]:
-        """The form of each call, and its multiple of that form's μ."""
+    def forms(
+        self, multiples: Sequence[float], rungs: Rungs | None, repeats: bool
+    ) -> list[tuple[Shape | Plain, float]]:
+        """The form of each call, and its multiple of that form's μ.
+
+        Only a child that has `rungs` climbs. Unless the round `repeats`, it sends no BQM twice.
+        """
         shape, count, plain = self._shape, len(multiples), None
-        if climbs:
+        if not len(self._problem.constraints):
+            multiples = multiples if repeats else [1.0]
+        elif rungs is not None:
             plain = Plain.within(self._problem, shape.centre, self._room, self._options)
-        if plain is None:
-            self._places = [0] * count
+        if rungs is None or plain is None:
+            self._places = [0] * len(multiples)
             return [(shape, multiple) for multiple in multiples]
-        middle = min(max(self._learned.rung, 1), len(PLAIN_MUS) - 1)
-        self._places = [middle - 1, middle, middle + 1]
-        if count == 1:
-            self._places = [self._places[self._rng.integers(3)]]
+        # A round of one call draws it from three, or no other rung would ever be tried.
+        places = rungs.choose(count) if count > 1 else [int(self._rng.choice(rungs.choose(3)))]
+        self._rungs, self._places = rungs, places if repeats else sorted(set(places))
         return [(plain, PLAIN_MUS[k - 1]) if k > 0 else (shape, 1.0) for k in self._places]
 
     def pushed(self, form: Shape | Plain, multiple: float) -> tuple[dimod.BQM, dict[str, Any]]:
@@ -76,11 +80,5 @@ class Ladder:
         if shaped := [each for place, each in zip(places, bits, strict=True) if not place]:
             self._shape.learn(np.concatenate(shaped))
         self._learned.review(Samples.joined(found), anchor)
-        if not any(places):
-            return
-        ranks = [each.rank() for each in found]
-        best = [p for p, rank in zip(places, ranks, strict=True) if not improves(min(ranks), rank)]
-        if min(ranks)[0]:  # nothing is feasible, so the penalties may all be too small
-            best = [max(places)]
-        if len(places) > 1 or improves(min(ranks), anchor.rank()):
-            self._learned.rung = min(best, key=lambda place: abs(place - self._learned.rung))
+        if self._rungs is not None:
+            self._rungs.review([(k, each.rank()) for k, _, each in self._answers])

@@ -17,13 +17,12 @@ class Learned:
         effort: Multiplies the sweeps.
         push: The size of the fields that drive the child away from the anchor, and stir it. They
             make even an exact child find something new.
-        rung: The middle one of a round, on the ladder of a machine that states its size.
     """
 
-    def __init__(self, problem: Problem, rung: int = 1) -> None:
+    def __init__(self, problem: Problem) -> None:
         self.corrections = np.zeros(problem.constraints.index.max(initial=-1) + 1)
         self.mu, self.weak, self.effort = tuning.FIRST_MU, 1.0, 1
-        self.push, self.rung = 0.0, rung
+        self.push = 0.0
 
     def adapt_mu(self, share_holding: float) -> None:
         few, many = tuning.HOLDING

@@ -38,7 +38,8 @@ class Plain:
     @classmethod
     def within(cls, problem: Problem, centre: Floats, room: int, options: Options) -> Self | None:
         """None if it needs more than `room` auxiliary bits, or too many couplings."""
-        layout = SlackLayout.plan(problem.constraints, options["slack_encoding"] or "binary")
+        encoding = options["slack_encoding"]
+        layout = SlackLayout.plan(problem.constraints, encoding or "binary", encoding is None)
         couplings = min(layout.couplings().sum(), layout.size**2 / 2)
         if layout.size > problem.size + room or couplings > most_couplings(options):
             return None

@@ -16,6 +16,7 @@ from dimod_spvar.sources.child.balance import find_centre
 from dimod_spvar.sources.child.ladder import Ladder
 from dimod_spvar.sources.child.learned import Learned
 from dimod_spvar.sources.child.least_squares import Linearized
+from dimod_spvar.sources.child.rungs import Rungs
 from dimod_spvar.sources.child.sizes import QUICK_COUPLINGS, Sizes, size_with, within_bits
 from dimod_spvar.sources.construction.source import Construction
 from dimod_spvar.sources.prepared import Prepared
@@ -26,7 +27,9 @@ LEAST_SIZE = 30
 
 
 class ChildSource(Source):
-    name, has_followers = "child", False
+    """If it `repeats`, a round may send one BQM twice, for more samples of it."""
+
+    name, has_followers, repeats = "child", False, True
 
     def __init__(self, prepared: Prepared) -> None:
         super().__init__(prepared)
@@ -71,22 +74,23 @@ class ChildSource(Source):
         room = max(0, self._sizes.sent[turn.box.free is None] - change.size)
         anchor = None if turn.state is None else change.contract(turn.state[None])[0]
         ladder = Ladder(reduced, anchor, self._learned, room, options, turn.rng)
-        rungs = ladder.rungs(prepared.multiples, child.size is not None)
-        turn.mus = [form.mu(multiple) / prepared.scale for form, multiple in rungs]
+        rungs = None if child.size is None else turn.start.lessons.setdefault("rungs", Rungs())
+        forms = ladder.forms(prepared.multiples, rungs, self.repeats)
+        turn.mus = [form.mu(multiple) / prepared.scale for form, multiple in forms]
         turn.num_free = change.size
         num_reads = kept = options["num_reads"]
         if self._is_sparing:  # each descent takes a pass over the whole problem
-            kept = min(kept, 1 + tuning.DESCENT_TERMS // (len(rungs) * self._num_terms))
+            kept = min(kept, 1 + tuning.DESCENT_TERMS // (len(forms) * self._num_terms))
 
         def request(position: int) -> Request:
-            form, multiple = rungs[position]
+            form, multiple = forms[position]
             bqm, hints = ladder.pushed(form, multiple)
             # A machine's job takes as long whatever its size.
             sweeps = hints.get("num_sweeps", 0) * (child.size is None)
             terms = num_reads * sweeps * (bqm.num_interactions + 10 * len(bqm))
             turn.spend(tuning.CALL_SECONDS + tuning.TERM_SECONDS * terms)
             first = None
-            if anchor is not None and is_machine(child) and position == len(rungs) // 2:
+            if anchor is not None and is_machine(child) and position == len(forms) // 2:
                 first = form.complete(anchor.astype(np.int8))[None]
             hints = hints | {"num_threads": 1}
             return calls.request(turn.start, bqm, num_reads, hints, initial_bits=first)
@@ -99,7 +103,7 @@ class ChildSource(Source):
                 if anchor is not None and np.isin(found.energy, known).all():
                     self._mutate(turn, change)
 
-        requests = [partial(request, position) for position in range(len(rungs))]
+        requests = [partial(request, position) for position in range(len(forms))]
         calls.sample(turn.start, child, requests, receive, time_share=self._time_share(child))
         ladder.learn(turn.anchor)
 
@@ -134,6 +138,10 @@ class ChildOnPart(ChildSource):
         self._is_machine = is_machine(prepared.children[0])
         self.explores = self._options["assist"] and not self._is_machine
 
+    @classmethod
+    def suits(cls, prepared: Prepared) -> bool:
+        return not SmallMachineOnPart.suits(prepared)
+
     def sizes(self, standing: Standing) -> tuple[float, float, float]:
         size, states = self.problem.size, standing.samples.states
         wanted: tuple[float, ...] = 0, size / 5, size / 2
@@ -149,6 +157,18 @@ class ChildOnPart(ChildSource):
 
     def solve(self, turn: Turn) -> None:
         self._call(turn, self.prepared.children[0], within_bits(turn, self._sizes.limit))
+
+
+class SmallMachineOnPart(ChildOnPart):
+    """It solves its few variables at the first try, so a call is better spent on another part."""
+
+    repeats = False
+
+    @classmethod
+    def suits(cls, prepared: Prepared) -> bool:
+        child, sizes = prepared.children[0], Sizes(prepared)
+        is_limited = prepared.options["max_variables"] or is_machine(child)
+        return bool(is_limited) and 2 * sizes.limit < sizes.model
 
 
 class ChildOnWhole(ChildSource):
@@ -180,7 +200,7 @@ class ChildOnWhole(ChildSource):
     def solve(self, turn: Turn) -> None:
         machine, turn.anchor, self._has_begun = self._child.machine, turn.anchor[:0], True
         if not turn.standing.rank()[0]:  # or each fresh sample would lean the same way
-            self._learned = Learned(self.problem, self._learned.rung)
+            self._learned = Learned(self.problem)
         unpaid = machine and turn.start.jobs_left() < max(1, machine.jobs_per_call)
         box = self.problem.working_box
         if unpaid or not self._sizes.fits or not self._call(turn, self._child, box):

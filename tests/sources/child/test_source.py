@@ -116,3 +116,21 @@ def test_a_draw_follows_a_call_that_found_nothing_new_and_is_not_the_childs():
     result = sampler.sample_cqm(qap_cqm(6), max_calls=9, **ONE_READ)
     found = {source["name"]: source["own_samples"] for source in result.info["spvar"]["sources"]}
     assert found["child"] == 9 and found["initial"] > max(tuning.DRAWS)
+
+
+def test_a_row_that_holds_at_two_values_takes_no_slack_bit():
+    x = list(dimod.Binaries(range(5)))
+    objective = -dimod.quicksum((k + 1) * bit for k, bit in enumerate(x))
+    cqm = make_cqm(objective, x[0] + x[3] + x[4] <= 1, x[2] - x[1] - x[3] <= -1)
+    problem, options = from_cqm(cqm).problem, checked({}, published=False)
+    bqm, _ = Plain.within(problem, np.full(5, 0.5), 0, options).at(8)
+    lowest = dimod.ExactSolver().sample(bqm).first.sample
+    sample = {v: lowest[k] for k, v in enumerate(cqm.variables)}
+    assert cqm.check_feasible(sample) and cqm.objective.energy(sample) == optimum(cqm)
+
+
+@pytest.mark.parametrize(("size", "calls"), [(30, {1}), (100, {3})])
+def test_a_small_machine_is_sent_a_part_without_constraints_once(size, calls):
+    cqm = dimod.CQM.from_bqm(dimod.generators.gnm_random_bqm(100, 300, "BINARY", random_state=1))
+    result = MultiPenaltySPVARComposite(Sized(size)).sample_cqm(cqm, max_calls=12, **ONE_READ)
+    assert {r["num_calls"] for r in result.info["spvar"]["rounds"]} - {0} == calls

@@ -20,6 +20,7 @@ from dimod_spvar.search.warm_up import warm_up
 from dimod_spvar.sources.construction.diving import Diving
 from dimod_spvar.sources.construction.source import Construction, Pruning
 from dimod_spvar.sources.construction.undercutting import Undercutting
+from dimod_spvar.sources.exact.slopes import SlopeScaling
 from dimod_spvar.sources.source import Source, Voters
 from dimod_spvar.sources.walk.annealing import BlindAnnealing
 from dimod_spvar.sources.walk.specialised import Regrouping, Routing, Sequencing
@@ -31,6 +32,7 @@ METHODS: dict[str, type[Source]] = {
     "diving": Diving,
     "undercutting": Undercutting,
     "blind-annealing": BlindAnnealing,
+    "slope-scaling": SlopeScaling,
     "sequencing": Sequencing,
     "routing": Routing,
     "regrouping": Regrouping,

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from dimod_spvar.model.arrays import Bools, Floats, Ints, States
-from dimod_spvar.neighbourhoods.graph import Graph
+from dimod_spvar.sources.graph import Graph
 from dimod_spvar.sources.prepared import Prepared
 from dimod_spvar.sources.source import Box, Turn, Voters
 

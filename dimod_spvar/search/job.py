@@ -11,7 +11,6 @@ import numpy as np
 
 from dimod_spvar.model.arrays import Bools, States
 from dimod_spvar.model.problem import Problem
-from dimod_spvar.neighbourhoods.graph import Graph
 from dimod_spvar.runtime.compiling import WITHOUT_KERNELS
 from dimod_spvar.runtime.failures import this_process
 from dimod_spvar.runtime.outcome import Samples
@@ -23,6 +22,7 @@ from dimod_spvar.search.strategies import BACKGROUND, STRATEGIES, Strategy
 from dimod_spvar.search.team import Team
 from dimod_spvar.sources.child.sizes import Sizes
 from dimod_spvar.sources.exact.whole import is_linear_program
+from dimod_spvar.sources.graph import Graph
 from dimod_spvar.sources.prepared import Prepared
 from dimod_spvar.sources.walk.descent import Descent
 

@@ -24,6 +24,7 @@ from dimod_spvar.sources.construction.undercutting import Undercutting
 from dimod_spvar.sources.exact.reduced import ReducedSolve
 from dimod_spvar.sources.exact.refutation import Refutation
 from dimod_spvar.sources.exact.relaxation import RelaxedSolve
+from dimod_spvar.sources.exact.slopes import SlopeScaling, WholeSlopeScaling
 from dimod_spvar.sources.exact.whole import WholeSolve
 from dimod_spvar.sources.products.rounding import Rounding
 from dimod_spvar.sources.products.source import (
@@ -95,6 +96,8 @@ STRATEGIES = [
     Strategy(persistent,           ReducedSolve,           1,      1.5,   0.3,   0.3),
     Strategy(near,                 ReducedSolve,           1,      1,     0.3,   0.3),
     Strategy(released,             ReducedSolve,           0,      1,     0.3,   0.3),
+    Strategy(whole,                WholeSlopeScaling,      0,      8,     0,     0),
+    Strategy(near,                 SlopeScaling,           0,      4,     0,     0),
     Strategy(whole,                OuterSolve,             30,     25,    25,    25),
     Strategy(whole,                ConvexIntegers,         1,      3,     3,     3),
     Strategy(whole,                LocalSolve,             8,      8,     8,     8),

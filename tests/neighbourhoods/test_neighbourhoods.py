@@ -141,7 +141,7 @@ def test_reals_follow_and_of_too_many_those_beside_a_free_variable(monkeypatch):
 
 
 def test_nearness_visits_only_about_as_many_nodes_as_it_frees(monkeypatch):
-    from dimod_spvar.neighbourhoods import graph
+    from dimod_spvar.sources import graph
 
     spread, seen = graph._spread, []
 

@@ -132,16 +132,27 @@ def _ask(
     """The fields of the server's answer, or none."""
     if (process := open_process()) is None:
         return ()
+    if (fields := exchange(process, kind, work, ended, give_up)) is None:
+        return ()
+    process.release()
+    return fields
+
+
+def exchange(
+    process: Process, kind: str, work: dict[str, Any], ended: Callable[[], bool], give_up: float
+) -> tuple[Any, ...] | None:
+    """The fields of its answer. If none comes, the process is killed."""
     answer = None
     try:
         process.send(kind, work)
         while answer is None and not ended() and time.perf_counter() < give_up:
             answer = process.receive(POLL)
     finally:
-        process.kill() if answer is None or answer is LOST else process.release()
+        if answer is None or answer is LOST:
+            process.kill()
     if answer is LOST:
         warn_lost(process.cause)
-    return () if answer is None or answer is LOST else answer[1]
+    return None if answer is None or answer is LOST else answer[1]
 
 
 def open_process() -> Process | None:

@@ -1,7 +1,8 @@
 """The server that runs HiGHS. It is started as a script, and imports nothing of the package.
 
 It is sent pairs: ("solve", task); ("go", (checks, sample)), which allows a solve more checks and
-offers it a sample; and ("conflict", task). It sends ("sample", values), ("bound", bound),
+offers it a sample; ("conflict", task); ("keep", task), which only loads a linear program; and
+("change", changes), which solves that one again. It sends ("sample", values), ("bound", bound),
 ("paused", checks) and, last, ("done", fields of the answer). As a script it writes `GREETING`, and
 from then on the pairs are pickled on stdin and stdout.
 """
@@ -43,16 +44,20 @@ class Server:
         self._inbox, self._send, self._shares_process = inbox, send, shares_process
         self._stopped, self._running = False, threading.Event()
         self._running.set()
+        self._kept: Any = None
 
     def serve(self) -> None:
         import highspy
 
-        handlers = {"solve": self._solve, "conflict": self._conflict}
+        handlers = {"solve": self._solve, "conflict": self._conflict, "keep": self._keep}
         with suppress(queue.Empty):
             while not self._stopped:
                 kind, task = self._inbox.get(timeout=IDLE)
                 if kind in handlers:
+                    self._kept = None
                     self._send(("done", handlers[kind](highspy.Highs(), task)))
+                elif kind == "change":
+                    self._send(("done", self._change(self._kept, task)))
 
     def suspend(self, suspended: bool) -> None:
         self._running.clear() if suspended and not self._stopped else self._running.set()
@@ -69,6 +74,25 @@ class Server:
             highs.cbSimplexInterrupt.subscribe(self._obey)
             highs.cbIpmInterrupt.subscribe(self._obey)
         return highs.passModel(*task["model"]).name != "kError"
+
+    def _keep(self, highs: Any, task: dict[str, Any]) -> tuple[Any, ...]:
+        self._kept = highs
+        return (self._load(highs, task),)
+
+    def _change(self, highs: Any, task: dict[str, Any]) -> tuple[Any, ...]:
+        """From the last basis. HiGHS counts its time limit over all the runs of one program."""
+        import numpy as np
+
+        columns, cost, low, high = task["columns"]
+        highs.changeColsCost(len(columns), columns, cost)
+        highs.changeColsBounds(len(columns), columns, low, high)
+        highs.setOptionValue("time_limit", highs.getRunTime() + task["seconds"])
+        highs.setOptionValue("simplex_iteration_limit", task["iterations"])
+        highs.run()
+        status = highs.getModelStatus().name
+        values = np.array(highs.getSolution().col_value) if status == "kOptimal" else None
+        checks = highs.getInfo().simplex_iteration_count / ITERATIONS_PER_CHECK
+        return status, values, -np.inf, checks
 
     def _conflict(self, highs: Any, task: dict[str, Any]) -> tuple[Any, ...]:
         import numpy as np

@@ -44,14 +44,21 @@ def charges(problem: Problem) -> Bools:
 
 
 class SlopeScaling(Source):
-    name, shortest, growth = "exact", 0.3, 0.1
+    """It gives up after `patience` turns in a row without a move."""
+
+    name, is_single = "exact", True
+    shortest, growth, patience = 0.3, 0.1, 2
+
+    def __init__(self, prepared: Prepared) -> None:
+        super().__init__(prepared)
+        self._failures = 0
 
     @classmethod
     def suits(cls, prepared: Prepared) -> bool:
         return not prepared.problem.num_products and bool(prepared.built(charges).any())
 
     def applies(self, standing: Standing) -> bool:
-        return not standing.rank()[0]
+        return not standing.rank()[0] and self._failures < self.patience
 
     def sizes(self, standing: Standing) -> tuple[float, float, float]:
         most = int(self.problem.domain.integral.sum())
@@ -71,6 +78,7 @@ class SlopeScaling(Source):
             for values in self._search(walk, program.extend(state), turn):
                 turn.offer(change.expand(cleaned(reduced, values, turn)[None]))
         turn.is_solved = walk.num_moves >= ENOUGH_MOVES
+        self._failures = 0 if walk.num_moves or turn.found else self._failures + 1
 
     def _search(self, walk: "Walk", values: Floats, turn: Turn) -> Iterator[Floats]:
         if (best := walk.run(values, self._first_slope(turn), turn)) is not None:
@@ -87,20 +95,13 @@ class SlopeScaling(Source):
 
 
 class WholeSlopeScaling(SlopeScaling):
-    """Its first turn begins with nothing paid for. It gives up after a turn without a move."""
+    """Its first turn begins with nothing paid for."""
 
-    is_single = True
-
-    def __init__(self, prepared: Prepared) -> None:
-        super().__init__(prepared)
-        self._has_begun = self._is_too_slow = False
+    patience, _has_begun = 1, False
 
     @classmethod
     def suits(cls, prepared: Prepared) -> bool:
         return prepared.problem.num_terms <= MAX_TERMS and super().suits(prepared)
-
-    def applies(self, standing: Standing) -> bool:
-        return not self._is_too_slow and super().applies(standing)
 
     def _search(self, walk: "Walk", values: Floats, turn: Turn) -> Iterator[Floats]:
         is_first, self._has_begun = not self._has_begun, True
@@ -108,7 +109,6 @@ class WholeSlopeScaling(SlopeScaling):
             yield (values := fresh)
             turn.budget += turn.spent()
         yield from super()._search(walk, values, turn)
-        self._is_too_slow = not (is_first or walk.num_moves)
 
 
 class Walk:

@@ -1,6 +1,6 @@
 """Random small models with products of reals. No claim may contradict SCIP.
 
-For a longer run, set SPVAR_RANDOM_MODELS to the number of models.
+For a longer run, set NUM_RANDOM_MODELS to the number of models.
 """
 
 import os
@@ -82,7 +82,7 @@ def scips_energy(cqm):
     return model.getObjVal() if model.getNSols() else np.inf
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("SPVAR_RANDOM_MODELS", 12))))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("NUM_RANDOM_MODELS", 12))))
 @pytest.mark.filterwarnings("ignore:no sample is feasible")
 def test_no_claim_is_false(seed, monkeypatch):
     monkeypatch.setattr(dimod, "REAL_INTERACTIONS", True)

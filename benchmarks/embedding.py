@@ -4,6 +4,7 @@ Run `python -m benchmarks.embedding [first] [compiling] [replanning] [overlap]`,
 With no name, it measures them all.
 """
 
+import argparse
 import os
 import re
 import statistics
@@ -12,6 +13,7 @@ import sys
 import tempfile
 import threading
 import time
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -95,7 +97,16 @@ def overlap() -> None:
     print(f"After cancel: back in {statistics.median(delays):.2f} s, and at most {max(delays):.2f}")
 
 
-if __name__ == "__main__":
+def main(argv: Sequence[str] | None = None) -> None:
     measures = {each.__name__: each for each in (first, compiling, replanning, overlap)}
-    for name in sys.argv[1:] or measures:
+    parser = argparse.ArgumentParser("python -m benchmarks.embedding", description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help="default: all")
+    names = parser.parse_args(argv).names
+    if unknown := [name for name in names if name not in measures]:
+        parser.error(f"{unknown[0]} is not one of {', '.join(measures)}")
+    for name in names or measures:
         measures[name]()
+
+
+if __name__ == "__main__":
+    main()

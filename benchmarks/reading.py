@@ -4,14 +4,14 @@ Run `python -m benchmarks.reading`, on Linux. HiGHS writes the LP and MPS files,
 Given model files, it times those instead, each as HiGHS rewrites it in both formats.
 """
 
+import argparse
 import multiprocessing
 import random
 import re
 import statistics
-import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import highspy
@@ -90,10 +90,15 @@ def _quiet_highs() -> highspy.Highs:
     return highs
 
 
-def main() -> None:
-    if sys.argv[1:]:
+def main(argv: Sequence[str] | None = None) -> None:
+    parser = argparse.ArgumentParser("python -m benchmarks.reading", description=__doc__)
+    parser.add_argument("files", nargs="*", metavar="FILE", help="default: generated models")
+    files = parser.parse_args(argv).files
+    if missing := [file for file in files if not Path(file).is_file()]:
+        parser.error(f"{missing[0]} is not a file")
+    if files:
         with tempfile.TemporaryDirectory() as folder:
-            return compare(sys.argv[1:], folder)
+            return compare(files, folder)
     fresh = multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1)
     with tempfile.TemporaryDirectory() as folder, fresh:
         for n in SIZES:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.solvers.grid import STEPS, on_grid
-from benchmarks.solvers.program import OPEN_FACTOR, Program, whole_scale
+from benchmarks.solvers.program import OPEN_FACTOR, POWERS_OF_TEN, Program, whole_scale
 from benchmarks.solvers.run import Run, check_size
 
 # With fewer, it leaves out strategies, and does worse even on two cores.
@@ -47,7 +47,9 @@ def whole_row(
     """A row in integers that every solution of the given one satisfies, if |x| ≤ sizes."""
     reach, scale, error = np.abs(biases) @ sizes, whole_scale(biases), 1e-6
     if scale is None or scale * reach > MAX_SUM:
-        scale = min(MAX_COEFFICIENT / np.abs(biases).max(), MAX_SUM / max(reach, 1))
+        # A power of ten, no coarser than an added column's step, leaves that column exact.
+        wanted = max(MAX_COEFFICIENT / np.abs(biases).max(), POWERS_OF_TEN[-1])
+        scale = 10 ** min(np.ceil(np.log10(wanted)), np.floor(np.log10(MAX_SUM / max(reach, 1))))
         error += np.abs(biases * scale - np.rint(biases * scale)) @ sizes
     ends = np.clip([low * scale - error, high * scale + error], -4 * MAX_SUM, 4 * MAX_SUM)
     return np.rint(biases * scale).astype(int).tolist(), int(np.ceil(ends[0])), int(ends[1] // 1)

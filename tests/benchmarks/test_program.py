@@ -72,6 +72,15 @@ def test_a_row_in_whole_numbers_has_the_same_solutions(step):
     assert ((low <= sums) & (sums <= high)).tolist() == ((truth >= 2) & (truth <= 7)).tolist()
 
 
+@pytest.mark.parametrize("bias", [np.pi, 300 * np.pi, 10_000 * np.pi])
+def test_a_row_in_whole_numbers_keeps_a_column_of_fine_steps_exact(bias):
+    step = 1 / program.POWERS_OF_TEN[-1]
+    sizes = np.array([1, 2 * bias / step])
+    (of_bit, of_steps), _, high = whole_row(np.array([bias, -step]), sizes, -np.inf, 0)
+    assert of_steps < 0
+    assert (high - of_bit) / of_steps * step == pytest.approx(bias, abs=2 * step)
+
+
 def test_a_peers_tolerance_is_not_held_against_it_where_reals_multiply(monkeypatch):
     monkeypatch.setattr(dimod, "REAL_INTERACTIONS", True)
     x, y = (dimod.Real(name, upper_bound=5) for name in "xy")

@@ -12,8 +12,9 @@ from benchmarks.solvers.run import Run, check_size
 WORKERS = 8
 # It needs bounds. This stands for none, on a column that is no factor of a product.
 OPEN = 10**9
-# A row that no power of ten makes whole is scaled until a coefficient or its sum is this large.
-MAX_COEFFICIENT = 1e9
+# A row that no power of ten makes whole is scaled until a coefficient is at least this large,
+# unless its sum would then pass MAX_SUM.
+WANTED_COEFFICIENT = 1e9
 MAX_SUM = 2.0**58
 
 
@@ -48,7 +49,7 @@ def whole_row(
     reach, scale, error = np.abs(biases) @ sizes, whole_scale(biases), 1e-6
     if scale is None or scale * reach > MAX_SUM:
         # A power of ten, no coarser than an added column's step, leaves that column exact.
-        wanted = max(MAX_COEFFICIENT / np.abs(biases).max(), POWERS_OF_TEN[-1])
+        wanted = max(WANTED_COEFFICIENT / np.abs(biases).max(), POWERS_OF_TEN[-1])
         scale = 10 ** min(np.ceil(np.log10(wanted)), np.floor(np.log10(MAX_SUM / max(reach, 1))))
         error += np.abs(biases * scale - np.rint(biases * scale)) @ sizes
     ends = np.clip([low * scale - error, high * scale + error], -4 * MAX_SUM, 4 * MAX_SUM)

@@ -8,7 +8,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from dimod_spvar.runtime import kernel_cache
+from dimod_spvar.runtime.kernel_cache import KernelCache, note_source
 
 KERNELS: list[Any] = []
 # Whether this thread's search is one that must not wait for the compiler.
@@ -21,12 +21,14 @@ def kernel(function: Callable[..., Any]) -> Any:
     """For a function that Python calls."""
     if numba.config.DISABLE_JIT:  # compiled arithmetic wraps round and overflows in silence
         return np.errstate(all="ignore")(function)
+    note_source(function)
     compiled = numba.njit(function, nogil=True, **_OPTIONS)
-    kernel_cache.install(compiled)
+    compiled._cache = KernelCache(compiled)
     KERNELS.append(compiled)
     return compiled
 
 
 def helper(function: Callable[..., Any]) -> Any:
     """For a function that only kernels call, and that is compiled into each of them."""
+    note_source(function)
     return numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)

@@ -41,11 +41,16 @@ def load_triple():
     begun.touch()
 """
 PROGRAM = """
-import sys, tempfile
-if "read-only" in sys.argv:  # permissions would not stop a superuser
-    def refuse(**_):
+import os, sys
+def refuse(event, arguments):
+    is_write = event == "open" and arguments[2] & (os.O_RDWR | os.O_WRONLY)
+    if is_write and "__pycache__" in str(arguments[0]):
         raise PermissionError
-    tempfile.TemporaryFile = refuse
+    if event == "tempfile.mkstemp" and "__pycache__" in arguments[0]:
+        os._exit(1)  # on Windows it would try name after name
+if "read-only" in sys.argv:  # permissions would not stop a superuser
+    sys.dont_write_bytecode = True
+    sys.addaudithook(refuse)
 import parts
 is_cancelled = parts.begun.exists if "cancelled" in sys.argv else None
 from dimod_spvar.search.warm_up import warm_up
@@ -64,7 +69,7 @@ def run(folder, *arguments, **settings):
 
 def test_each_kernel_is_compiled_once_and_serves_a_read_only_install(tmp_path):
     assert run(tmp_path) == "True 1 0"
-    assert run(tmp_path, "read-only") == "False 0 0"
+    assert run(tmp_path, "read-only", XDG_CACHE_HOME=str(tmp_path / "own")) == "False 0 0"
 
 
 def test_the_work_of_a_process_that_dies_is_done_here(tmp_path):

@@ -57,25 +57,33 @@ def test_having_nowhere_to_cache_costs_only_compiling(tmp_path):
 
 PARTS = {
     "__init__": "",
-    "tables": """
+    "shapes": """
 from typing import NamedTuple
-STEP, SCALE, UNUSED = 1, 10, 0
 class Pair(NamedTuple):
     first: int
     second: int
 """,
+    "constants": """
+import enum, numpy
+STEP = 1
+SHIFTS = numpy.array([0, 0])
+class Extra(enum.IntEnum):
+    NONE = 0
+""",
+    "tables": """
+SCALE = 10
+UNUSED = "before"
+""",
     "helpers": """
 from dimod_spvar.runtime.compiling import helper
 from upgraded import tables
-from upgraded.tables import STEP
+from upgraded.constants import SHIFTS, STEP, Extra
 @helper
 def inner(x):
     return x + STEP
 @helper
 def outer(x):
-    return inner(x) * tables.SCALE
-def unrelated():
-    return "before"
+    return inner(x) * tables.SCALE + Extra.NONE.value + SHIFTS[1]
 """,
     "kernels": """
 from dimod_spvar.runtime.compiling import kernel
@@ -87,8 +95,11 @@ def run(pair):
 }
 
 
-@pytest.mark.skipif(bool(os.environ.get("NUMBA_DISABLE_JIT")), reason="nothing is compiled")
-def test_the_cache_follows_all_that_a_kernel_uses_and_nothing_else(tmp_path, monkeypatch):
+@pytest.fixture
+def after(tmp_path, monkeypatch):
+    """Edits a part, and gives the kernel's value in a new import, and whether it was compiled."""
+    if os.environ.get("NUMBA_DISABLE_JIT"):
+        pytest.skip("nothing is compiled")
     (package := tmp_path / "upgraded").mkdir()
     for name, text in PARTS.items():
         (package / f"{name}.py").write_text(text)
@@ -96,41 +107,67 @@ def test_the_cache_follows_all_that_a_kernel_uses_and_nothing_else(tmp_path, mon
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     monkeypatch.setattr("dimod_spvar.runtime.compiling.KERNELS", [])
 
-    def after(part, old, new):
-        """The kernel's value in a new import, and whether it was compiled."""
+    def after(part="tables", old="", new="", once_imported=False):
+        if once_imported:
+            importlib.import_module("upgraded.kernels")
         path = package / f"{part}.py"
+        assert old in path.read_text()
         path.write_text(path.read_text().replace(old, new))
         try:
             run = importlib.import_module("upgraded.kernels").run
-            pair = sys.modules["upgraded.tables"].Pair(first=2, second=5)
+            pair = importlib.import_module("upgraded.shapes").Pair(first=2, second=5)
             return run(pair), bool(run.stats.cache_misses)
         finally:
             for name in [name for name in sys.modules if name.startswith("upgraded")]:
                 del sys.modules[name]
 
-    assert after("tables", "", "") == (30, True)
-    assert after("tables", "10, 0", "10, 7") == (30, False)
-    assert after("helpers", '"before"', '"after"') == (30, False)
+    return after
+
+
+def test_the_cache_follows_all_that_a_kernel_uses_and_no_other_file(after):
+    assert after() == (30, True)
+    assert after("tables", '"before"', '"after"') == (30, False)
     assert after("helpers", "x + STEP", "x - STEP") == (10, True)
-    assert after("tables", "1, 10", "-2, 10") == (40, True)
-    assert after("tables", "-2, 10", "-2, 100") == (400, True)
-    assert after("tables", "first: int\n    second", "second: int\n    first") == (400, True)
+    assert after("constants", "STEP = 1", "STEP = -2") == (40, True)
+    assert after("tables", "SCALE = 10", "SCALE = 100") == (400, True)
+    assert after("constants", "NONE = 0", "NONE = 1") == (401, True)
+    assert after("constants", "[0, 0]", "[0, 2]") == (403, True)
+    assert after("shapes", "first: int\n    second", "second: int\n    first") == (403, True)
 
 
-def test_every_kernel_has_the_same_fingerprint_in_another_process():
+@pytest.mark.parametrize("edit", [("kernels", "first", "second"), ("helpers", "x +", "3 + x +")])
+def test_an_upgrade_that_cannot_be_saved_never_runs_the_old_code(after, monkeypatch, edit):
+    def full(*_):
+        raise OSError(28, "No space left on device")
+
+    assert after() == (30, True)
+    monkeypatch.setattr("numba.core.caching.IndexDataCacheFile._save_data", full)
+    assert after(*edit) == after() == (60, True)
+    part, old, new = edit
+    assert after(part, new, old) == (30, False)
+
+
+def test_a_process_that_outlives_an_upgrade_leaves_no_old_code_for_the_new_release(after):
+    assert after("helpers", "x + STEP", "x - STEP", once_imported=True) == (30, True)
+    assert after() == (10, True)
+
+
+def test_every_kernel_has_the_same_file_in_another_process():
     program = """if True:
-        import dimod_spvar.composites.tuned, dimod_spvar.samplers.compound.sampler
+        import {}
         from dimod_spvar.runtime.compiling import KERNELS
-        from dimod_spvar.runtime.fingerprint import fingerprint
-        print(*(fingerprint(kernel, ()) for kernel in KERNELS))
+        for kernel in KERNELS:
+            print(kernel._cache._file("", (), kernel.targetctx.codegen())._index_name)
     """
+    modules = ["dimod_spvar.composites.tuned", "dimod_spvar.samplers.compound.tables"]
     first, second = (
         subprocess.check_output(
-            [sys.executable, "-c", program], env=os.environ | {"PYTHONHASHSEED": seed}
+            [sys.executable, "-c", program.format(", ".join(modules[::step]))],
+            env=os.environ | {"PYTHONHASHSEED": seed},
         ).split()
-        for seed in "12"
+        for seed, step in [("1", 1), ("2", -1)]
     )
-    assert first == second and len(set(first)) == len(first) > 5
+    assert set(first) == set(second) and len(set(first)) == len(first) > 5
 
 
 @pytest.mark.parametrize(

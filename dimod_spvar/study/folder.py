@@ -89,6 +89,14 @@ def write_whole(path: Path, data: bytes) -> None:
             file.flush()
             os.fsync(file.fileno())
         draft.replace(path)
+    except OSError as error:
+        cause = error.strerror
+        if isinstance(error, PermissionError) and draft.exists():  # Windows replaces no open file
+            cause = (
+                "it can't be replaced; if a program such as Excel has it open, close it and run "
+                "again, which repeats no finished run"
+            )
+        raise OSError(error.errno, cause, str(path)) from None
     finally:
         draft.unlink(missing_ok=True)
 

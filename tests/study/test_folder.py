@@ -148,3 +148,20 @@ def test_version_1_is_read_as_documented(tmp_path):
     )
     (row,) = stored.run()
     assert (row["approx_ratio"], row["incorrect_fixes"], row["seconds"]) == (1.5, 2, 0.5)
+
+
+@pytest.mark.parametrize("name", ["summary.csv", "study.json"])
+def test_a_file_that_another_program_has_open_is_named_and_costs_no_run(tmp_path, name):
+    def replace(draft, path):
+        if path.name == name:
+            raise PermissionError(13, "Access is denied", str(draft))
+        os.replace(draft, path)
+
+    expected = study(tmp_path).run()
+    with (tmp_path / name).open(), pytest.MonkeyPatch.context() as patch:
+        if os.name != "nt":  # where being open is enough
+            patch.setattr("pathlib.Path.replace", replace)
+        with pytest.raises(PermissionError, match="close it and run again") as caught:
+            study(tmp_path).run()
+    assert caught.value.filename == str(tmp_path / name) and not list(tmp_path.glob(".*"))
+    assert study(tmp_path, child := Spy()).run() == expected and not child.keywords

@@ -90,7 +90,7 @@ def write_whole(path: Path, data: bytes) -> None:
             os.fsync(file.fileno())
         draft.replace(path)
     except OSError as error:
-        cause = error.strerror
+        cause = error.strerror or str(error)
         if isinstance(error, PermissionError) and draft.exists():  # Windows replaces no open file
             cause = (
                 "it can't be replaced; if a program such as Excel has it open, close it and run "

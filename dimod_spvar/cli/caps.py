@@ -52,11 +52,13 @@ class _Found:
         return [v for v in self.instance.capped if abs(self.sample.get(v, 0)) >= least]
 
 
-def read_to_solve(path: Path, format: str | None, start: Path | None) -> Instance:
+def read_to_solve(
+    path: Path, format: str | None, start: Path | None, encoding: str | None = None
+) -> Instance:
     """Read a file with a cap that has room for the start, and without the library's warning."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "a cap of .* is assumed")
-        instance = read(path, format)
+        instance = read(path, format, encoding=encoding)
     if start is None or not instance.capped:
         return instance
     widest = _widened(instance, WIDEST)

@@ -70,7 +70,7 @@ def run(args: argparse.Namespace) -> int:
 
     options = {"seed": random.randrange(_SEEDS), **solve_flags.keywords(args)}
     with redirect_stdout(sys.stderr):  # Whatever a sampler prints is no part of the answer.
-        instance = read_to_solve(args.file, args.format, args.start)
+        instance = read_to_solve(args.file, args.format, args.start, args.encoding)
         reference = _reference(instance) if args.reference is None else args.reference
         start = {}
         if args.start:

@@ -7,6 +7,7 @@ import re
 from pathlib import Path
 from typing import Any
 
+from dimod_spvar.cli.encoding import add_encoding
 from dimod_spvar.cli.samplers import CQM_SAMPLERS, SAMPLERS
 
 _ENCODINGS = ("one-hot", "domain-wall", "binary", "unary", "slack-free")
@@ -84,6 +85,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         choices=("qap", "qkp", "lp", "mps", "qplib", "cqm"),
         help="(default: told by the content)",
     )
+    add_encoding(add)
     add("--reference", type=finite, metavar="VALUE", help="the best known objective, for the gap")
 
     budget = parser.add_argument_group("budget", "With no limit, the search stops by itself.")

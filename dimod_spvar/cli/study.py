@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from dimod_spvar.cli import console
 from dimod_spvar.cli.console import Exit
+from dimod_spvar.cli.encoding import add_encoding
 from dimod_spvar.cli.samplers import SAMPLERS
 from dimod_spvar.cli.solve_flags import PENALTIES, assignment
 
@@ -55,6 +56,7 @@ def add_parser(subparsers: Any) -> None:
         choices=("qap", "qkp", "lp", "mps", "qplib", "cqm"),
         help="(default: told by the content)",
     )
+    add_encoding(add)
     add("--out", type=Path, required=True, metavar="DIR", help="the study's folder")
     add("--dry-run", action="store_true", help="only show how many child calls are left")
 
@@ -117,7 +119,7 @@ def add_parser(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> int:
     from dimod_spvar.problems import read
 
-    instance = read(args.file, args.format)
+    instance = read(args.file, args.format, encoding=args.encoding)
     options = {name: getattr(args, name) for name in _FLAGS if getattr(args, name) is not None}
     options["child_parameters"] = dict(args.child_parameters or ())
     if args.reference_solution is not None:

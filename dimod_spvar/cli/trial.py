@@ -12,6 +12,7 @@ from typing import Any
 
 from dimod_spvar.cli import console
 from dimod_spvar.cli.console import Exit
+from dimod_spvar.cli.encoding import add_encoding
 from dimod_spvar.cli.samplers import SAMPLERS, check_parameters
 from dimod_spvar.cli.solve_flags import assignment
 
@@ -36,6 +37,7 @@ def add_parser(subparsers: Any) -> None:
     add("file", type=Path, metavar="FILE", help="a model file, which may be compressed")
     formats = "qap", "qkp", "lp", "mps", "qplib", "cqm"
     add("--format", choices=formats, help="(default: told by the content)")
+    add_encoding(add)
     add("--sampler", choices=SAMPLERS, default="neal", help="the machine (default: neal)")
     count: dict[str, Any] = {"type": int, "metavar": "N"}
     add("--jobs", **count, default=20, help="for each run of each way (default: 20)")
@@ -61,7 +63,10 @@ def run(args: argparse.Namespace) -> int:
     from dimod_spvar.problems import read
     from dimod_spvar.study.trials import Trial
 
-    instance, given = read(args.file, args.format), dict(args.child_parameter or ())
+    instance, given = (
+        read(args.file, args.format, encoding=args.encoding),
+        dict(args.child_parameter or ()),
+    )
     out = args.out or Path(f"{args.file.stem}-trial-{args.sampler}-{args.jobs}-{args.seed}")
     with SAMPLERS[args.sampler]() as child:
         check_parameters(child, given, None)

@@ -124,19 +124,22 @@ class Instance:
         """Return the file's name for a constraint of :attr:`cqm`, which may be one of its parts."""
         return file_name(label) if self.format in _PARSERS else label
 
-    def read_solution(self, path: StrPath, *, strict: bool = True) -> dict[Hashable, float]:
+    def read_solution(
+        self, path: StrPath, *, strict: bool = True, encoding: str | None = None
+    ) -> dict[Hashable, float]:
         """Return the sample of :attr:`cqm` in a ``name value`` file. It may be infeasible.
 
         Args:
             strict: If false, names that the model no longer has are ignored with one warning, as
                 long as it has most of them.
+            encoding: As for :func:`read`.
 
         Raises:
             ValueError: The file is damaged, or has a name or a value that the model does not.
         """
         cqm = self.cqm
-        with naming(path):
-            values = parse_solution(read_text(path), cqm, self.variables, strict)
+        with naming(path) as notes:
+            values = parse_solution(read_text(path, notes, encoding), cqm, self.variables, strict)
         for curve in self._curves:  # A cost is ours to work out. At a jump it is the better one.
             x = values[curve.operand]
             values.setdefault(curve.result, curve.reach(x, x)[self.maximize])
@@ -164,13 +167,15 @@ class Instance:
         return Reference(self._stated_optimum, None, self.path)
 
 
-def read(path: StrPath, format: str | None = None) -> Instance:
+def read(path: StrPath, format: str | None = None, *, encoding: str | None = None) -> Instance:
     """Read an LP, MPS, QPLIB, QAPLIB, QKP or saved CQM file, recognised by its content.
 
     Args:
         path: The file, which may be compressed with gzip, bzip2 or xz.
         format: ``"lp"``, ``"mps"``, ``"qplib"``, ``"qap"``, ``"qkp"`` or ``"cqm"``, to say which
             it is.
+        encoding: Of the text, such as ``"cp1251"``. Without it, UTF-8, UTF-16, UTF-32, cp932 and
+            Latin-1 are told by the content.
 
     Raises:
         ValueError: The file is cut off, damaged, ambiguous or too large, or has something that
@@ -178,12 +183,12 @@ def read(path: StrPath, format: str | None = None) -> Instance:
         OSError: The file cannot be opened.
 
     Warns:
-        UserWarning: Some variables had to be :attr:`~Instance.capped`.
+        UserWarning: Some variables had to be :attr:`~Instance.capped`, or the encoding is in doubt.
     """
     if format is not None and format not in _FORMATS:
         raise ValueError(f"format must be one of {', '.join(_FORMATS)}, not {format!r}")
     path = Path(path)
-    with naming(path):
+    with naming(path) as notes:
         data = read_bytes(path)
         if format == "cqm" or (format is None and is_saved_model(data)):
             return Instance(path, "cqm", False, parse_cqm(data))
@@ -193,7 +198,7 @@ def read(path: StrPath, format: str | None = None) -> Instance:
                 "model.write('model.lp') in Pyomo, 'write mmodel;' in AMPL, or "
                 'write_to_file(model, "model.mps") in JuMP'
             )
-        text = decode(data)
+        text = decode(data, notes, encoding)
         del data
         for usual, reader in _BULK_READERS.items():
             with suppress(Unusual):

@@ -16,8 +16,8 @@ def read_qap(path: StrPath) -> QAP:
     Raises:
         ValueError: The file is cut off, damaged or ambiguous.
     """
-    with naming(path):
-        return parse_qap(parse_numbers(read_text(path)), Path(path).stem)[0]
+    with naming(path) as notes:
+        return parse_qap(parse_numbers(read_text(path, notes)), Path(path).stem)[0]
 
 
 def read_qap_solution(path: StrPath, qap: QAP) -> list[int]:
@@ -29,8 +29,8 @@ def read_qap_solution(path: StrPath, qap: QAP) -> list[int]:
     Raises:
         ValueError: The file is damaged, or does not match ``qap``.
     """
-    with naming(path):
-        numbers = parse_numbers(read_text(path))
+    with naming(path) as notes:
+        numbers = parse_numbers(read_text(path, notes))
         n = numbers.n
         if n != qap.n:
             raise ValueError(f"the solution is for n = {n}, but the instance has n = {qap.n}")

@@ -18,8 +18,8 @@ def read_qkp(path: StrPath) -> QKP:
     Raises:
         ValueError: The file is cut off or damaged.
     """
-    with naming(path):
-        return parse_qkp(parse_numbers(read_text(path)), Path(path).stem)
+    with naming(path) as notes:
+        return parse_qkp(parse_numbers(read_text(path, notes)), Path(path).stem)
 
 
 def qkp_length(n: int) -> int:

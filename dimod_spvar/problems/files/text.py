@@ -1,21 +1,21 @@
 """From a file as someone saved it to text, with errors that name the file."""
 
-import codecs
 import math
 import os
 import re
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import charset_normalizer
+
 from dimod_spvar.problems.files.packing import SMALL, StrPath, read_bytes
 
-# UTF-32 first: its little-endian mark begins with UTF-16's.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp932", "latin_1"]
+# charset_normalizer's measure of mess. Its default is for prose, and refuses some lists of names.
+# UTF-16 that is taken for UTF-8 has 4.
+_MOST_MESS = 2.0
+_CURE = "if that is wrong, give its encoding or save it as UTF-8"
 _PACKED = (b"\x1f\x8b", b"PK\x03\x04", b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf")
 _CONTROL = [*map(chr, range(0x09)), *map(chr, range(0x0E, 0x1A))]
 # Invisible marks go; the no-break space and the typographic minus become plain ones.
@@ -32,32 +32,34 @@ _LONGEST_QUOTE = 60
 
 
 @contextmanager
-def naming(path: StrPath) -> Iterator[None]:
-    """Put the file's name in front of any ``ValueError``."""
+def naming(path: StrPath) -> Iterator[list[str]]:
+    """Put the file's name in front of any ``ValueError``, and the notes in this list after it."""
+    notes: list[str] = []
     try:
-        yield
+        yield notes
     except ValueError as error:
-        raise ValueError(f"{os.fspath(path)}: {error}") from None
+        raise ValueError(" ".join([f"{os.fspath(path)}: {error}", *notes])) from None
 
 
-def read_text(path: StrPath) -> str:
+def read_text(path: StrPath, notes: list[str] | None = None, encoding: str | None = None) -> str:
     """Return the text of a file, as :func:`decode` gives it."""
-    return decode(read_bytes(path))
+    return decode(read_bytes(path), [] if notes is None else notes, encoding)
 
 
-def decode(data: bytes) -> str:
-    """Return the text in UTF-8, UTF-16, UTF-32 or Latin-1 data, with plain line ends."""
+def decode(data: bytes, notes: list[str], encoding: str | None = None) -> str:
+    """Return the text, with plain line ends. ``notes`` is told of any doubt about its encoding."""
     if data.startswith(_PACKED):
         raise ValueError("this is an archive or a workbook, or is compressed twice; unpack it")
     if len(data) > SMALL and _is_nearly_blank(data):
         raise ValueError("the file is almost all blank space or empty lines; remove them")
-    encoding = _wide_encoding(data)
     try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        if encoding:
-            raise ValueError(f"the file is cut off or is not valid {encoding.upper()}") from None
-        text = data.decode("latin-1")  # Numbers and keywords are the same in every code page.
+        text = data.decode(encoding) if encoding else _detected(data, notes)
+    except LookupError:
+        raise ValueError(f"{encoding!r} is not a text encoding, as utf-8 or cp932 is") from None
+    except UnicodeDecodeError as error:
+        raise ValueError(f"byte {error.start} is not valid {encoding}") from None
+    if encoding:
+        notes.append(f"(the file was read as {encoding})")
     if any(character in text for character in _CONTROL):
         raise ValueError("this is not a text file")
     if "\r" in text and "\n" in text:
@@ -115,12 +117,17 @@ def _is_nearly_blank(data: bytes) -> bool:
     return 20 * len(b"".join(sample.split())) < len(sample)
 
 
-def _wide_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
-            return encoding
-    # With no mark, UTF-16 shows as a zero in every other byte.
-    even, odd = data[0:200:2].count(0), data[1:200:2].count(0)
-    if max(even, odd) > min(len(data), 200) / 4 and not min(even, odd):
-        return "utf-16-le" if odd else "utf-16-be"
-    return None
+def _detected(data: bytes, notes: list[str]) -> str:
+    readings = charset_normalizer.from_bytes(
+        data, cp_isolation=_ENCODINGS, threshold=_MOST_MESS, preemptive_behaviour=False
+    )
+    # The library ranks by how much a reading is like prose. No other encoding is UTF-8 by chance.
+    best = min(readings, key=lambda reading: reading.encoding != "utf_8", default=None)
+    if best is None:
+        raise ValueError(f"this is not a text file, or is cut off or is not valid UTF-16; {_CURE}")
+    if best.encoding != "utf_8":
+        note = f"the file is not UTF-8, and was read as {best.encoding}; {_CURE}"
+        notes.append(f"({note})")
+        if any(other is not best and other.chaos == best.chaos for other in readings):
+            warnings.warn(f"another encoding fits as well: {note}", stacklevel=4)
+    return str(best)

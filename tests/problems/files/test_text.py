@@ -16,6 +16,7 @@ SAVINGS = {
     "UTF-16 without a mark": lambda text: text.encode("utf-16-le"),
     "UTF-32": lambda text: text.encode("utf-32"),
     "Latin-1 comment": lambda text: f"{text}\\ créé à Évry\n".encode("latin-1"),
+    "cp932 title": lambda text: f"工場の生産計画\n{text}".encode("cp932"),
     "CRLF": lambda text: text.replace("\n", "\r\n"),
     "CRLF converted twice": lambda text: text.replace("\n", "\r\r\n"),
     "CR": lambda text: text.replace("\n", "\r"),
@@ -62,3 +63,67 @@ def test_a_solution_reads_the_same(saving, tmp_path):
 )
 def test_what_is_no_model_is_refused(content, cause, tmp_path):
     assert cause in refusal(write(tmp_path / "a.dat", content))
+
+
+def named(row, column, padding=0):
+    """An LP file, whose other rows keep its two names from the places that a detector samples."""
+    rows = [f"r{k}: {k + 1} y <= 9999\n" for k in range(padding)]
+    rows.insert(padding // 10, f"{row}: 2 {column} + y <= 4\n")
+    return f"Maximize\nOBJ: 3 y\nSubject To\n{''.join(rows)}End\n"
+
+
+def assert_is_named(instance, row, column):
+    constraint = instance.cqm.constraints[row]
+    assert dict(constraint.lhs.linear) == {column: 2, "y": 1} and constraint.rhs == 4
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("row", "column", "encoding"),
+    [
+        ("予算", "製品A", "cp932"),  # Some second bytes are signs of the LP format.
+        ("能力表", "ソース", "cp932"),
+        ("データ", "ポンプ_ゾーン", "cp932"),
+        ("größe", "Köln", "latin-1"),
+        ("coût", "café", "latin-1"),
+        ("créé", "größe", "utf-8"),  # Read as cp932, these are more like prose.
+        ("créé", "größe", "utf-16-le"),
+        ("予算", "りんご", "utf-16-be"),
+        ("Σ²", "🍎🍐", "utf-8"),
+    ],
+)
+def test_names_keep_their_letters(row, column, encoding, tmp_path):
+    path = write(tmp_path / "a.lp", named(row, column).encode(encoding))
+    assert_is_named(read(path), row, column)
+
+
+@pytest.mark.parametrize("encoding", ["cp1251", "koi8-r", "gbk", "cp932", "utf-32-be"])
+def test_the_encoding_can_be_given(encoding, tmp_path):
+    path = write(tmp_path / "a.lp", named("бюджет", "хлеб").encode(encoding))
+    assert_is_named(instance := read(path, encoding=encoding), "бюджет", "хлеб")
+    path = write(tmp_path / "a.sol", "хлеб 1\ny 2\n".encode(encoding))
+    assert instance.read_solution(path, encoding=encoding) == {"хлеб": 1, "y": 2}
+
+
+def test_a_tie_between_encodings_draws_a_warning(tmp_path):
+    path = write(tmp_path / "a.lp", named("größe", "Köln", 500).encode("latin-1"))
+    with pytest.warns(UserWarning, match="not UTF-8.*give its encoding"):
+        read(path)
+    assert_is_named(read(path, encoding="latin-1"), "größe", "Köln")
+
+
+@pytest.mark.parametrize(
+    ("saved", "given", "cause"),
+    [
+        ("cp932", None, "line 4.*not UTF-8, and was read as cp932.*give its encoding"),
+        ("utf-8", None, "line 4(?!.*UTF-8)"),
+        ("cp932", "cp932", "line 4.*read as cp932"),
+        ("cp932", "utf-8", "byte 29 is not valid utf-8"),
+        ("cp932", "cp9932", "'cp9932' is not a text encoding"),
+        ("cp932", "hex", "'hex' is not a text encoding"),
+    ],
+)
+def test_an_error_says_how_the_file_was_read(saved, given, cause, tmp_path):
+    path = write(tmp_path / "a.lp", named("予算", "製品").replace("<=", "<= <=").encode(saved))
+    with pytest.raises(ValueError, match=cause):
+        read(path, encoding=given)

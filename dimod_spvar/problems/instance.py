@@ -42,7 +42,7 @@ _BULK_READERS = {"lp": read_usual_lp, "mps": read_usual_mps}
 # Below this many characters, arrays cost more than they save.
 _LEAST_BULK = 10_000
 # g for text or b for binary, with the options; then the counts of variables, rows and objectives.
-_AMPL = re.compile(r"\s*+[gb]\d++(?:[ \t]++-?\d++)++.*\n\s*+\d++[ \t]++\d++[ \t]++\d++[ \t]++\d")
+_AMPL = re.compile(r"\s*+[gb]\d++(?>[ \t]++-?\d++)++.*\n\s*+\d++[ \t]++\d++[ \t]++\d++[ \t]++\d")
 
 
 @dataclass(frozen=True)

@@ -22,16 +22,16 @@ from dimod_spvar.problems.files.table import Columns, Flags, Floats, Ints, Sums,
 from dimod_spvar.problems.files.text import written_by
 from dimod_spvar.problems.files.words import Part, Unusual, Words, require
 
-_START = re.compile(r"(?:\s++|\\.*+)*+m(?:in|ax)(?:imi[sz]e|imum)?\s", re.I)
-_NAME = rf"[^{OPERATORS}0-9.,;(](?:[^{OPERATORS}(]++|{INDEX})*+"
-_NAMES = re.compile(rf"(?:{_NAME}\n)*+")
-_NUMBERS = re.compile(rf"(?:[+-]?{NUMBER}\n)*+")
+_START = re.compile(r"(?>\s++|\\.*+)*+m(?:in|ax)(?:imi[sz]e|imum)?\s", re.I)
+_NAME = rf"[^{OPERATORS}0-9.,;(](?>[^{OPERATORS}(]++|{INDEX})*+"
+_NAMES = re.compile(rf"(?>{_NAME}\n)*+")
+_NUMBERS = re.compile(rf"(?>[+-]?{NUMBER}\n)*+")
 _FACTOR, _PRODUCT = r"(?:s[nm]?+|m)", r"v(?:\*v|\^n)"
-_BRACKETS = rf"\[(?:n?{_PRODUCT})?+(?:{_FACTOR}{_PRODUCT})*+\]/n"
-_MORE = rf"(?:{_FACTOR}v|s[nm]|m)*+"
-_OBJECTIVE = re.compile(rf"L?(?:{_BRACKETS}|(?:n?v|n)?+{_MORE}(?:s{_BRACKETS})?){_MORE}")
-_CONSTRAINTS = re.compile(rf"(?:L?(?:n?v)?+(?:{_FACTOR}v)*+[<>=];)*+")
-_BOUNDS = re.compile(r"(?:[nmi]<v(?:<[nmi])?+|v[<>=][nmi]|vf)*+")
+_BRACKETS = rf"\[(?>n?{_PRODUCT})?+(?>{_FACTOR}{_PRODUCT})*+\]/n"
+_MORE = rf"(?>{_FACTOR}v|s[nm]|m)*+"
+_OBJECTIVE = re.compile(rf"L?(?:{_BRACKETS}|(?>n?v|n)?+{_MORE}(?:s{_BRACKETS})?){_MORE}")
+_CONSTRAINTS = re.compile(rf"(?>L?(?>n?v)?+(?>{_FACTOR}v)*+[<>=];)*+")
+_BOUNDS = re.compile(r"(?>[nmi]<v(?><[nmi])?+|v[<>=][nmi]|vf)*+")
 _INFINITIES = {
     sign + word: float(sign + word)
     for sign in ("", "+", "-")

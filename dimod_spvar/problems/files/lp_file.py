@@ -20,6 +20,10 @@ _LAST_SEMICOLON = re.compile(r"(?<!\S)(\S*);[ \t]*$", re.M)
 _NAME_WITH_SEMICOLON = re.compile(r"(?<!\S)(\S+);[ \t]++[-+<>=]")
 # SCIP turns a constraint that the format lacks into a comment: \   [xor] <name>: xor(...)
 _LEFT_OUT = re.compile(r"\n\\ +\[(\w+)\] <")
+# An objective or a constraint of lp_solve's.
+_STATEMENT = re.compile(
+    r"^[ \t]*+m(?:in|ax)\w*+\s*+:[^;:]*+;|[<>=][\s+-]*+[\w.]++\s*+;", re.I | re.M
+)
 _NUMBERS_ONLY = re.compile(r"^[ \t,;]*+[0-9][0-9 \t,;.]*+$", re.M)
 _HEADING = re.compile(
     r"""[ \t]*+(?:
@@ -75,11 +79,11 @@ _Section = tuple[str, int, int]
 
 def is_lp(text: str) -> bool:
     """Whether the text has LP headings, other than in the title or comments of a table."""
-    text = _strip_comments(text)
-    headings = _headings(text)
-    numbers = _NUMBERS_ONLY.search(text)
-    if not headings or numbers is None:
-        return bool(headings)
+    bare = _strip_comments(text)
+    headings = _headings(bare)
+    numbers = _NUMBERS_ONLY.search(bare)
+    if numbers is None:
+        return bool(headings) or _is_lp_solves(text, headings)
     return len(headings) > 1 and headings[0].start() < numbers.start()
 
 
@@ -88,6 +92,11 @@ def lay_out(text: str) -> tuple[str, list[_Section]]:
     if written_by("SCIP", text):
         _refuse_left_out(text)
     bare = _strip_comments(text)
+    if ";" in text and _is_lp_solves(text, _headings(bare)):
+        raise ValueError(
+            "this is lp_solve's own LP format, which is not supported; export MPS instead: "
+            "lp_solve model.lp -parse_only -wfmps model.mps"
+        )
     return bare, list(_sections(bare, by_pulp=bool(_PULP.match(text))))
 
 
@@ -123,6 +132,12 @@ def parse_lp(text: str) -> Draft:
     for column in declared["binary"]:
         column.make_binary()
     return draft
+
+
+def _is_lp_solves(text: str, headings: list[re.Match[str]]) -> bool:
+    """Its statements end in semicolons, and it has none of the headings that make a model."""
+    kinds = {heading.lastgroup for heading in headings}
+    return kinds.isdisjoint((*_OBJECTIVES, "constraints", "end")) and bool(_STATEMENT.search(text))
 
 
 def _drop_placeholders(draft: Draft) -> None:

@@ -12,7 +12,7 @@ _SCIP_WORD = r"[^\s+\-<>=*\[\]][^\s^]*+"
 # A name follows a signed coefficient, a product's star or a lower bound, or is called free.
 _SCIP_NAME = re.compile(
     rf"(?:(?<!\S)[+-]{NUMBER}| \*|^ \S++ <=|^(?= .* free$)) "
-    rf"({_SCIP_WORD}(?: (?!free$){_SCIP_WORD}){{0,20}}+)",
+    rf"({_SCIP_WORD}(?> (?!free$){_SCIP_WORD}){{0,20}}+)",
     re.M,
 )
 _PULP_NAME = re.compile(r"(\w[^<=*^:+\-\[\]>/]*+)[<=*^][^+\-\[\]>/]*+")

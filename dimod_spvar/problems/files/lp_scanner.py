@@ -11,11 +11,11 @@ NUMBER = r"(?>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
 SENSE = r"(?><=|>=|=<|=>|==|<|>|=)"
 OPERATORS = r"\s\\:+\-<>=^/*\[\]"
 # Between brackets an operator is part of the name, as in x[Los-Angeles] and x(-1, 2).
-INDEX = r"\[(?!\s)(?:[^\[\]\n*^]|\[[^\[\]\n]*+\])*+\]|\((?:, |[^\s()])*+\)"
-NAME = rf"[^{OPERATORS}0-9.,;](?:[^{OPERATORS}(]++|{INDEX}|\(|/(?=[^\W\d])|:++(?=\w))*+"
+INDEX = r"\[(?!\s)(?>[^\[\]\n*^]|\[[^\[\]\n]*+\])*+\]|\((?>, |[^\s()])*+\)"
+NAME = rf"[^{OPERATORS}0-9.,;](?>[^{OPERATORS}(]++|{INDEX}|\(|/(?=[^\W\d])|:++(?=\w))*+"
 INFINITY = rf"(?i:inf(?:inity)?)(?![^{OPERATORS}])"
 LIMIT = rf"(?:[+-]\s*+){{0,2}}(?:{NUMBER}|{INFINITY})"
-LABEL = rf"(?:{INDEX}|[^\s:<>=])++(?=\s*+:)"
+LABEL = rf"(?>{INDEX}|[^\s:<>=])++(?=\s*+:)"
 
 
 def token(pattern: str) -> re.Pattern[str]:
@@ -37,7 +37,7 @@ _SIGNS = token(r"(?:[+-](?!>)\s*+){1,2}")
 _OPEN, _CLOSE, _TIMES = token(r"\["), token(r"\]"), token(r"\*")
 _SQUARE, _HALF = token(r"\^\s*+2(?![0-9.])"), token(r"/\s*+2(?:\.0*)?(?![0-9.])")
 # Gurobi, HiGHS and SCIP put a space before every sign, and leave a hyphen in a name as it is.
-_SPACED_NAME = token(rf"{NAME}(?:[-/]++(?:{INDEX}|[^{OPERATORS}])*+)*+")
+_SPACED_NAME = token(rf"{NAME}(?>[-/]++(?>{INDEX}|[^{OPERATORS}])*+)*+")
 
 
 class Scanner:

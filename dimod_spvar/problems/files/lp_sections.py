@@ -20,7 +20,7 @@ from dimod_spvar.problems.files.text import quoted
 # A right-hand side ends its line or meets a label: in "x <= 2 y" nothing may be left over.
 _LAST_LIMIT = re.compile(rf"{LIMIT}[ \t]*+(?:\n|\Z|(?<=[ \t]){LABEL})")
 _CONDITION = re.compile(
-    r"(?:[^\n:=]|:(?=\S)){1,999}+(?<![<>])\s*+==?\s*+[01](?:\.0*)?\s*+(?:->|<->|<-(?!\s*[0-9.]))"
+    r"(?>[^\n:=]|:(?=\S)){1,999}+(?<![<>])\s*+==?\s*+[01](?:\.0*)?\s*+(?:->|<->|<-(?!\s*[0-9.]))"
 )
 _LEADING_LIMIT = re.compile(rf"{LIMIT}\s*+{SENSE}")
 _ARROW, _FREE, _COLONS = token("->"), token(r"(?i:free)(?!\S)"), token("::")

@@ -13,7 +13,7 @@ from dimod_spvar.problems.files.mps_sections import SENSES, SHARES
 from dimod_spvar.problems.files.table import Columns, Floats, Ints, Products, Sums, Table, limits
 from dimod_spvar.problems.files.words import Part, Words, require
 
-_START = re.compile(r"(?:(?:\*.*|[ \t]*)\n)*+(?:NAME|OBJSENSE|ROWS)\s")
+_START = re.compile(r"(?>(?:\*.*|[ \t]*)\n)*+(?:NAME|OBJSENSE|ROWS)\s")
 _UNINDENTED = re.compile(r"\n([^ \t\n].*)")
 _ORDER = re.compile(r"(NAME |OBJSENSE )*ROWS COLUMNS (RHS )?(RANGES )?(BOUNDS )?(Q\w+ )?ENDATA")
 _OBJECTIVE = 0  # Its position among the rows, once they are sorted.

@@ -9,7 +9,7 @@ from dimod_spvar.problems.files.mps_sections import SECTIONS, Sections
 from dimod_spvar.problems.files.text import lines, quoted, written_by
 
 _SIGNS = re.compile(
-    r"^[ \t]*(?:ROWS[ \t]*\n(?:[ \t]*(?:\*.*)?\n)*+[ \t]*[NLGE][ \t]|ENDATA\s*$)", re.I | re.M
+    r"^[ \t]*(?:ROWS[ \t]*\n(?>[ \t]*(?:\*.*)?\n)*+[ \t]*[NLGE][ \t]|ENDATA\s*$)", re.I | re.M
 )
 # PuLP says so only in a comment.
 _PULP_MAXIMIZE = re.compile(r"^[ \t]*\*SENSE:[ \t]*Max", re.M)

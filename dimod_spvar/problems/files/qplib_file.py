@@ -15,8 +15,8 @@ _COMMENTS = "!#%"
 # The kinds of objective, of variables and of constraints, then the sense.
 _KIND = r"[LDCQ][CBMIG][NBLDCQ]"
 _HEADER = re.compile(
-    rf"^[ \t]*+{_KIND}(?:[ \t].*)?\n(?:[ \t]*+(?:[{_COMMENTS}].*)?\n)*+[ \t]*+m(?:in|ax)imi[sz]e\b"
-    rf".*\n(?:[ \t]*+(?:[{_COMMENTS}].*)?\n)*+[ \t]*+[0-9]++[ \t]*+(?:[{_COMMENTS}].*)?$",
+    rf"^[ \t]*+{_KIND}(?:[ \t].*)?\n(?>[ \t]*+(?:[{_COMMENTS}].*)?\n)*+[ \t]*+m(?:in|ax)imi[sz]e\b"
+    rf".*\n(?>[ \t]*+(?:[{_COMMENTS}].*)?\n)*+[ \t]*+[0-9]++[ \t]*+(?:[{_COMMENTS}].*)?$",
     re.I | re.M,
 )
 _KIND_LINE = re.compile(rf"^[ \t]*+{_KIND}[ \t]*+(?:[{_COMMENTS}].*)?$", re.I | re.M)

@@ -16,7 +16,7 @@ _NO_SOLUTION = re.compile(r"=infeas=|no solution available", re.I)
 _SCIP_COST = re.compile(r"\(obj:[^()]*\)$")
 # SCIP adds a variable for each indicator, and one for a quadratic objective, to its solutions.
 _SCIP_OWN = re.compile(r"indslack_|(?:quadobjvar|qmatrixvar|nlobjvar|nonlinobjvar)\s")
-_HIGHS_COLUMNS = re.compile(r"^# Columns \d+\n((?:(?!# ).*+\n)*+)# Rows", re.M)
+_HIGHS_COLUMNS = re.compile(r"^# Columns \d+\n((?>(?!# ).*+\n)*+)# Rows", re.M)
 # The loosest of the solvers' default tolerances, which is Gurobi's on integers.
 _TOLERANCE = 1e-5
 

@@ -271,3 +271,23 @@ def test_a_row_added_to_scips_file_by_hand_is_a_formula(tmp_path):
     assert dict(cqm.constraints["r"].lhs.linear) == {"x": 3, "y": 3}
     with pytest.raises(ValueError, match="expected a constraint"):
         model(tmp_path, "r: +2 x y +1 x +1 y <= 4", first=first.format(2))
+
+
+@pytest.mark.parametrize("name", ["a.lp", "a.txt"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "/* plan */\nmax: 5 x + 4 y;\n\noven: 6 x + 4 y <= 25;\n\nint x, y;\n",
+        "// plan\nMINIMISE : 2x\n + 3y;\nx + y >= 1; // one of them\nbin x, y;\n",
+        "/* Objective function */\nmin: ;\n\n/* Constraints */\n-R1 >= -8;\n",
+        "2 x + 3 y;\nc1: 3 x >= 2 y;\nx + y >= 1;\nsec x;\n",
+        "max: 3x + 2y; x + y <= 4; int x;",
+    ],
+)
+def test_lp_solves_format_is_refused_by_name(text, name, tmp_path):
+    assert "lp_solve model.lp -parse_only -wfmps" in refusal(write(tmp_path / name, text))
+
+
+def test_a_cut_off_file_with_semicolons_is_not_taken_for_lp_solves(tmp_path):
+    text = "Maximize\n max: 5 x;\nSubject To\n oven: 6 x <= 25;\n"
+    assert "cut off" in refusal(write(tmp_path / "a.lp", text))

@@ -8,7 +8,7 @@ from dimod_spvar import LocalCQMSampler, MultiPenaltySPVARComposite
 @pytest.mark.parametrize(
     ("module", "kind", "advice"),
     [
-        ("amplify", "Model", "Amplify's.*save_lp"),
+        ("amplify", "Model", "Amplify's.*AmplifyClient"),
         ("pyomo.core", "ConcreteModel", r"Pyomo's.*model\.write\("),
         ("pulp", "LpProblem", "PuLP's.*writeLP"),
         ("pathlib", "Path", r"read\(path\)"),

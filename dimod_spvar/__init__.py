@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from dimod_spvar.composites.amplify_client import AmplifyClient
     from dimod_spvar.composites.local import LocalCQMSampler
     from dimod_spvar.composites.multi_penalty import MultiPenaltySPVARComposite
     from dimod_spvar.composites.penalized import penalized_bqm
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     from dimod_spvar.samplers.compound.sampler import CompoundAnnealingSampler
 
 __all__ = [
+    "AmplifyClient",
     "AmplifySampler",
     "CompoundAnnealingSampler",
     "LocalCQMSampler",
@@ -24,6 +26,7 @@ __all__ = [
 
 # Imported on first use, so that `dimod-spvar --help` does not wait for dimod and SciPy.
 _MODULES = {
+    "AmplifyClient": "composites.amplify_client",
     "AmplifySampler": "samplers.amplify.sampler",
     "CompoundAnnealingSampler": "samplers.compound.sampler",
     "LocalCQMSampler": "composites.local",

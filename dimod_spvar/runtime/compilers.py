@@ -10,6 +10,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -100,8 +101,8 @@ class Compilers:
 
     def close(self) -> None:
         for process in self._others:
-            process.kill()
-            process.wait()
+            with process:
+                process.kill()
         if self._claims is not None:
             shutil.rmtree(self._claims.folder, ignore_errors=True)
 
@@ -128,21 +129,33 @@ class Compilers:
             command = [sys.executable, "-P", "-c", _BOOT, str(folder / str(k))]
             self._others.append(
                 subprocess.Popen(
-                    command, stdin=silent, stdout=silent, stderr=silent, env=os.environ | settings
+                    command,
+                    stdin=subprocess.PIPE,
+                    stdout=silent,
+                    stderr=silent,
+                    env=os.environ | settings,
                 )
             )
 
 
 def assist(file: str) -> None:
     """The other side. It ends when all is compiled, or when the caller has gone."""
-    parent = os.getppid()
+    # On Windows a library can't load while a thread reads the standard input, so a copy is read.
+    pipe = os.dup(0)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    threading.Thread(target=_end_with_caller, args=[pipe, Path(file).parent], daemon=True).start()
     left = deque(pickle.loads(Path(file).read_bytes()))
     with watched(Claims(Path(file).parent)):
-        while left and os.getppid() == parent and Path(file).exists():
+        while left and Path(file).exists():
             try:
                 (loader := left.popleft())()
             except Taken:
                 left.append(loader)
                 time.sleep(PAUSE)
-    if os.getppid() != parent:  # it was killed, and could not clear up
-        shutil.rmtree(Path(file).parent, ignore_errors=True)
+
+
+def _end_with_caller(pipe: int, folder: Path) -> None:
+    """Nothing is sent, so the read ends only when the caller is killed, and can't clear up."""
+    os.read(pipe, 1)
+    shutil.rmtree(folder, ignore_errors=True)
+    os._exit(1)

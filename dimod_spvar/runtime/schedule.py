@@ -5,11 +5,13 @@ certain, so that any number of workers gives the result of a serial run. Only a 
 waits for nothing: it runs against the clock, and can't repeat anyway.
 """
 
+import math
 import sys
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from dimod_spvar.runtime import waiting
 from dimod_spvar.runtime.outcome import Outcome, Samples, improves, verdict
 from dimod_spvar.runtime.start import POLL, UNBOUNDED, Job, Report
 from dimod_spvar.runtime.workers import Task, Workers
@@ -94,7 +96,6 @@ class Schedule:
 
     def _run(self, workers: Workers) -> None:
         running: dict[Future[Outcome | None], Task] = {}
-        pause = POLL if self.job.cancel is not None or self.job.teller is not None else None
         try:
             while not (self.verdict() and (self.limits.local or self.job.is_shared)):
                 if self.job.heed() and self._claimed:
@@ -105,7 +106,7 @@ class Schedule:
                     running[workers.submit(task)] = task
                 if not running:
                     return
-                for future in wait(running, pause, FIRST_COMPLETED).done:
+                for future in wait(running, POLL, FIRST_COMPLETED).done:
                     task = running.pop(future)
                     if (outcome := future.result()) is None:
                         running[workers.submit(task, resend=True)] = task
@@ -123,7 +124,8 @@ class Schedule:
             seconds = PARTING if self.job.is_called_off else 0
         # A call that is under way may have been paid for. Only the user can give it up.
         patient = not self.limits.local and isinstance(error, Exception | None)
-        for future in wait(running, None if patient else seconds).done:
+        waiting.for_futures(running, math.inf if patient else seconds)
+        for future in wait(running, 0).done:
             if not future.cancelled() and not future.exception() and (late := future.result()):
                 self._collect(running[future], late, workers)
         for future in running:

@@ -6,6 +6,7 @@ from concurrent.futures import Executor, Future
 from contextlib import suppress
 from typing import Any
 
+from dimod_spvar.runtime import waiting
 from dimod_spvar.runtime.failures import Packed, this_process
 
 
@@ -35,7 +36,7 @@ class Tasks:
         future = self.submit(work)
 
         def result() -> Any:
-            if isinstance(value := future.result(), BaseException):
+            if isinstance(value := waiting.result(future), BaseException):
                 raise value
             return value
 

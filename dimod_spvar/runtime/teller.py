@@ -6,6 +6,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 
+from dimod_spvar.runtime import waiting
 from dimod_spvar.runtime.outcome import Samples, improves
 
 # A sample that has waited this many seconds is passed over, if a better one is waiting too.
@@ -59,14 +60,14 @@ class Teller:
             while (self._waiting or self._is_telling) and not self._is_closed:
                 self._is_awaited = True
                 self._changed.notify_all()
-                self._changed.wait()
+                self._changed.wait(waiting.SLICE)
 
     def close(self) -> None:
         """No call begins after this, and one that is under way is waited for."""
         with self._changed:
             self._is_closed = True
             self._changed.notify_all()
-            self._changed.wait_for(lambda: not self._is_telling)
+            waiting.until(lambda most: self._changed.wait_for(lambda: not self._is_telling, most))
 
     def _drop_stale(self) -> None:
         while len(self._waiting) > 1 and time.monotonic() - self._waiting[0][0] > STALE:

@@ -55,7 +55,7 @@ class Workers:
         self._threads = ThreadPoolExecutor(self.count)  # it starts none until it is given work
         self._tasks, self._key = Tasks(executor, job.is_capped), uuid.uuid4().hex
         self._submitted, self._beacon = 0, None
-        if self.is_remote and executor is not None and (job.cancel is not None or job.is_watched):
+        if self.is_remote and executor is not None:
             job.beacon = self._beacon = Beacon(executor)
 
     def usable(self) -> range:

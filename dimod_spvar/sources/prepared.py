@@ -7,6 +7,7 @@ from dataclasses import dataclass, fields
 from typing import Any, TypeVar
 
 from dimod_spvar.model.problem import Problem
+from dimod_spvar.runtime import waiting
 from dimod_spvar.runtime.options import Options
 from dimod_spvar.samplers.child import Child
 
@@ -40,6 +41,7 @@ class Prepared:
         """`build(problem)`, which is worked out when it is first wanted."""
         with self._lock:
             lock = self._locks[build]
+        waiting.until_free(lock)
         with lock:
             if build not in self._built:
                 self._built[build] = build(self.problem)

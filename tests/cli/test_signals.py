@@ -9,7 +9,7 @@ import pytest
 
 from dimod_spvar.cli import answer
 
-pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs signals and process groups")
+posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and process groups")
 SEARCH = ["--mus", "1", "10", "--num-reads", "3", "--seed", "1", "--json"]
 ENDLESS = [*SEARCH, "--num-starts", "1000000", "--time-limit", "600", "--progress"]
 
@@ -39,10 +39,11 @@ def searching(*arguments):
             yield process, next(float(x.split()[-1]) for x in process.stderr if "best" in x)
         except BaseException:
             with suppress(ProcessLookupError):
-                os.killpg(process.pid, signal.SIGKILL)
+                os.killpg(process.pid, signal.SIGKILL) if os.name == "posix" else process.kill()
             raise
 
 
+@posix
 @pytest.mark.parametrize(
     ("workers", "sends", "name"),
     [
@@ -69,7 +70,7 @@ def test_no_worker_outlives_a_killed_parent(items):
     with searching(items, "--workers", "2") as (process, _):
         process.kill()
         out, _ = process.communicate(timeout=60)  # The pipes end when the last worker does.
-    assert (process.returncode, out) == (-signal.SIGKILL, "")
+    assert (process.returncode, out) == (-signal.SIGKILL if os.name == "posix" else 1, "")
 
 
 @pytest.mark.parametrize(
@@ -77,8 +78,8 @@ def test_no_worker_outlives_a_killed_parent(items):
     [
         ("SIGINT", signal.default_int_handler, 130),
         ("SIGTERM", lambda *_: None, 143),
-        ("SIGHUP", lambda *_: None, 129),
-        ("SIGHUP", signal.SIG_IGN, 0),
+        pytest.param("SIGHUP", lambda *_: None, 129, marks=posix),
+        pytest.param("SIGHUP", signal.SIG_IGN, 0, marks=posix),
     ],
 )
 def test_a_signal_while_saving_waits(name, before, code, items, command, monkeypatch):

@@ -1,8 +1,10 @@
 """Several processes compile, and what they leave serves an install that can't be written."""
 
 import os
+import socket
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -13,7 +15,7 @@ from dimod_spvar.runtime import compiling
 pytestmark = pytest.mark.skipif(bool(os.environ.get("NUMBA_DISABLE_JIT")), reason="no compiling")
 
 KERNELS = """
-import os, time
+import os, socket, sys, time
 from pathlib import Path
 from dimod_spvar.runtime.compiling import kernel
 
@@ -30,6 +32,14 @@ def triple(x):
 
 def load_double():
     assert double(2) == 4
+
+def load_for_long():
+    if IS_OTHER:
+        folder = Path(sys.argv[1]).parent
+        with socket.create_connection(("127.0.0.1", int(os.environ["PORT"]))) as line:
+            line.sendall(bytes(folder) + b"\\n")
+            line.recv(1)
+    load_double()
 
 def load_triple():
     if IS_OTHER and "DIES" in os.environ:
@@ -59,11 +69,14 @@ print(seconds > 0, *(len(each.stats.cache_misses) for each in (parts.double, par
 """
 
 
-def run(folder, *arguments, **settings):
+def environment(folder, **settings):
     (folder / "parts.py").write_text(KERNELS)
     settings["PYTHONPATH"] = os.pathsep.join([str(Path(__file__).parents[2]), str(folder)])
-    settings = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"} | settings
-    command = [sys.executable, "-c", PROGRAM, *arguments]
+    return {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"} | settings
+
+
+def run(folder, *arguments, **settings):
+    command, settings = [sys.executable, "-c", PROGRAM, *arguments], environment(folder, **settings)
     return subprocess.check_output(command, env=settings, text=True, timeout=300).strip()
 
 
@@ -79,6 +92,26 @@ def test_the_work_of_a_process_that_dies_is_done_here(tmp_path):
 def test_a_run_that_can_be_cancelled_compiles_nothing_itself(tmp_path):
     """A kernel that it missed and left to another counts as no miss."""
     assert run(tmp_path, "cancelled") == "True 0 0"
+
+
+def test_a_compiler_ends_with_a_killed_caller_even_within_a_kernel(tmp_path):
+    program = (
+        "import parts; from dimod_spvar.search.warm_up import warm_up;"
+        "warm_up([parts.load_for_long], is_cancelled=bool)"
+    )
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        server.settimeout(120)
+        settings = environment(tmp_path, PORT=str(server.getsockname()[1]))
+        with subprocess.Popen([sys.executable, "-c", program], env=settings) as caller:
+            try:
+                (line := server.accept()[0]).settimeout(60)
+                folder = Path(os.fsdecode(line.makefile("rb").readline().strip()))
+                assert folder.is_dir()
+            finally:
+                caller.kill()
+    with line, suppress(ConnectionResetError):  # Its end of the line closes when it does.
+        assert line.recv(1) == b""
+    assert not folder.exists()
 
 
 def test_compile_leaves_out_no_kernel(capsys):

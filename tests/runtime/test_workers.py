@@ -1,3 +1,4 @@
+import _thread
 import multiprocessing
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, wait
@@ -143,6 +144,22 @@ def test_the_controls_reach_the_workers(executor):
         qkp_cqm(9), mus=[0.1, 100], num_rounds=10**6, num_starts=2, executor=executor, cancel=cancel
     )
     assert result.info["spvar"]["stop_reason"] == "cancelled"
+
+
+def test_a_stop_that_only_the_caller_hears_frees_the_workers(executor, monkeypatch):
+    """Jupyter's Stop on Windows signals no process."""
+    stops = [threading.Timer(0.1, _thread.interrupt_main)]
+
+    def stopped_wait(*arguments):
+        if stops:
+            stops.pop().start()
+        return wait(*arguments)
+
+    monkeypatch.setattr("dimod_spvar.runtime.schedule.wait", stopped_wait)
+    endless = {"assist": False, "num_starts": 2, "num_rounds": 10**9, "time_limit": 120}
+    with pytest.raises(KeyboardInterrupt):
+        sampler.sample_cqm(CQM, executor=executor, **endless)
+    assert executor.submit(int).result(timeout=60) == 0
 
 
 def test_a_sample_that_was_told_outlives_its_start(monkeypatch):

@@ -89,7 +89,7 @@ class Process:
             return None
 
     def suspend(self, suspended: bool) -> None:
-        """Where the system has no way to, it runs on."""
+        """Where the system has no signal for it, a MIP solve stops at HiGHS's next check."""
         with self._lock:
             self._suspended = suspended
             self._apply_suspension()
@@ -110,8 +110,11 @@ class Process:
         if self._local is not None:
             self._local.suspend(self._suspended)
         # Before its greeting, a suspended process would miss the deadline.
-        elif self._greeted and self._process is not None and hasattr(signal, "SIGSTOP"):
-            self._process.send_signal(signal.SIGSTOP if self._suspended else signal.SIGCONT)
+        elif self._greeted and self._process is not None:
+            if hasattr(signal, "SIGSTOP"):
+                self._process.send_signal(signal.SIGSTOP if self._suspended else signal.SIGCONT)
+            else:
+                self.send("suspend", self._suspended)
 
     def _end_process(self) -> None:
         if (process := self._process) is None:

@@ -4,7 +4,7 @@ It is sent pairs: ("solve", task); ("go", (checks, sample)), which allows a solv
 offers it a sample; ("conflict", task); ("keep", task), which only loads a linear program; and
 ("change", changes), which solves that one again. It sends ("sample", values), ("bound", bound),
 ("paused", checks) and, last, ("done", fields of the answer). As a script it writes `GREETING`, and
-from then on the pairs are pickled on stdin and stdout.
+from then on the pairs are pickled on stdin and stdout; ("suspend", bool) then stands for SIGSTOP.
 """
 
 import os
@@ -257,17 +257,20 @@ def main() -> None:
         import numpy  # noqa: F401
 
         threading.Thread(target=_then_exit, args=[listen], daemon=True).start()
-        Server(inbox, send).serve()
+        server.serve()
 
     def listen() -> None:
         with suppress(EOFError):  # the caller has gone
             while True:
-                inbox.put(pickle.load(sys.stdin.buffer))
+                kind, content = message = pickle.load(sys.stdin.buffer)
+                server.suspend(content) if kind == "suspend" else inbox.put(message)
+                del message, content  # it may be a large model
 
     def send(message: Message) -> None:
         pickle.dump(message, output)
         output.flush()
 
+    server = Server(inbox, send)
     output.write(GREETING)
     output.flush()
     _then_exit(serve)

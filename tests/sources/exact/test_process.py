@@ -173,3 +173,15 @@ def test_numpy_is_imported_before_the_server_has_a_second_thread(tmp_path, monke
     monkeypatch.syspath_prepend(tmp_path)
     with pytest.warns(RuntimeWarning, match="exit code 1$"):
         assert optimum() is None
+
+
+def test_a_solve_is_suspended_where_there_is_no_signal_for_it(monkeypatch):
+    monkeypatch.delattr(signal, "SIGSTOP", raising=False)
+    assert optimum() == 11.5
+    server = process.Process.take()
+    server.suspend(True)
+    server.send("solve", endless_task(process.server.ROOT_CHECKS + 1))  # enough for one check
+    assert "paused" not in [kind for kind, _ in iter(lambda: server.receive(0.5), None)]
+    server.suspend(False)
+    assert "paused" in (kind for kind, _ in iter(lambda: server.receive(60), None))
+    server.kill()

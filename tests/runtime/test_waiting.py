@@ -1,0 +1,109 @@
+"""`_thread.interrupt_main()` wakes no wait. Each wait here would last until the test ends it."""
+
+import _thread
+import threading
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import fields
+
+import dimod
+import numpy as np
+import pytest
+
+from dimod_spvar import MultiPenaltySPVARComposite
+from dimod_spvar.model.convert import from_cqm
+from dimod_spvar.runtime import waiting
+from dimod_spvar.runtime.outcome import POOL, Samples
+from dimod_spvar.runtime.tasks import Tasks
+from dimod_spvar.runtime.teller import Teller
+from dimod_spvar.sources.prepared import Prepared
+from tests.support import make_cqm, qap_cqm
+
+PATIENCE = 20
+CQM = qap_cqm(5)
+
+
+class Stall:
+    """A call lasts until the block has been interrupted, or else until its patience runs out."""
+
+    def __init__(self):
+        self.released, self.gave_up = threading.Event(), False
+        self._stop = threading.Timer(0.1, _thread.interrupt_main)
+        self._first = threading.Lock()
+
+    def __call__(self, *_):
+        if self._first.acquire(blocking=False):
+            self._stop.start()
+        self.gave_up |= not self.released.wait(PATIENCE)
+
+    @contextmanager
+    def interrupted(self):
+        try:
+            with pytest.raises(KeyboardInterrupt):
+                yield
+            assert not self.gave_up
+        finally:
+            self.released.set()
+
+
+@pytest.fixture
+def stall():
+    return Stall()
+
+
+@pytest.mark.parametrize("options", [{"assist": False}, {"mus": [1]}])
+def test_a_run_that_waits_for_its_workers(stall, options, monkeypatch):
+    class Stalling(dimod.RandomSampler):
+        def sample(self, bqm, **keywords):
+            stall()
+            return super().sample(bqm, **keywords)
+
+    monkeypatch.setattr("dimod_spvar.runtime.schedule.GRACE", 0)
+    sampler = MultiPenaltySPVARComposite(Stalling())
+    with ThreadPoolExecutor(2) as pool, stall.interrupted():
+        sampler.sample_cqm(CQM, executor=pool, num_starts=2, seed=0, **options)
+
+
+@pytest.mark.parametrize("wait", [Teller.flush, Teller.close])
+def test_a_wait_for_the_callback(stall, wait):
+    began = threading.Event()
+    teller = Teller(lambda _: lambda: (began.set(), stall()), on_error=bool)
+    states = np.zeros((1, 1), np.int8)
+    problem = from_cqm(make_cqm(dimod.Binary("x"))).problem
+    with stall.interrupted():
+        teller.offer(Samples.of(states, problem.evaluate(states), POOL, 1.0))
+        began.wait()
+        wait(teller)
+    teller.close()
+
+
+def test_a_wait_for_a_task(stall):
+    with ThreadPoolExecutor(1) as pool, stall.interrupted():
+        Tasks(pool, once=False).call(stall)()
+
+
+def test_a_wait_for_tables_that_another_thread_builds(stall):
+    prepared, began = Prepared(*[None] * len(fields(Prepared))), threading.Event()
+
+    def build(_):
+        began.set()
+        stall()
+
+    with stall.interrupted():
+        threading.Thread(target=prepared.built, args=[build]).start()
+        began.wait()
+        prepared.built(build)
+
+
+def test_a_wait_that_takes_no_time_out(stall):
+    assert waiting.for_call(lambda: 7) == 7
+    with pytest.raises(ZeroDivisionError):
+        waiting.for_call(lambda: 1 / 0)
+    with stall.interrupted():
+        waiting.for_call(stall)
+
+
+def test_a_future_that_is_cancelled_is_not_waited_for():
+    (future := Future()).cancel()
+    with pytest.raises(CancelledError):
+        waiting.result(future)

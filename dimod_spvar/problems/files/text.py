@@ -12,9 +12,6 @@ import charset_normalizer
 from dimod_spvar.problems.files.packing import SMALL, StrPath, read_bytes
 
 _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp932", "latin_1"]
-# charset_normalizer's measure of mess. Its default is for prose, and refuses some lists of names.
-# UTF-16 that is taken for UTF-8 has 4.
-_MOST_MESS = 2.0
 _CURE = "if that is wrong, give its encoding or save it as UTF-8"
 _PACKED = (b"\x1f\x8b", b"PK\x03\x04", b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf")
 _CONTROL = [*map(chr, range(0x09)), *map(chr, range(0x0E, 0x1A))]
@@ -118,16 +115,21 @@ def _is_nearly_blank(data: bytes) -> bool:
 
 
 def _detected(data: bytes, notes: list[str]) -> str:
+    """The library ranks readings by their likeness to prose, so it is told to refuse none."""
     readings = charset_normalizer.from_bytes(
-        data, cp_isolation=_ENCODINGS, threshold=_MOST_MESS, preemptive_behaviour=False
+        data, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False
     )
-    # The library ranks by how much a reading is like prose. No other encoding is UTF-8 by chance.
-    best = min(readings, key=lambda reading: reading.encoding != "utf_8", default=None)
-    if best is None:
-        raise ValueError(f"this is not a text file, or is cut off or is not valid UTF-16; {_CURE}")
-    if best.encoding != "utf_8":
-        note = f"the file is not UTF-8, and was read as {best.encoding}; {_CURE}"
-        notes.append(f"({note})")
-        if any(other is not best and other.chaos == best.chaos for other in readings):
-            warnings.warn(f"another encoding fits as well: {note}", stacklevel=4)
-    return str(best)
+    # No other text is UTF-8 by chance, but most bytes pass for one long Chinese word in UTF-16.
+    for reading in sorted(readings, key=lambda each: each.encoding != "utf_8"):
+        text = str(reading)
+        if "\0" in text:
+            continue
+        if reading.encoding == "utf_8":
+            return text
+        if re.search(r"[ \t\r\n]", text):
+            note = f"the file is not UTF-8, and was read as {reading.encoding}; {_CURE}"
+            notes.append(f"({note})")
+            if sum(each.chaos == reading.chaos for each in readings) > 1:
+                warnings.warn(f"another encoding fits as well: {note}", stacklevel=4)
+            return text
+    raise ValueError(f"this is not a text file, or is cut off or is not valid UTF-16; {_CURE}")

@@ -9,8 +9,8 @@ from dimod_spvar.problems import QAP, read, read_qap_solution
 from tests.problems import samples
 from tests.problems.samples import TEXTS, assert_is_the_sample, cause, refusal, write
 
-# Damage can take a variable's bounds away.
-pytestmark = pytest.mark.filterwarnings("ignore:a cap of")
+# Damage can take a variable's bounds away, or leave the encoding in doubt.
+pytestmark = pytest.mark.filterwarnings("ignore:a cap of", "ignore:another encoding")
 
 FILES = {format: text.encode() for format, text in TEXTS.items()}
 FILES["cqm"] = samples.saved(samples.lp_model())

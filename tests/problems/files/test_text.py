@@ -105,6 +105,17 @@ def test_the_encoding_can_be_given(encoding, tmp_path):
     assert instance.read_solution(path, encoding=encoding) == {"хлеб": 1, "y": 2}
 
 
+@pytest.mark.filterwarnings("ignore:another encoding")
+@pytest.mark.parametrize("end", ["", " "])
+@pytest.mark.parametrize(
+    ("comment", "encoding"),
+    [("“Plan” – Müller’s €", "cp1252"), ("生产计划 预算", "gbk"), ("План на неделю", "cp1251")],
+)
+def test_a_comment_in_any_code_page_does_no_harm(comment, encoding, end, tmp_path):
+    text = f"\\ {comment * 3}{end}\n{named('r', 'x')}"
+    assert_is_named(read(write(tmp_path / "a.lp", text.encode(encoding))), "r", "x")
+
+
 def test_a_tie_between_encodings_draws_a_warning(tmp_path):
     path = write(tmp_path / "a.lp", named("größe", "Köln", 500).encode("latin-1"))
     with pytest.warns(UserWarning, match="not UTF-8.*give its encoding"):

@@ -76,7 +76,8 @@ def search_with_caps(
     The searches share the limits in ``options``. With ``once`` there is only one.
     """
     if not instance.capped:
-        return instance, *search(instance, options)
+        sampleset, stop = search(instance, options)
+        return instance, None if sampleset is None else _with_premises(instance, sampleset), stop
     results: list[_Found] = []
     try:
         stop = _search_and_widen(search, instance, dict(options), once, results)
@@ -85,7 +86,20 @@ def search_with_caps(
     if not results:
         return instance, None, stop
     best = _best(results)
-    return best.instance, _concluded(best, results), stop
+    return best.instance, _with_premises(best.instance, _concluded(best, results)), stop
+
+
+def _with_premises(instance: Instance, sampleset: dimod.SampleSet) -> dimod.SampleSet:
+    """A big-M that follows from other rows carries them unseen, so a conflict must name those too.
+
+    The CQM can't show whether the file needs each of them.
+    """
+    info = sampleset.info["spvar"]
+    names = [str(instance.constraint_name(label)) for label in info.get("conflict") or ()]
+    if premises := {row for name in names for row in instance._premises.get(name, ())}:
+        info["conflict"] = [*info["conflict"], *sorted(premises.difference(names))]
+        info["conflict_is_minimal"] = False
+    return sampleset
 
 
 def _search_and_widen(

@@ -78,6 +78,7 @@ class Instance:
     _stated_optimum: float | None = field(default=None, repr=False)
     _curves: Sequence[Curve] = field(default=(), repr=False)
     _caps: Caps | None = field(default=None, repr=False)
+    _premises: Mapping[str, set[str]] = field(default_factory=dict, repr=False)
 
     @property
     def problem(self) -> QAP | QKP | None:
@@ -226,7 +227,15 @@ def read(path: StrPath, format: str | None = None, *, encoding: str | None = Non
 def _built(path: Path, format: str, draft: Draft, cap: float | None = None) -> Instance:
     plain, caps = spell_out(draft, cap)
     cqm = build_cqm(tabulate(plain))
-    return Instance(path, format, draft.maximize, cqm, _curves=draft.curves, _caps=caps)
+    return Instance(
+        path,
+        format,
+        draft.maximize,
+        cqm,
+        _curves=draft.curves,
+        _caps=caps,
+        _premises=plain.premises,
+    )
 
 
 def _warn_of_caps(instance: Instance) -> None:

@@ -29,6 +29,24 @@ def test_a_cap_that_the_objective_proves_keeps_the_proof(text, best, capsys, tmp
     assert [result.answer["objective"], result.answer["bound"]] == pytest.approx([best, best])
 
 
+CARRIED = {
+    "semi": ("order: x >= 1\nbounds\n x >= 15\nsemi\n x", ["order", "semi-continuous x"]),
+    "indicator": (
+        "need: x + z >= 15\n i: u = 0 -> x <= 0\n j: u = 1 -> z <= 0\nbounds\n z <= 9\nbinary\n u",
+        ["need", "i", "j"],
+    ),
+    "sos": ("first: x + z >= 10\n room: z <= 9\nsos\n s: S1:: x:1 z:2", ["first", "room", "s"]),
+}
+
+
+@pytest.mark.parametrize(("rest", "names"), CARRIED.values(), ids=CARRIED)
+def test_a_conflict_names_the_rows_that_a_big_m_came_from(rest, names, capsys, tmp_path):
+    """Only `stock` keeps x low, by way of `link`."""
+    text = f"min\n x\nst\n link: x - w <= 0\n stock: w + y <= 9\n other: v <= 3\n {rest}\nend"
+    answer = solve(capsys, tmp_path, text).answer
+    assert sorted(answer["conflict"]) == sorted(["link", "stock", *names])
+
+
 def test_the_cap_grows_though_nothing_is_at_it_and_then_proves_nothing(capsys, tmp_path):
     result = solve(capsys, tmp_path, TEMPTED)
     assert result.answer["objective"] == pytest.approx(-400)

@@ -29,7 +29,7 @@ class Caps:
             terms = {name: sign * bias for name, bias in objective.linear.items()}
             most = energy + _MARGIN * (1 + abs(energy)) - sign * objective.constant
             draft.rows.append(Row(objective.name, terms, upper=most))
-        ranges = implied_ranges(draft)
+        ranges, _ = implied_ranges(draft)
         return max(0.0, *(ranges[name][above] * (1 if above else -1) for name, above in self.sides))
 
 

@@ -92,7 +92,11 @@ FUNCTIONS = ("AND", "OR", "MIN", "MAX", "ABS")
 
 @dataclass
 class Draft:
-    """Everything that a file says, with the objective in the file's own sign."""
+    """Everything that a file says, with the objective in the file's own sign.
+
+    Attributes:
+        premises: For the name of rows that we wrote, the rows whose bounds went into their big-M.
+    """
 
     columns: dict[Hashable, Column] = field(default_factory=dict)
     objective: Row = field(default_factory=lambda: Row("the objective"))
@@ -101,6 +105,7 @@ class Draft:
     sets: list[OrderedSet] = field(default_factory=list)
     functions: list[Function] = field(default_factory=list)
     curves: list[Curve] = field(default_factory=list)
+    premises: dict[str, set[str]] = field(default_factory=dict)
 
     def column(self, name: Hashable) -> Column:
         """The variable of this name, which is added if it is new."""

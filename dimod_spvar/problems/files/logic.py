@@ -42,7 +42,7 @@ def spell_out(draft: Draft, cap: float | None = None) -> tuple[Draft, Caps | Non
 class _Writer:
     def __init__(self, draft: Draft, caps: Caps) -> None:
         self.draft, self.caps = draft, caps
-        self.ranges = implied_ranges(draft)
+        self.ranges, self.reasons = implied_ranges(draft)
 
     def indicator(self, row: Row) -> None:
         assert row.when is not None
@@ -93,6 +93,7 @@ class _Writer:
             self._cap({x: 1.0}, feature)
             self._cap({x: -1.0}, feature)
         least, most = curve.reach(*self.ranges[x])
+        self._rest_on(name, [(x, False), (x, True)])
         if max(-least, most) <= WIDEST:
             self._narrow(name, y, least, most)
         elif not is_integer:
@@ -145,7 +146,7 @@ class _Writer:
             gap = Row(function.name, {function.result: sign}, lower=0)
             if isinstance(operand, str):
                 gap.add(operand, -factor)
-                highest = max(highest, self._reach({operand: factor}))
+                highest = max(highest, self._reach(function.name, {operand: factor}))
             else:
                 gap.lower = factor * operand
                 highest = max(highest, gap.lower)
@@ -162,6 +163,11 @@ class _Writer:
         """The range needs a row of its own, since no other row is written for what it implies."""
         low, high = self.ranges[variable]
         self.ranges[variable] = max(low, least), min(high, most)
+        for is_upper, has_moved in (False, least > low), (True, most < high):
+            if has_moved:
+                self.reasons[variable, is_upper] = frozenset(
+                    [name, *self.draft.premises.get(name, ())]
+                )
         self.draft.rows.append(Row(name, {variable: 1.0}, least, most))
 
     def _switches(self, name: str, count: int) -> list[Hashable]:
@@ -176,9 +182,16 @@ class _Writer:
         if name not in self.draft.columns or not self.draft.columns[name].is_switch:
             raise ValueError(f"{feature} needs {quoted(name)} to be a binary variable")
 
-    def _reach(self, linear: Mapping[Hashable, float]) -> float:
-        """The most that the terms can add up to."""
-        return sum(bias * self.ranges[name][bias > 0] for name, bias in linear.items() if bias)
+    def _reach(self, name: str, linear: Mapping[Hashable, float]) -> float:
+        """The most that the terms can add up to, which the rows of this name will rely on."""
+        sides = [(v, bias > 0) for v, bias in linear.items() if bias]
+        self._rest_on(name, sides)
+        return sum(linear[v] * self.ranges[v][is_upper] for v, is_upper in sides)
+
+    def _rest_on(self, name: str, sides: list[tuple[Hashable, bool]]) -> None:
+        for side in sides:
+            if rows := self.reasons.get(side):
+                self.draft.premises.setdefault(name, set()).update(rows)
 
     def _cap(self, linear: Mapping[Hashable, float], feature: str) -> None:
         """Close each bound that leaves the terms' reach open."""
@@ -204,7 +217,7 @@ class _Writer:
             linear = {name: sign * bias for name, bias in row.linear.items()}
             if rhs < math.inf and not all(self.draft.columns[name].integer for name in linear):
                 self._cap(linear, feature)
-            reach = self._reach(linear)
+            reach = self._reach(row.name, linear)
             if reach <= rhs:
                 continue
             # The right-hand side stays the file's, because dimod's tolerance grows with it.

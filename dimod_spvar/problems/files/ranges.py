@@ -1,6 +1,7 @@
 """Finite bounds for the variables that a file leaves open, where its linear rows imply them."""
 
 import math
+from collections import defaultdict
 from collections.abc import Hashable
 
 from dimod_spvar.problems.files.draft import Draft, Row
@@ -11,9 +12,11 @@ _PASSES = 10
 WIDEST = 1e10
 
 Ranges = dict[Hashable, tuple[float, float]]
+# The names of the rows that a variable's bound follows from, with True for its upper one.
+Reasons = defaultdict[tuple[Hashable, bool], frozenset[str]]
 
 
-def implied_ranges(draft: Draft) -> Ranges:
+def implied_ranges(draft: Draft) -> tuple[Ranges, Reasons]:
     """The least and the greatest value of each variable. A stated bound is left as it is."""
     ranges = {
         name: (
@@ -23,14 +26,15 @@ def implied_ranges(draft: Draft) -> Ranges:
         for name, c in draft.columns.items()
     }
     rows = [row for row in draft.rows if not row.products]
+    reasons: Reasons = defaultdict(frozenset)
     for _ in range(_PASSES):
-        closed = [_close(ranges, row, sign) for row in rows for sign in (1.0, -1.0)]
+        closed = [_close(ranges, reasons, row, sign) for row in rows for sign in (1.0, -1.0)]
         if not any(closed):
             break
-    return ranges
+    return ranges, reasons
 
 
-def _close(ranges: Ranges, row: Row, sign: float) -> bool:
+def _close(ranges: Ranges, reasons: Reasons, row: Row, sign: float) -> bool:
     """Close the open bounds that sign · row ≤ rhs limits, and say whether there were any."""
     rhs = (row.upper if sign > 0 else -row.lower) - sign * row.constant
     if math.isinf(rhs):
@@ -41,11 +45,13 @@ def _close(ranges: Ranges, row: Row, sign: float) -> bool:
     if len(unlimited) > 1:
         return False
     room = rhs - sum(value for value in least.values() if math.isfinite(value))
-    closed = False
+    closed: frozenset[str] = frozenset()
     for name in unlimited or terms:
         bias, (low, high) = terms[name], ranges[name]
         bound = (room if unlimited else room + least[name]) / bias
         if math.isinf(high if bias > 0 else low) and abs(bound) <= WIDEST:
             ranges[name] = (low, max(bound, low)) if bias > 0 else (min(bound, high), high)
-            closed = True
-    return closed
+            if not closed:
+                closed = closed.union([row.name], *(reasons[v, a < 0] for v, a in terms.items()))
+            reasons[name, bias > 0] = closed
+    return bool(closed)

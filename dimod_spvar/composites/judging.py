@@ -11,15 +11,17 @@ import dimod
 import numpy as np
 
 from dimod_spvar.model import tolerances
-from dimod_spvar.model.arrays import Bools, Floats, States
+from dimod_spvar.model.arrays import Bools, Floats, Ints, States
 from dimod_spvar.model.constraints import EPSILON, Constraints
 from dimod_spvar.model.convert import Converted
 from dimod_spvar.model.domain import NO_BOUND
 
 # About the seconds that judging takes for each variable, each row and each term.
 SECONDS = (3e-7, 1e-7, 2e-8)
-# And for each soft row, whose cost may have to come from dimod.
-SOFT_SECONDS = 1e-5
+# And for each soft row; and for one with products, whose cost may have to come from dimod.
+SOFT_SECONDS = (4e-6, 3e-5)
+# Our sums in dimod's order are used only if they match its own on this many rows.
+CHECKED_ROWS = 50
 # A real is moved to take up at most this share of its row's terms, in at most so many steps.
 NUDGE = 1e-14
 MAX_NUDGES = 12
@@ -37,7 +39,8 @@ class Judgement(NamedTuple):
 def judging_seconds(model: Converted) -> float:
     problem, rows = model.problem, model.problem.constraints
     counts = problem.size, len(rows), problem.num_terms
-    return float(np.dot(SECONDS, counts) + SOFT_SECONDS * np.count_nonzero(~rows.hard))
+    soft = np.count_nonzero(~rows.hard), np.count_nonzero(~rows.hard & rows.quadratic)
+    return float(np.dot(SECONDS, counts) + np.dot(SOFT_SECONDS, soft))
 
 
 def judge(cqm: dimod.ConstrainedQuadraticModel, model: Converted, states: States) -> Judgement:
@@ -58,15 +61,16 @@ def judge(cqm: dimod.ConstrainedQuadraticModel, model: Converted, states: States
 
     doubtful = (np.abs(excess - allowed) < error) | (~rows.hard & ~exact & (excess > allowed))
     samples = np.ascontiguousarray(states), cqm.variables
-    for row in np.flatnonzero(doubtful.any(axis=0)).tolist():
-        residual = _dimods_residual(cqm.constraints[model.constraint_labels[row]], samples)
-        excess[:, row] = np.abs(residual) if rows.equality[row] else residual
+    asked = np.flatnonzero(doubtful.any(axis=0))
+    residuals = _dimods_residuals(cqm, model, asked, samples[0])
+    excess[:, asked] = np.where(rows.equality[asked], np.abs(residuals), residuals)
     satisfied = excess <= allowed
 
-    energy = np.array(cqm.objective.energies(samples), dtype=np.float64)
-    for row in np.flatnonzero(~rows.hard & ~satisfied.all(axis=0)):
-        cost = np.power(excess[:, row], 2) if rows.squared[row] else excess[:, row]
-        energy += rows.weight[row] * ~satisfied[:, row] * cost
+    paid = np.flatnonzero(~rows.hard & ~satisfied.all(axis=0))
+    costs = np.where(rows.squared[paid], excess[:, paid] ** 2, excess[:, paid])
+    costs = rows.weight[paid] * ~satisfied[:, paid] * costs
+    # A running sum, as dimod's is.
+    energy = np.column_stack([cqm.objective.energies(samples), costs]).cumsum(axis=1)[:, -1]
     feasible = np.asarray((satisfied | ~rows.hard).all(axis=1))
     return Judgement(energy, satisfied, feasible, satisfied & broken)
 
@@ -117,6 +121,27 @@ def _of_whole_numbers(rows: Constraints, model: Converted) -> Bools:
     uneven = np.flatnonzero(rows.matrix.data != np.rint(rows.matrix.data))
     found[np.searchsorted(rows.matrix.indptr, uneven, side="right") - 1] = False
     return found & ~rows.touching(~model.problem.domain.integral) & ~model.has_constant
+
+
+def _dimods_residuals(
+    cqm: dimod.ConstrainedQuadraticModel, model: Converted, chosen: Ints, states: States
+) -> Floats:
+    """A column for each chosen row. Linear soft rows may be very many, so we add those up."""
+
+    def asked(places: Ints) -> Floats:
+        comparisons = (
+            cqm.constraints[model.constraint_labels[row]] for row in chosen[places].tolist()
+        )
+        found = [_dimods_residual(each, (states, cqm.variables)) for each in comparisons]
+        return np.reshape(found, (len(places), len(states))).T
+
+    rows, x = model.problem.constraints, np.vstack([states.T, np.ones(len(states))])
+    residuals = (model.soft_sums[chosen] @ x).T - model.written_rhs[chosen]
+    is_ours = ~(rows.hard | rows.quadratic)[chosen]
+    checked = np.flatnonzero(is_ours)[:: 1 + is_ours.sum() // CHECKED_ROWS]
+    is_ours &= np.array_equal(residuals[:, checked], asked(checked))
+    residuals[:, ~is_ours] = asked(np.flatnonzero(~is_ours))
+    return np.asarray(residuals)
 
 
 def _dimods_residual(comparison: dimod.sym.Comparison, samples: tuple[States, object]) -> Floats:

@@ -48,8 +48,11 @@ class Converted:
         spacing: Between the values of each of the user's integers: 2 for a spin, and otherwise 1.
         scale: The user's largest absolute cost, or 1 if there is none, in the problem's units.
         dtype: Of the user's samples. A CQM's are 64 bits wide, so that arithmetic on them is safe.
-        written_rhs: Of each of the user's constraints, which dimod's tolerance follows.
+        written_rhs: Of each of the user's constraints, with its row's sign. dimod's tolerance
+            follows it.
         has_constant: Whether its left-hand side was written with one.
+        soft_sums: Each soft row's constant and linear terms, in the order in which dimod adds them.
+            The last column is for the constant. The row of a hard constraint is empty.
         steps: From the user's variables to the problem's, in order.
         offset, unit: The user's energy is offset + unit · the problem's.
     """
@@ -62,6 +65,7 @@ class Converted:
     dtype: type
     written_rhs: Floats
     has_constant: Bools
+    soft_sums: sparse.csr_array
     steps: tuple[Step, ...] = ()
     offset: Fraction = Fraction(0)
     unit: float = 1.0
@@ -191,9 +195,21 @@ def _convert(
     objective = Quadratic.from_terms(linear, terms.u, terms.v, terms.bias, terms.offset)
     problem = Problem(objective, constraints, domain)
     dtype = np.int64 if domain.integral.all() else np.float64
-    return Converted(
-        problem, labels, names, spacing, scale or 1.0, dtype, rows.rhs, rows.offset != 0
-    )
+    signed = np.where(rows.sense < 0, -rows.rhs, rows.rhs)
+    written = signed, rows.offset != 0, _soft_sums(rows, len(labels))
+    return Converted(problem, labels, names, spacing, scale or 1.0, dtype, *written)
+
+
+def _soft_sums(rows: Rows, size: int) -> sparse.csr_array:
+    """With the sign that our rows have."""
+    is_soft, sign = np.isfinite(rows.weight), np.where(rows.sense < 0, -1.0, 1.0)
+    kept, counts = np.repeat(is_soft, rows.counts), rows.counts[is_soft]
+    firsts = pointers(counts)[:-1]
+    values = np.insert(rows.terms.linear[kept], firsts, rows.offset[is_soft])
+    columns = np.insert(rows.terms.variables[kept], firsts, size)
+    parts = values * np.repeat(sign[is_soft], counts + 1), columns
+    starts = pointers((rows.counts + 1) * is_soft)
+    return sparse.csr_array((*parts, starts), shape=(len(is_soft), size + 1))
 
 
 def _constraints(rows: Rows, names: Sequence[Hashable], size: int) -> Constraints:

@@ -4,6 +4,7 @@ import dimod
 import numpy as np
 import pytest
 
+from dimod_spvar.composites import judging
 from dimod_spvar.composites.judging import _exact_excess, judge, settled
 from dimod_spvar.model.convert import from_cqm
 from tests.harsh import harsh_cqm
@@ -25,6 +26,23 @@ def test_the_judgement_is_dimods_to_the_last_bit():
         domain = from_cqm(cqm).problem.domain
         values = np.clip(0, domain.low, domain.high) + rng.integers(-9, 30, (20, len(domain))) / 10
         assert_agrees(cqm, domain.nearest(values).astype(float))
+
+
+def test_dimod_is_not_asked_about_each_of_many_soft_rows(monkeypatch):
+    rng, cqm = np.random.default_rng(0), dimod.ConstrainedQuadraticModel()
+    cqm.add_variables("INTEGER", 20, upper_bound=9)
+    for k in range(600):
+        terms = [*zip(rng.permutation(20)[:6].tolist(), rng.normal(size=6), strict=True), (0.3,)]
+        soft = {"weight": rng.uniform(1, 2), "penalty": "linear"}
+        cqm.add_constraint_from_iterable(terms, ["<=", ">=", "=="][k % 3], rng.normal(), **soft)
+    asked, ask = [], judging._dimods_residual
+    monkeypatch.setattr(judging, "_dimods_residual", lambda *a: asked.append(a) or ask(*a))
+    assert_agrees(cqm, states := rng.integers(10, size=(5, 20)))
+    assert 0 < len(asked) <= judging.CHECKED_ROWS
+
+    model = from_cqm(cqm)  # as if dimod added in another order
+    model.soft_sums.sort_indices()
+    assert np.array_equal(judge(cqm, model, states).energy, assert_agrees(cqm, states).energy)
 
 
 def test_dimod_decides_where_the_order_of_a_sum_matters():

@@ -1,7 +1,8 @@
 """The tuning-free mode from end to end: presolve, search, and what can be said afterwards."""
 
 import time
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, cast
@@ -27,7 +28,7 @@ from dimod_spvar.search.runners_up import near_best
 from dimod_spvar.search.warm_up import load_cached
 from dimod_spvar.sources.child.sizes import Sizes
 from dimod_spvar.sources.exact.conflict import ConflictFinder
-from dimod_spvar.sources.exact.rays import falling_variable, feasible_state, runaway
+from dimod_spvar.sources.exact.rays import falling_from, falling_variable, feasible_state, runaway
 from dimod_spvar.sources.prepared import Prepared
 from dimod_spvar.sources.walk.annealing import runners_up
 from dimod_spvar.sources.walk.tables import Tables
@@ -49,17 +50,20 @@ class TunedPlan(Plan):
         began: float,
     ) -> None:
         self._whole = whole = unreduced(model)
-        self._falling = falling_variable(whole.problem)
-        if self._falling is not None:  # all that is left to find out is whether it is feasible
-            if feasible_state(whole.problem) is not None:
-                raise _unbounded(whole, self._falling)
-            whole = whole.changed(whole.problem.without_objective())
-            options = cast(Options, {**options, "assist": True, "max_calls": None, "repair": True})
         end = None
         if (limit := options["time_limit"]) is not None:
             now = time.time()
             end = now + max(PRESOLVE_TIME[0] * (began + limit - now), PRESOLVE_TIME[1])
         has_ended = partial(_has_ended, end, options["cancel"])
+        # An error is worth more than samples, so the search for a ray may take all the time.
+        last = None if end is None or limit is None else max(end, began + limit)
+        is_over = partial(_has_ended, last, options["cancel"])
+        self._falling = falling_variable(whole.problem, is_over)
+        if self._falling is not None:  # all that is left to find out is whether it is feasible
+            if feasible_state(whole.problem, is_over) is not None:
+                raise _unbounded(whole, self._falling)
+            whole = whole.changed(whole.problem.without_objective())
+            options = cast(Options, {**options, "assist": True, "max_calls": None, "repair": True})
         reduced = presolve(whole, linearize=options["assist"], has_ended=has_ended)
         self.model = reduced or whole
         if options["objective_scale"] is not None:
@@ -116,7 +120,7 @@ class TunedPlan(Plan):
     @cached_property
     def _finder(self) -> ConflictFinder:
         tolerance = tolerances.of_dimod(self._whole.written_rhs)
-        return ConflictFinder(self._whole.problem, tolerance, None)
+        return ConflictFinder(self._whole.problem, tolerance, self.job.heed)
 
     def conclude(self, schedule: Schedule) -> Findings:
         # However short the time, an assisted search has some sample.
@@ -129,6 +133,11 @@ class TunedPlan(Plan):
             return findings
         best = Samples.joined([*schedule.samples, self._branched]).best(1)
         self._refuse_unbounded(best)
+        if (variable := runaway(self.model.problem, best.states[0])) is not None:
+            label = _label(self.model, variable)
+            message = f"{label!r} has grown huge, so the objective may be unbounded; give it bounds"
+            warnings.warn(message, stacklevel=4)
+            return replace(findings, stop_reason="stalled")
         more = self.nothing() if self.job.is_called_off else self._runners_up(best)
         self.job.tell(Samples.joined([best, more]), is_results=True)
         return self.findings(schedule, more)
@@ -136,6 +145,8 @@ class TunedPlan(Plan):
     def findings(self, schedule: Schedule, *more: Samples) -> Findings:
         parts = [*schedule.samples, *filter(len, (self._branched, *more))]
         samples = Samples.joined([self.nothing(), *self.job.condense(parts)])
+        if not samples.rank()[0] and not self.job.options["keep_infeasible"]:
+            samples = samples[samples.violation == 0]  # dimod would pass a small row that is off
         reason, bound = schedule.stop_reason, schedule.bound if self._falling is None else -np.inf
         if (
             reason == "completed"
@@ -164,7 +175,7 @@ class TunedPlan(Plan):
     def _refuse_unbounded(self, best: Samples) -> None:
         if self._falling is not None:
             raise _unbounded(self._whole, self._falling)
-        for variable in runaway(self.model.problem, best.states[0], best.energy[0]):
+        if (variable := falling_from(self.model.problem, best.states[0])) is not None:
             raise _unbounded(self.model, variable)
 
     def _diagnosed(self, findings: Findings) -> Findings:
@@ -177,7 +188,8 @@ class TunedPlan(Plan):
         samples = Samples.joined([findings.samples, found])
         findings = replace(findings, samples=samples.best(len(samples)), bound=-np.inf)
         if conflict is None:
-            return replace(findings, stop_reason="stalled")
+            reason = "cancelled" if self.job.is_called_off else "stalled"
+            return replace(findings, stop_reason=reason)
         labels = [whole.constraint_labels[k] for k in conflict.places]
         return replace(findings, conflict=labels, conflict_is_minimal=conflict.minimal)
 
@@ -186,13 +198,17 @@ def _has_ended(end: float | None, cancel: Signal | None) -> bool:
     return (end is not None and time.time() >= end) or (cancel is not None and cancel.is_set())
 
 
-def _unbounded(model: Converted, variable: int) -> ValueError:
+def _label(model: Converted, variable: int) -> Hashable:
     size = model.problem.size
     moved = model.values(np.stack([np.zeros(size), np.arange(size) == variable]))
-    label = model.labels[int(np.argmax(moved[0] != moved[1]))]
+    label: Hashable = model.labels[int(np.argmax(moved[0] != moved[1]))]
+    return label
+
+
+def _unbounded(model: Converted, variable: int) -> ValueError:
     return ValueError(
-        f"the objective is unbounded: it falls without end along {label!r}; give that "
-        "variable bounds, or add a constraint that holds it"
+        f"the objective is unbounded: it falls without end along {_label(model, variable)!r}; give "
+        "that variable bounds, or add a constraint that holds it"
     )
 
 

@@ -31,7 +31,7 @@ RTOL = 1e-6
 EPSILON = float(np.finfo(float).eps)
 # The rounding of a sum whose terms total less than this is far within any row's tolerance.
 MODEST = 1e5
-# A term that is always smaller than this is within the least tolerance, ten times over.
+# A term that is always smaller than this, and well within its row's tolerance, is a residue.
 RESIDUE = 1e-11
 
 
@@ -266,9 +266,11 @@ class Constraints:
     def without_residues(self, domain: Domain) -> Self:
         """Less the terms that only rounding has left, such as (0.1 + 0.2 − 0.3) · x."""
         matrix, (_, u, v, bias), reach = self.matrix, self.products, domain.reach
+        least = np.minimum(RESIDUE, self.tolerance / 5)
         tiny = np.flatnonzero(np.abs(matrix.data) < RESIDUE)
-        tiny = tiny[np.abs(matrix.data[tiny]) * reach[matrix.indices[tiny]] < RESIDUE]
-        kept = np.abs(bias) * times(reach[u], reach[v]) >= RESIDUE
+        row = np.searchsorted(matrix.indptr, tiny, side="right") - 1
+        tiny = tiny[np.abs(matrix.data[tiny]) * reach[matrix.indices[tiny]] < least[row]]
+        kept = np.abs(bias) * times(reach[u], reach[v]) >= least[self.products.row]
         if not len(tiny) and kept.all():
             return self
         matrix = matrix.copy()

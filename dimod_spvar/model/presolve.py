@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dimod_spvar.model.arrays import entries_of, sums, with_entries
+from dimod_spvar.model.arrays import States, entries_of, sums, with_entries
 from dimod_spvar.model.constraints import Constraints
 from dimod_spvar.model.convert import Converted
 from dimod_spvar.model.definitions import eliminate, with_tight_rows
@@ -13,7 +13,8 @@ from dimod_spvar.model.domain import Domain
 from dimod_spvar.model.parity import by_parity
 from dimod_spvar.model.problem import Problem
 from dimod_spvar.model.products import linear_rows
-from dimod_spvar.model.propagation import narrowed
+from dimod_spvar.model.propagation import narrowed, narrowed_factors
+from dimod_spvar.model.scaling import magnitudes, real_units, with_own_tolerances
 from dimod_spvar.model.substitution import Substitution
 from dimod_spvar.model.twins import merge
 from dimod_spvar.model.units import normalised, without_constant
@@ -24,8 +25,14 @@ OVERSIZE = 1.5
 
 
 def unreduced(model: Converted) -> Converted:
-    """The model as it is, with bits for spins and a `normalised` objective."""
-    change = Substitution.restricting(model.problem.domain, model.spacing)
+    """The model as it is, with bits for spins, scaled reals and a `normalised` objective."""
+    problem = model.problem
+    step: States = model.spacing
+    if not problem.domain.integral.all():
+        magnitude = magnitudes(problem)
+        model = model.changed(replace(problem, constraints=with_own_tolerances(problem, magnitude)))
+        step = step * real_units(problem, magnitude)
+    change = Substitution.restricting(problem.domain, step)
     return normalised(_restricted(without_constant(model), change))
 
 
@@ -51,6 +58,7 @@ def presolve(
         domain = narrowed(problem.constraints, problem.domain)
         if domain is None or (domain := by_parity(problem.constraints, domain)) is None:
             return None
+        domain = narrowed_factors(problem.constraints, domain, problem.multiplied)
         model = _restricted(model, Substitution.restricting(_settled(problem, domain)))
         problem, rows = model.problem, model.problem.constraints
         if linearize:

@@ -15,6 +15,8 @@ from dimod_spvar.model.substitution import Substitution
 HEADROOM = 4
 # A problem is dense if it has more products than this for each variable.
 DENSE = 8
+# Beyond this many columns for products, a linear program is no help.
+MAX_PRODUCTS = 5000
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,8 @@ class Problem:
             return True
         if not (real & self.multiplied).any():
             return False
+        if self.objective.squares[real].any():
+            return True
         pairs = self.objective.products()[:2], rows.products[1:3]
         return any((real[u] & real[v]).any() for u, v in pairs)
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from dimod_spvar.model.arrays import Bools, Floats, Ints, csr, entries_of, row_maxima, sums
 from dimod_spvar.model.constraints import Constraints
@@ -103,6 +104,22 @@ def narrowed(rows: Constraints, domain: Domain) -> Domain | None:
         sane = (np.abs(closer.low) < LARGEST, np.abs(closer.high) < LARGEST)
         found = found.within(*np.where(sane, (closer.low, closer.high), (found.low, found.high)))
     return None if found is None or rows.impossible(found).any() else found
+
+
+def narrowed_factors(rows: Constraints, domain: Domain, factors: Bools) -> Domain:
+    """The reals that are factors, by the rows with products at their least: y ≥ w² gives y ≥ 0.
+
+    A factor that kept such a sign only within a row's tolerance could be multiplied into any gain.
+    """
+    if not (factors := factors & ~domain.integral).any() or not rows.quadratic.any():
+        return domain
+    sides = rows.where(rows.hard & rows.quadratic).one_sided()
+    least = replace(sides, matrix=sparse.csr_array(sides.matrix.shape)).lowest(domain)
+    linear = Constraints.inequalities(sides.matrix, sides.rhs - least, sides.tolerance, sides.index)
+    found = Propagator(linear.where(np.isfinite(least))).narrowed(domain, 1) or domain
+    return domain.within(
+        np.where(factors, found.low, -np.inf), np.where(factors, found.high, np.inf)
+    )
 
 
 def tighten(rows: Constraints, domain: Domain) -> Domain:

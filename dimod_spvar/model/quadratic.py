@@ -114,9 +114,14 @@ class Quadratic:
 
     def products(self) -> tuple[Ints, Ints, Floats]:
         """u, v and the bias of each term bias · x_u · x_v, the squares among them."""
-        pairs, own = sparse.triu(self.couplings, 1, format="coo"), np.flatnonzero(self.squares)
-        u, v = np.concatenate([pairs.row, own]), np.concatenate([pairs.col, own])
-        return u, v, np.concatenate([pairs.data, self.squares[own]])
+        if self.is_stored_dense:
+            u, v = np.nonzero(np.triu(self.couplings != 0, 1))
+            bias = self.couplings[u, v]
+        else:
+            pairs = sparse.triu(self.couplings, 1, format="coo")
+            u, v, bias = pairs.row, pairs.col, pairs.data
+        own = np.flatnonzero(self.squares)
+        return np.append(u, own), np.append(v, own), np.append(bias, self.squares[own])
 
     def least(self, domain: Domain) -> float:
         """A lower bound, with each term at its own least."""
@@ -159,7 +164,9 @@ class Quadratic:
 
     def substituted(self, change: Substitution) -> "Quadratic":
         """The same function of the new variables."""
-        if change.keeps_variables and not self.squares.any():  # spare a copy of the couplings
+        if (
+            change.keeps_variables and not self.squares[change.domain.bits].any()
+        ):  # spare a copy of the couplings
             return self
         base, source = change.base.astype(np.float64), change.source
         factor = change.factor.astype(np.float64)
@@ -177,7 +184,9 @@ class Quadratic:
             couplings = self.couplings[source][:, source]
         if (factor != 1).any():
             couplings = couplings * factor * factor[:, None]
-        if squares.any():  # the square of an integer couples its bits
+        if (
+            squares.any() and (np.diff(source) == 0).any()
+        ):  # the square of an integer couples its bits
             spread = change.matrix()
             within = spread.T @ sparse.diags_array(2 * self.squares) @ spread
             couplings = couplings + (within - sparse.diags_array(within.diagonal()))

@@ -34,7 +34,7 @@ class Substitution:
         return cls(base, free, ones, Domain.counting(ones))
 
     @classmethod
-    def restricting(cls, box: Domain, step: Ints | None = None) -> Self:
+    def restricting(cls, box: Domain, step: States | None = None) -> Self:
         """Drop the variables that the box fixes, and count each narrow integer from zero.
 
         A wide variable is moved only as far as brings zero into its range, and a real not at all:

@@ -18,7 +18,7 @@ from dimod_spvar.search.strategies import BACKGROUND
 from dimod_spvar.search.team import Team
 from dimod_spvar.sources.construction.completion import complete
 from dimod_spvar.sources.construction.source import Construction
-from dimod_spvar.sources.exact.rays import runaway
+from dimod_spvar.sources.exact.rays import falling_from, runaway
 from dimod_spvar.sources.exact.whole import is_linear_program
 from dimod_spvar.sources.source import Source, Turn
 from dimod_spvar.sources.walk.descent import Descent
@@ -50,6 +50,7 @@ class Loop:
         )
         self._pacing = pacing(team.prepared, start)
         self._childs = [label for label, s in team.strategies.items() if s.source.name == "child"]
+        self._had_last_turn: set[str] = set()
         self._is_paid = self._is_elsewhere = team.prepared.children[0].machine is not None
 
     def run(self, first: States | None, is_given: Bools | None = None) -> None:
@@ -138,6 +139,10 @@ class Loop:
     def _try(self, label: str) -> bool:
         """Give a strategy a turn, if it has anything to do."""
         began = time.perf_counter()
+        if label in self._had_last_turn and label not in self._childs:
+            return False
+        if self._has_ended():  # only the child's first round is owed, and it may need a sample
+            self._had_last_turn.add(label)
         if (source := self._team.take(label)) is None:
             return False
         try:
@@ -199,14 +204,11 @@ class Loop:
         self._lifetime.note(
             seconds, source.name != "child" or bool(turn.mus), turn.worth, has_gained
         )
-        best = self._pool.samples[:1]
-        if (
-            has_gained
-            and not best.rank()[0]
-            and runaway(turn.problem, best.states[0], best.energy[0])
-        ):
-            self._start.outcome.cut_short_by = UNBOUNDED
-            job.cancelled |= job.is_shared
+        if has_gained and not self._pool.rank()[0]:
+            best = turn.problem, self._pool.samples.states[0]
+            if runaway(*best) is not None or falling_from(*best) is not None:
+                self._start.outcome.cut_short_by = UNBOUNDED
+                job.cancelled |= job.is_shared
 
     def _solve_lending_core(self, source: Source, turn: Turn) -> None:
         job, began = self._start.job, time.thread_time()

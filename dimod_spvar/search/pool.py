@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from dimod_spvar.model.arrays import States
+from dimod_spvar.model.outer import Cuts
 from dimod_spvar.model.problem import Problem
 from dimod_spvar.runtime.outcome import Samples, improves, verdict
 from dimod_spvar.sources.source import Relaxation, Voters
@@ -37,14 +38,16 @@ class Pool:
         samples: In order, best first, and kept apart: only feasible ones, if any is.
         infeasible: The latest states that broke a constraint to beat the best feasible energy.
         relaxation: The fractional voter.
+        cuts: Those of the outer approximation.
     """
 
     def __init__(self, problem: Problem, bound: float, clock: Callable[[], float]) -> None:
         self.samples = Samples.none(problem.size, problem.domain.dtype)
         self.infeasible: deque[States] = deque(maxlen=NUM_INFEASIBLE)
         self.relaxation: Relaxation | None = None
+        self.cuts = Cuts()
         self.bound, self._clock, self._objective = bound, clock, problem.objective
-        self._rank = self.samples.rank()
+        self._rank, self._first_bound = self.samples.rank(), bound
         self._history: list[tuple[float, float]] = []
         # Times and flows seldom agree, so they would make every two samples look far apart.
         wide = problem.domain.wide
@@ -75,6 +78,8 @@ class Pool:
             for k in range(len(found)):
                 worth = max(worth, self._insert(found[k : k + 1], rival))
             self._rank = self.samples.rank()
+            if self._is_refuted(self.bound):
+                self.bound = -np.inf if self._is_refuted(self._first_bound) else self._first_bound
             return max(worth, self._progress(before)) if improves(self._rank, before) else worth
 
     def admit_infeasible(self, state: States) -> None:
@@ -83,11 +88,18 @@ class Pool:
     def admit_bound(self, bound: float) -> float:
         """Returns what it was worth, by the share of the gap that it closed."""
         with self._lock:
+            if self._is_refuted(bound):
+                return 0.0
             before, self.bound = self.bound, max(self.bound, bound)
             rise, (violation, energy) = self.bound - before, self._rank
         if violation or not 0 < rise < np.inf:
             return 0.0
         return rise / max(energy - before, rise)
+
+    def _is_refuted(self, bound: float) -> bool:
+        """Whether a feasible sample beats it by more than the rows' tolerance can explain."""
+        violation, energy = self._rank
+        return not violation and energy < bound and verdict(self._rank, bound) is None
 
     def _insert(self, new: Samples, rival: Samples | None) -> float:
         """A new sample goes before its equals, so that the search drifts along a plateau."""

@@ -5,7 +5,6 @@ import threading
 from dimod_spvar.search.pool import Pool
 from dimod_spvar.search.select import Selector
 from dimod_spvar.search.strategies import BACKGROUND, Strategy
-from dimod_spvar.sources.exact.refutation import Refutation
 from dimod_spvar.sources.prepared import Prepared
 from dimod_spvar.sources.source import Source
 
@@ -54,10 +53,10 @@ class Team:
         if BACKGROUND.label not in self.strategies:
             return False
         priors = self.priors()
-        labels = [k for k, s in self.strategies.items() if s.source is Refutation and priors[k]]
-        if priors[BACKGROUND.label] > BACKGROUND.linear / 2:
-            labels.append(BACKGROUND.label)
-        return any(all(s.applies(self.pool) for s in self._idle.get(k, [])[:1]) for k in labels)
+        priors[BACKGROUND.label] *= priors[BACKGROUND.label] > BACKGROUND.linear / 2
+        labels = [k for k, s in self.strategies.items() if s.source.is_awaited and priors[k]]
+        sources = (self._idle.get(k, [])[:1] for k in labels)
+        return any(all(s.is_awaited and s.applies(self.pool) for s in each) for each in sources)
 
     def put_back(self, label: str, source: Source) -> None:
         with self._lock:

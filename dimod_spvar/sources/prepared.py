@@ -37,13 +37,13 @@ class Prepared:
         """Another process builds its own tables, which is quicker than sending them."""
         return Prepared, tuple(getattr(self, field.name) for field in fields(self))
 
-    def built(self, build: Callable[[Problem], T]) -> T:
-        """`build(problem)`, which is worked out when it is first wanted."""
+    def built(self, build: Callable[..., T], *hints: Any) -> T:
+        """`build(problem, *hints)`, which is worked out when it is first wanted."""
         with self._lock:
             lock = self._locks[build]
         waiting.until_free(lock)
         with lock:
             if build not in self._built:
-                self._built[build] = build(self.problem)
+                self._built[build] = build(self.problem, *hints)
         found: T = self._built[build]
         return found

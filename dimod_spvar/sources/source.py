@@ -11,6 +11,7 @@ import numpy as np
 
 from dimod_spvar.model.arrays import Floats, Ints, States
 from dimod_spvar.model.domain import Domain
+from dimod_spvar.model.outer import Cuts
 from dimod_spvar.runtime.outcome import POOL, RESOLVE, Samples
 from dimod_spvar.runtime.start import Start
 from dimod_spvar.sources.prepared import Prepared
@@ -65,6 +66,7 @@ class Standing(Protocol):
     samples: Samples
     bound: float
     relaxation: Relaxation | None
+    cuts: Cuts
 
     def rank(self) -> tuple[float, float]: ...
 
@@ -96,6 +98,7 @@ class Source(ABC):
         has_followers: Whether reals and wide integers are freed for it beside those.
         explores: Whether it gains by starting from any good sample, and not only the best.
         is_single: Whether one serves all the workers that share a pool, one at a time.
+        is_awaited: Whether the first start goes on for its proof, though nothing is gained.
     """
 
     name: str
@@ -104,6 +107,7 @@ class Source(ABC):
     has_followers = True
     explores = False
     is_single = False
+    is_awaited = False
 
     def __init__(self, prepared: Prepared) -> None:
         self.prepared, self.problem = prepared, prepared.problem

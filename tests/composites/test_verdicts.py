@@ -1,6 +1,7 @@
 """Each kind of number that once drew a false claim, or none where one was due."""
 
 import itertools
+import threading
 
 import dimod
 import numpy as np
@@ -11,8 +12,10 @@ from dimod_spvar.composites.result import warn_if_slow
 from dimod_spvar.model.convert import from_cqm
 from dimod_spvar.model.presolve import unreduced
 from dimod_spvar.runtime.outcome import verdict
+from dimod_spvar.search.loop import Loop
 from dimod_spvar.sources.exact import highs
-from dimod_spvar.sources.exact.rays import runaway
+from dimod_spvar.sources.exact.conflict import ConflictFinder
+from dimod_spvar.sources.exact.rays import falling_from
 from tests.harsh import RESIDUE, remainder_cqm
 from tests.support import make_cqm, optimum
 
@@ -155,6 +158,49 @@ def test_a_conflict_that_time_cut_short_is_not_called_minimal(monkeypatch):
     assert info["conflict_is_minimal"] is False
 
 
+def too_many_jobs(size):
+    """Each of size + 1 jobs needs a slot of its own."""
+    cqm, jobs, slots = dimod.ConstrainedQuadraticModel(), range(size + 1), range(size)
+    cqm.add_variables("BINARY", itertools.product(jobs, slots))
+    for job in jobs:
+        cqm.add_constraint_from_iterable([((job, slot), 1) for slot in slots], "==", 1)
+    for slot in slots:
+        cqm.add_constraint_from_iterable([((job, slot), 1) for job in jobs], "<=", 1)
+    return cqm
+
+
+@pytest.mark.filterwarnings("ignore:no sample is feasible")
+def test_a_conflict_is_not_shrunk_after_cancel(monkeypatch):
+    cancel, later, trial = threading.Event(), [], ConflictFinder._conflicts
+
+    def cancelling(finder, chosen, *rest):
+        later.append(cancel.is_set())
+        if len(chosen) < 11:
+            cancel.set()
+        return trial(finder, chosen, *rest)
+
+    monkeypatch.setattr(ConflictFinder, "_conflicts", cancelling)
+    _, info = solve(too_many_jobs(5), cancel=cancel)
+    assert cancel.is_set() and not any(later)
+    assert (len(info["conflict"]), info["conflict_is_minimal"]) == (11, False)
+
+
+@pytest.mark.filterwarnings("ignore:no sample is feasible")
+def test_a_search_that_is_settled_before_any_sample_ends(monkeypatch):
+    turns, turn = itertools.count(), Loop._turn
+
+    def counted(*arguments):
+        assert next(turns) < 200
+        return turn(*arguments)
+
+    monkeypatch.setattr(Loop, "_turn", counted)
+    monkeypatch.setattr("dimod_spvar.search.opening.settle", lambda *_: None)
+    x = list(dimod.Binaries(range(30)))
+    cqm = make_cqm(x[0], sum(x) >= 20, sum(x) <= 25, x[0] + x[1] >= 3)
+    _, info = solve(cqm, max_variables=5)
+    assert (info["stop_reason"], info["conflict"]) == ("infeasible", ["c2"])
+
+
 @pytest.mark.parametrize("time_limit", [1e-3, 1e4])
 def test_an_unbounded_model_is_refused_before_any_call(time_limit):
     class Unused(dimod.RandomSampler):
@@ -170,8 +216,8 @@ def test_an_unbounded_model_is_refused_before_any_call(time_limit):
 def test_a_product_that_falls_from_the_best_sample_shows_a_model_unbounded():
     m, b = dimod.Integer("m"), dimod.Binary("b")
     problem = unreduced(from_cqm(make_cqm(m - 3 * m * b, m + b >= 1))).problem
-    assert runaway(problem, np.array([1, 1]), -2.0) == [0]
-    assert runaway(problem, np.array([1, 0]), 1.0) == []
+    assert falling_from(problem, np.array([1, 1])) == 0
+    assert falling_from(problem, np.array([1, 0])) is None
 
 
 def test_a_conversion_that_outlasts_the_limit_is_reported(recwarn):

@@ -82,3 +82,14 @@ def test_a_bound_is_worth_the_share_of_the_gap_that_it_closes():
     assert not pool.is_settled
     pool.admit_bound(-10)
     assert pool.is_settled
+
+
+def test_a_bound_that_a_sample_refutes_is_dropped():
+    """Or it would meet any `target_gap`."""
+    a, b = dimod.Binaries("ab")
+    bench = Bench(make_cqm(a + 2 * b), [0, 1])
+    bench.pool.admit_bound(1.5)
+    assert bench.pool.bound == 1.5
+    bench.pool.admit(bench.samples([1, 0]))
+    bench.pool.admit_bound(1.5)
+    assert bench.pool.bound == -np.inf

@@ -5,9 +5,10 @@ from scipy import sparse
 
 from dimod_spvar.model.arrays import Floats
 from dimod_spvar.model.constraints import Constraints
+from dimod_spvar.model.problem import MAX_PRODUCTS
 from dimod_spvar.model.substitution import Substitution
 from dimod_spvar.sources.construction.fixer import Fixer
-from dimod_spvar.sources.exact.program import MAX_PRODUCTS, Program, linearize, product_columns
+from dimod_spvar.sources.exact.program import Program, linearize, product_columns
 from dimod_spvar.sources.exact.reals import with_best_reals
 from dimod_spvar.sources.prepared import Prepared
 from dimod_spvar.sources.source import Source, Standing, Turn

@@ -5,6 +5,7 @@ which dimod accepts can contradict a conflict.
 """
 
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ import numpy as np
 
 from dimod_spvar.model.arrays import Floats, Ints, States
 from dimod_spvar.model.constraints import Constraints
+from dimod_spvar.model.outer import Cuts, Outer
 from dimod_spvar.model.parity import by_parity
 from dimod_spvar.model.problem import Problem
 from dimod_spvar.model.propagation import loosened, narrowed
@@ -23,6 +25,8 @@ from dimod_spvar.sources.exact.whole import fitting_part
 # The seconds for all of this when there is no time limit, and the most for one trial.
 TOTAL_SECONDS = 10.0
 TRIAL_SECONDS = 1.0
+# Rounds of tangents have at least these, as one solve has.
+LEAST_TANGENT_SECONDS = 0.05
 # The most for finding the least violated state.
 NEAREST_SECONDS = 0.3
 # HiGHS seeks a conflict by the clock. So that an untimed run repeats, it is seldom cut short.
@@ -45,13 +49,17 @@ class Conflict(NamedTuple):
 
 
 class ConflictFinder:
-    """`tolerance` is dimod's, for each of the user's constraints; `deadline` is by `time.time`."""
+    """`tolerance` is dimod's, for each of the user's constraints; `deadline` is by `time.time`.
 
-    def __init__(self, problem: Problem, tolerance: Floats, deadline: float | None) -> None:
+    Once it is `cancelled`, each call returns at once with what is known.
+    """
+
+    def __init__(self, problem: Problem, tolerance: Floats, cancelled: Callable[[], bool]) -> None:
         hard = problem.without_objective()
         rows = replace(hard.constraints, tolerance=tolerance[hard.constraints.index])
         self._problem, self._rows = hard, rows
-        self.deadline, self._left = deadline, TOTAL_SECONDS
+        self.deadline: float | None = None
+        self._left, self._cancelled = TOTAL_SECONDS, cancelled
         self._states = [np.zeros((0, problem.size), problem.domain.dtype)]
         self._proven: bool | None = None
 
@@ -77,17 +85,21 @@ class ConflictFinder:
     def least_violated(self) -> States:
         """With any state that dimod accepts, if one was met."""
         problem, each = self._problem, np.ones(len(self._rows))
-        if problem.size:
+        if problem.size and not self._cancelled():
             elastic = linearize(fitting_part(problem.elastic(each > 0, each)))
             self._keep(self._solve(elastic, min(NEAREST_SECONDS, self._seconds_left() / 2)))
         return np.concatenate(self._states)
 
     def _seconds_left(self) -> float:
+        if self._cancelled():
+            return 0.0
         return self._left if self.deadline is None else self.deadline - time.time()
 
     def _solve(self, program: Program, seconds: float, **options: Any) -> highs.Result:
+        if self._cancelled():
+            return highs.Result("lost")
         timed = self.deadline is not None
-        result = highs.solve(program, max(seconds, 0.05), bool, timed=timed, **options)
+        result = highs.solve(program, max(seconds, 0.05), self._cancelled, timed=timed, **options)
         self._left -= highs.deterministic_time(program, result)
         return result
 
@@ -105,13 +117,19 @@ class ConflictFinder:
         sides = loosened(rows)
         if (box := narrowed(sides, domain)) is None or by_parity(rows, box) is None:
             return True
-        problem = replace(self._problem, constraints=sides, domain=box)
+        _, u, v, _ = rows.products
+        is_curved = bool((box.wide[u] & box.wide[v]).any())
+        problem = replace(self._problem, constraints=rows if is_curved else sides, domain=box)
         if not first:  # a few rows leave most variables out
             used = np.isin(np.arange(len(box)), sides.matrix.indices) | problem.multiplied
             box = box.fixing(~used, np.clip(0, box.low, box.high))
             problem = problem.substituted(Substitution.restricting(box))
         if not problem.size:
             return None if len(problem.constraints) and not first else False
+        if is_curved:
+            # The tolerance is left out at first, or each state would use it all, and a little more.
+            found = self._by_tangents(problem, seconds / 2, is_lenient=False)
+            return found and self._by_tangents(problem, seconds / 2, is_lenient=True)
         program = linearize(part := fitting_part(problem))
         result = self._solve(program, seconds)
         if result.infeasible and problem.num_terms <= SECOND_OPINION:
@@ -126,6 +144,25 @@ class ConflictFinder:
         state = problem.domain.nearest(result.values[None, : problem.size])
         return False if problem.evaluate(state)[1][0] < OFF else None
 
+    def _by_tangents(self, problem: Problem, seconds: float, is_lenient: bool) -> bool | None:
+        """Whether its rows conflict, by Kelley's cutting planes on the outer approximation."""
+        outer, cuts, rows = Outer(problem, self._cancelled, is_lenient), Cuts(), problem.constraints
+        end = self._seconds_left() - max(seconds, LEAST_TANGENT_SECONDS)
+        while (left := self._seconds_left() - end) > 0:
+            program = linearize(fitting_part(outer.relaxation(cuts)))
+            result = self._solve(program, left)
+            if result.infeasible:
+                return True if program.proves else None
+            if result.values is None:
+                break
+            state = problem.domain.nearest(result.values[: problem.size])
+            allowed = OFF * np.maximum(rows.units(), rows.quadratic * rows.sizes(state) / 10)
+            if (rows.violations(state[None])[0] < allowed).all():
+                return False
+            if not outer.cut(cuts, result.values):
+                break
+        return None
+
     def _of_relaxation(self) -> Ints | None:
         """A conflict that needs no variable to be whole, which HiGHS finds at once.
 
@@ -136,7 +173,7 @@ class ConflictFinder:
         rows = rows.where(~rows.quadratic)
         program = linearize(replace(self._problem, constraints=rows)).relaxed()
         result = self._solve(program, self._seconds_left() / 2, **highs.FEASIBILITY)
-        if result.optimal:
+        if result.optimal or self._cancelled():
             return None
         if result.infeasible and result.multipliers is not None:
             sizes = np.abs(result.multipliers)
@@ -148,7 +185,7 @@ class ConflictFinder:
     def _among(self, rows: Constraints) -> Ints | None:
         program = linearize(replace(self._problem, constraints=rows))
         seconds = UNTIMED_RELAXATION if self.deadline is None else 0.8 * self._seconds_left()
-        if (found := highs.relaxed_conflict(program, seconds)) is None:
+        if (found := highs.relaxed_conflict(program, seconds, self._cancelled)) is None:
             return None
         places = np.unique(rows.index[found.rows])
         return places if self._conflicts(places, min(TRIAL_SECONDS, self._seconds_left())) else None

@@ -1,4 +1,4 @@
-"""One solve by HiGHS, within a budget."""
+"""Calls to the server, each within a budget: a solve by HiGHS, a conflict, or a factorisation."""
 
 import time
 import warnings
@@ -7,11 +7,12 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from dimod_spvar.model.arrays import Floats, Ints
 from dimod_spvar.sources.exact.process import LOST, Process
 from dimod_spvar.sources.exact.program import Program
-from dimod_spvar.sources.exact.server import ITERATIONS_PER_CHECK, STEPS_PER_CHECK
+from dimod_spvar.sources.exact.server import ITERATIONS_PER_CHECK, STEPS_PER_CHECK, Factorised
 
 # A solve counts as these seconds, and so does each check: a constant, and a part for each entry.
 SOLVE_SECONDS = (5e-3, 3e-6)
@@ -30,6 +31,9 @@ FEASIBILITY: dict[str, Any] = {"solver": "ipm", "presolve": "off", "run_crossove
 CONFLICT_STRATEGY = 2 | 4
 # The statuses of a solve that ran out of its budget.
 CUT_SHORT = ("kTimeLimit", "kInterrupt", "kIterationLimit")
+# Even a full matrix of this size is factorised in a tenth of a second. A column with only two
+# other entries is eliminated at no cost, and is not counted.
+MAX_FACTORISED_HERE = 800
 
 
 class Result(NamedTuple):
@@ -124,6 +128,50 @@ def relaxed_conflict(
     work = task(relaxed, options, None, np.inf, streams=False)
     fields = _ask("conflict", work, ended, time.perf_counter() + seconds + 1)
     return Conflict(*fields) if fields else None
+
+
+class Factors:
+    """The LU of one matrix after another. Both calls raise RuntimeError if there is no answer.
+
+    A factorisation can't be stopped, so a large one is left to the server, which can be killed.
+
+    Args:
+        ended, give_up: When to stop waiting, the latter by `time.perf_counter`.
+    """
+
+    def __init__(self, ended: Callable[[], bool], give_up: float) -> None:
+        self._ended, self._give_up = ended, give_up
+        self._process: Process | None = None
+
+    def factorise(self, matrix: sparse.csc_array) -> int:
+        """Returns the number of entries of the factors."""
+        if (
+            self._process is None
+            and np.count_nonzero(np.diff(matrix.indptr) > 3) > MAX_FACTORISED_HERE
+        ):
+            self._process = open_process()
+        if self._process is not None:
+            return int(self._ask("factorise", matrix))
+        self._here = Factorised(matrix)
+        return self._here.entries
+
+    def solve(self, wanted: Floats) -> Floats:
+        found = self._here.solve(wanted) if self._process is None else self._ask("apply", wanted)
+        return np.asarray(found)
+
+    def close(self) -> None:
+        if self._process is not None:
+            self._process.release()
+            self._process = None
+
+    def _ask(self, kind: str, work: Any) -> Any:
+        process, self._process = self._process, None
+        assert process is not None
+        fields = exchange(process, kind, work, self._ended, self._give_up)
+        self._process = None if fields is None else process
+        if not fields:
+            raise RuntimeError("the matrix is singular, or the time is up")
+        return fields[0]
 
 
 def _ask(

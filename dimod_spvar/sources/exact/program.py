@@ -27,11 +27,9 @@ from dimod_spvar.model.arrays import (
 )
 from dimod_spvar.model.constraints import RESIDUE, Constraints
 from dimod_spvar.model.domain import Domain, times
-from dimod_spvar.model.problem import Problem
+from dimod_spvar.model.problem import MAX_PRODUCTS, Problem
 from dimod_spvar.model.substitution import bit_lengths
 
-# Beyond this many columns for products, HiGHS is no help.
-MAX_PRODUCTS = 5000
 # A squared excess is held above this many secants: at each whole number, and then further apart.
 DENSE_SECANTS = 12
 SECANT_RATIO = 1.3

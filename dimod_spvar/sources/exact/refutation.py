@@ -20,7 +20,7 @@ PAUSE = 4
 class Refutation(Source):
     """Its turn comes once some other source has tried and failed."""
 
-    name, is_single = "exact", True
+    name, is_single, is_awaited = "exact", True, True
     shortest, growth = 1.0, 2.0
 
     def __init__(self, prepared: Prepared) -> None:

@@ -1,10 +1,11 @@
 """The server that runs HiGHS. It is started as a script, and imports nothing of the package.
 
 It is sent pairs: ("solve", task); ("go", (checks, sample)), which allows a solve more checks and
-offers it a sample; ("conflict", task); ("keep", task), which only loads a linear program; and
-("change", changes), which solves that one again. It sends ("sample", values), ("bound", bound),
-("paused", checks) and, last, ("done", fields of the answer). As a script it writes `GREETING`, and
-from then on the pairs are pickled on stdin and stdout; ("suspend", bool) then stands for SIGSTOP.
+offers it a sample; ("conflict", task); ("keep", task), which only loads a linear program;
+("change", changes), which solves that one again; ("factorise", matrix); and ("apply", vector),
+which solves a system with that matrix. It sends ("sample", values), ("bound", bound), ("paused",
+checks) and, last, ("done", fields of the answer). As a script it writes `GREETING`, and from then
+on the pairs are pickled on stdin and stdout; ("suspend", bool) then stands for SIGSTOP.
 """
 
 import os
@@ -30,6 +31,22 @@ ITERATIONS_PER_CHECK = 100
 STEPS_PER_CHECK = 2
 # A linear program is wide if it has this many columns for each row.
 WIDE = 16
+
+
+class Factorised:
+    """The sparse LU of a quasi-definite matrix, which needs no pivoting."""
+
+    def __init__(self, matrix: Any) -> None:
+        from scipy.sparse.linalg import splu
+
+        self._matrix = matrix
+        self._factors = splu(matrix, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+        self.entries = int(self._factors.nnz)
+
+    def solve(self, wanted: Any) -> Any:
+        """With one step of iterative refinement."""
+        found = self._factors.solve(wanted)
+        return found + self._factors.solve(wanted - self._matrix @ found)
 
 
 class Server:
@@ -58,6 +75,10 @@ class Server:
                     self._send(("done", handlers[kind](highspy.Highs(), task)))
                 elif kind == "change":
                     self._send(("done", self._change(self._kept, task)))
+                elif kind == "factorise":
+                    self._send(("done", self._factorise(task)))
+                elif kind == "apply":
+                    self._send(("done", (self._kept.solve(task),)))
 
     def suspend(self, suspended: bool) -> None:
         self._running.clear() if suspended and not self._stopped else self._running.set()
@@ -78,6 +99,13 @@ class Server:
     def _keep(self, highs: Any, task: dict[str, Any]) -> tuple[Any, ...]:
         self._kept = highs
         return (self._load(highs, task),)
+
+    def _factorise(self, matrix: Any) -> tuple[Any, ...]:
+        try:
+            self._kept = Factorised(matrix)
+        except RuntimeError:  # singular
+            return ()
+        return (self._kept.entries,)
 
     def _change(self, highs: Any, task: dict[str, Any]) -> tuple[Any, ...]:
         """From the last basis. HiGHS counts its time limit over all the runs of one program."""

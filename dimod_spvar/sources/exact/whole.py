@@ -4,12 +4,12 @@ import math
 from typing import Any
 
 from dimod_spvar.model.arrays import Bools, Floats
-from dimod_spvar.model.problem import Problem
+from dimod_spvar.model.problem import MAX_PRODUCTS, Problem
 from dimod_spvar.runtime.outcome import improves, verdict
 from dimod_spvar.sources.exact import highs
 from dimod_spvar.sources.exact.answers import cleaned, nearly_real
 from dimod_spvar.sources.exact.process import LOST, Process
-from dimod_spvar.sources.exact.program import MAX_PRODUCTS, linearize, product_columns
+from dimod_spvar.sources.exact.program import linearize, product_columns
 from dimod_spvar.sources.prepared import Prepared
 from dimod_spvar.sources.source import Source, Standing, Turn
 
@@ -42,7 +42,7 @@ def is_linear_program(problem: Problem) -> bool:
 class WholeSolve(Source):
     """It is told of each better sample, and hands in its own, and its bound, as they come."""
 
-    name, is_single = "exact", True
+    name, is_single, is_awaited = "exact", True, True
     shortest, growth = 0.1, 0.05
 
     def __init__(self, prepared: Prepared) -> None:

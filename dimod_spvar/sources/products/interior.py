@@ -4,13 +4,16 @@ HiGHS takes no product in a row. On a squared objective its active-set method of
 error, and slows with the cube of the variables that are off their bounds.
 """
 
+from typing import NamedTuple, Protocol
+
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from dimod_spvar.model.arrays import Floats, csr, sums
+from dimod_spvar.model.cones import Cones
+from dimod_spvar.model.convexity import forms
 from dimod_spvar.model.problem import Problem
-from dimod_spvar.sources.products.convexity import forms
+from dimod_spvar.sources.products.conic import ConicSides
 from dimod_spvar.sources.source import Turn
 
 MAX_STEPS = 60
@@ -26,14 +29,23 @@ REACH = 0.995
 STEP_SECONDS = (2e-3, 1e-7)
 
 
+class Factors(Protocol):
+    def factorise(self, matrix: sparse.csc_array) -> int: ...
+
+    def solve(self, wanted: Floats) -> Floats: ...
+
+
 @np.errstate(all="ignore")  # an infeasible problem sends the multipliers to infinity
-def convex_optimum(problem: Problem, x: Floats, turn: Turn, end: float) -> Floats | None:
+def convex_optimum(
+    problem: Problem, cones: Cones, x: Floats, factors: Factors, turn: Turn, end: float
+) -> Floats | None:
     """The best feasible point that it meets from `x`, until the turn has spent `end`."""
-    system, best, least, violations = _System(problem, x), None, np.inf, [np.inf] * PATIENCE
+    system = _System(problem, cones, x, factors)
+    best, least, violations = None, np.inf, [np.inf] * PATIENCE
     for _ in range(MAX_STEPS):
         try:
             entries = system.step()
-        except RuntimeError:  # singular
+        except RuntimeError:  # singular, or out of time
             break
         turn.spend(STEP_SECONDS[0] + STEP_SECONDS[1] * entries)
         if not np.isfinite(system.x).all():
@@ -50,12 +62,25 @@ def convex_optimum(problem: Problem, x: Floats, turn: Turn, end: float) -> Float
     return best
 
 
+class _Direction(NamedTuple):
+    """Of x, the multipliers, the sides' slacks and duals, and the cones'."""
+
+    x: Floats
+    multipliers: Floats
+    slacks: Floats
+    duals: Floats
+    s: Floats
+    z: Floats
+
+
 class _System:
     """The *sides* are the inequalities and then the finite bounds. Each has a slack and a dual."""
 
-    def __init__(self, problem: Problem, x: Floats) -> None:
+    def __init__(self, problem: Problem, cones: Cones, x: Floats, factors: Factors) -> None:
         domain, self._objective, self.x = problem.domain, problem.objective, x
-        self._rows = rows = problem.constraints.divided(problem.constraints.units())
+        self._cones, self._factors = ConicSides(cones, x), factors
+        rows = problem.constraints.where(~cones.is_cone)
+        self._rows = rows = rows.divided(rows.units())
         self._products = forms(Problem(problem.objective, rows, domain))
         lower, upper = (np.flatnonzero(np.isfinite(end)) for end in (domain.low, domain.high))
         self._bounded, self._open = np.append(lower, upper), np.flatnonzero(~rows.equality)
@@ -70,21 +95,16 @@ class _System:
 
     def has_converged(self) -> bool:
         size = np.abs(self._objective.slopes(self.x)) @ np.abs(self.x) / self._unit + GAP**0.5
-        return bool(self._slacks @ self._duals <= GAP * size and self._moved <= GAP**0.5 * size)
+        return bool(self._gap() <= GAP * size and self._moved <= GAP**0.5 * size)
 
     def step(self) -> int:
         """Returns the number of entries of its factors."""
-        x, rows, slacks, duals, count = (
-            self.x,
-            self._rows,
-            self._slacks,
-            self._duals,
-            len(self._open),
-        )
+        x, rows, cones, count = self.x, self._rows, self._cones, len(self._open)
+        slacks, duals = self._slacks, self._duals
         self._multipliers[self._open] = duals[:count]
         residuals, slopes, size = rows.residuals(x[None])[0], rows.slopes(x), len(x)
         off, gradient = self._sides(residuals) + slacks, self._objective.slopes(x) / self._unit
-        pull = gradient + slopes.T @ self._multipliers
+        pull = gradient + slopes.T @ self._multipliers - cones.matrix.T @ cones.z
         pull += sums(self._bounded, self._signs * duals[count:], size)
 
         row, u, v, bias = self._products
@@ -93,39 +113,53 @@ class _System:
         give = sums(self._open, (slacks / duals)[:count], len(rows)) + REGULARISATION
         matrix = sparse.block_array([[half + half.T, slopes.T], [slopes, None]], format="csc")
         matrix = (matrix + sparse.diags_array(np.append(stiffness, -give))).tocsc()
-        factors = splu(matrix, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+        if cones.count:
+            border = sparse.hstack([-cones.matrix, sparse.csr_array((len(cones.s), len(rows)))])
+            corner = -cones.scale(x) - REGULARISATION * sparse.eye_array(len(cones.s))
+            matrix = sparse.block_array([[matrix, border.T], [border, corner]], format="csc")
+        entries = self._factors.factorise(matrix)
 
-        def direction(target: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-            """Of x, multipliers, slacks and duals, for slack · dual to gain `target`."""
+        def direction(centre: float, last: _Direction, length: float) -> _Direction:
+            """For each slack · dual to reach `centre`, after this much of a predicted step."""
+            target = centre - slacks * duals - length * last.slacks * last.duals
             shift = target + duals * off
             top = -pull - sums(self._bounded, self._signs * (shift / slacks)[count:], size)
             bottom = -residuals
             bottom[self._open] = -(shift / duals)[:count]
-            found = factors.solve(wanted := np.append(top, bottom))
-            dx, dy = np.split(found + factors.solve(wanted - matrix @ found), [size])
+            conic = cones.right_side(centre, length * last.s, last.z) if cones.count else last.z
+            found = self._factors.solve(np.concatenate([top, bottom, conic]))
+            dx, dy, conic = np.split(found, [size, size + len(rows)])
             ds = -off - np.append((slopes @ dx)[self._open], self._signs * dx[self._bounded])
             dz = (target - duals * ds) / slacks
             dz[:count] = dy[self._open]
             ds[:count] = ((target - slacks * dz) / duals)[:count]
-            return dx, dy, ds, dz
+            return _Direction(dx, dy, ds, dz, cones.slack_step(dx) if cones.count else conic, conic)
 
-        gap = slacks @ duals
-        _, _, ds, dz = direction(-slacks * duals)
-        length = self._length(ds, dz, 1)
-        centring = ((slacks + length * ds) @ (duals + length * dz) / gap) ** 3
-        target = centring * gap / max(len(slacks), 1) - slacks * duals - length * ds * dz
-        dx, dy, ds, dz = direction(target)
-        length = self._length(ds, dz, REACH)
-        self.x, self._multipliers = x + length * dx, self._multipliers + length * dy
-        self._slacks, self._duals = slacks + length * ds, duals + length * dz
-        self._moved = float(abs(gradient @ dx))
-        return int(factors.nnz)
+        step = direction(0, _Direction(x, self._multipliers, slacks, duals, cones.s, cones.z), 0)
+        gap, length = self._gap(), self._length(step, 1)
+        left = np.sum((slacks + length * step.slacks) * (duals + length * step.duals))
+        left += np.sum((cones.s + length * step.s) * (cones.z + length * step.z))
+        centre = (left / gap) ** 3 * gap / (len(slacks) + cones.count) if gap else 0.0
+        step = direction(centre, step, length)
+        length = self._length(step, REACH)
+        self.x, self._multipliers = (
+            x + length * step.x,
+            self._multipliers + length * step.multipliers,
+        )
+        self._slacks, self._duals = slacks + length * step.slacks, duals + length * step.duals
+        cones.s, cones.z = cones.s + length * step.s, cones.z + length * step.z
+        self._moved = float(abs(gradient @ step.x))
+        return entries
+
+    def _gap(self) -> float:
+        return float(self._slacks @ self._duals + self._cones.s @ self._cones.z)
 
     def _sides(self, residuals: Floats) -> Floats:
         return np.append(
             residuals[self._open], self._signs * (self.x[self._bounded] - self._limits)
         )
 
-    def _length(self, ds: Floats, dz: Floats, reach: float) -> float:
-        fall = np.max(-np.append(ds / self._slacks, dz / self._duals), initial=0)
-        return float(reach / max(fall, reach))
+    def _length(self, step: _Direction, reach: float) -> float:
+        fall = np.max(-np.append(step.slacks / self._slacks, step.duals / self._duals), initial=0)
+        conic = self._cones.fall(step.s, step.z) if self._cones.count else 0
+        return float(reach / max(fall, conic, reach))

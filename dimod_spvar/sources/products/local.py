@@ -4,22 +4,26 @@ A convex problem goes to the interior point method. Any other is solved by a seq
 programs, each of which takes the products by their slopes, within a trust region.
 """
 
+import math
+import time
+from contextlib import closing
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from dimod_spvar.model.arrays import Floats, csr
+from dimod_spvar.model.cones import find_cones
 from dimod_spvar.model.constraints import EPSILON
+from dimod_spvar.model.convexity import is_nearly_convex
 from dimod_spvar.model.domain import Domain
 from dimod_spvar.model.problem import Problem
 from dimod_spvar.model.propagation import Propagator
+from dimod_spvar.model.soft import Hardened
 from dimod_spvar.model.substitution import Substitution
 from dimod_spvar.sources.exact import highs
 from dimod_spvar.sources.exact.program import Program
-from dimod_spvar.sources.products.convexity import is_nearly_convex
 from dimod_spvar.sources.products.interior import convex_optimum
-from dimod_spvar.sources.products.soft import Hardened
 from dimod_spvar.sources.source import Turn
 
 # After this many steps, or seconds beyond the turn's, a few more seek only to satisfy the rows.
@@ -51,6 +55,12 @@ def local_optimum(turn: Turn, values: Floats, domain: Domain | None = None) -> F
     return np.asarray(change.expand(x[None])[0], np.float64)
 
 
+def seems_convex(problem: Problem) -> bool:
+    """Whether a local optimum is likely to be the best. No claim may rest on this."""
+    problem = Hardened(problem).problem
+    return is_nearly_convex(problem, find_cones(problem.constraints, problem.domain).is_cone)
+
+
 def _without_null_squares(problem: Problem, box: Domain) -> Domain:
     """A square in a row that has no room is zero. The row's slope there would not show that."""
     rows = problem.constraints
@@ -63,11 +73,18 @@ def _without_null_squares(problem: Problem, box: Domain) -> Domain:
 
 
 def _optimum(problem: Problem, x: Floats, turn: Turn) -> Floats:
-    if is_nearly_convex(problem):
+    if turn.ended():
+        return x
+    cones = find_cones(problem.constraints, problem.domain)
+    if is_nearly_convex(problem, cones.is_cone) and not turn.ended():
         end = turn.spent() + max(turn.left(), 4 * LEAST_SECONDS)
-        if (found := convex_optimum(problem, x, turn, end)) is not None:
-            return found
-        if not turn.standing.rank()[0]:  # most likely no reals fit, and a second try is dear
+        give_up = time.perf_counter() + end - turn.spent() if turn.timed else math.inf
+        with closing(highs.Factors(turn.ended, give_up)) as factors:
+            if (found := convex_optimum(problem, cones, x, factors, turn, end)) is not None:
+                return found
+        if (
+            turn.ended() or not turn.standing.rank()[0]
+        ):  # most likely no reals fit, and a second try is dear
             return x
     return _Steps(problem, turn).descend(x)
 

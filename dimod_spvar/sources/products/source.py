@@ -7,29 +7,37 @@ from dataclasses import replace
 import numpy as np
 
 from dimod_spvar.model.arrays import Bools, Floats, Ints, csr, sums
+from dimod_spvar.model.convexity import forms
 from dimod_spvar.model.domain import Domain
-from dimod_spvar.model.problem import Problem
+from dimod_spvar.model.outer import Outer
+from dimod_spvar.model.problem import MAX_PRODUCTS, Problem
 from dimod_spvar.model.quadratic import Quadratic
+from dimod_spvar.model.soft import Hardened
 from dimod_spvar.model.substitution import Substitution
 from dimod_spvar.runtime.outcome import improves
 from dimod_spvar.sources.exact import highs, reduced
-from dimod_spvar.sources.exact.program import MAX_PRODUCTS, linearize, product_columns
+from dimod_spvar.sources.exact.program import linearize, product_columns
 from dimod_spvar.sources.exact.whole import fitting_part
 from dimod_spvar.sources.prepared import Prepared
-from dimod_spvar.sources.products.convexity import forms, is_nearly_convex
-from dimod_spvar.sources.products.local import local_optimum, scales
-from dimod_spvar.sources.products.outer import Outer
-from dimod_spvar.sources.products.soft import Hardened
+from dimod_spvar.sources.products.local import local_optimum, scales, seems_convex
 from dimod_spvar.sources.source import Relaxation, Source, Standing, Turn
 
 # Integers are taken as reals until a round of tangents closes less than this share of the gap, or
 # raises the bound by less than this share of itself.
 LEAST_RISE = (0.02, 1e-3)
 MAX_LINEAR_ROUNDS = 30
+# A convex relaxation with up to this many entries is a few short solves from its proof. So a turn
+# may take OVERTIME times its budget.
+SMALL = 5000
+OVERTIME = 4
 # A larger problem in integers is not searched for convex squares.
 MAX_INTEGER_TERMS = 600_000
 # The most exchanges that are drawn in a turn.
 MAX_EXCHANGES = 200
+
+
+def _outer(prepared: Prepared, turn: Turn) -> Outer:
+    return prepared.built(Outer, turn.start.job.expired)
 
 
 def _follow(turn: Turn, values: Floats, outer: Outer | None) -> None:
@@ -39,21 +47,18 @@ def _follow(turn: Turn, values: Floats, outer: Outer | None) -> None:
         state = local_optimum(turn, state)
     found = turn.offer(state[None])
     if outer is not None:
-        outer.cut(outer.extend(found.states[0]), 0)
+        outer.cut(turn.standing.cuts, outer.extend(found.states[0]), 0)
 
 
 class OuterSolve(Source):
     """Rounds of the whole outer approximation: first with integers as reals, and then whole."""
 
-    name, is_single = "exact", True
+    name, is_single, is_awaited = "exact", True, True
     shortest, growth = 0.5, 1.0
 
     def __init__(self, prepared: Prepared) -> None:
         super().__init__(prepared)
-        self._outer = outer = prepared.built(Outer)
-        self._is_wanted = self.problem.has_real_products or (
-            outer.is_convex and outer.num_heights > 0
-        )
+        self._is_wanted = True
         self._is_linear, self._rounds, self._bound = True, 0, -math.inf
         self._seconds = self.shortest
 
@@ -65,28 +70,34 @@ class OuterSolve(Source):
         return self._is_wanted
 
     def solve(self, turn: Turn) -> None:
-        outer = self._outer
-        if not self._rounds and outer.num_heights:
+        outer = _outer(self.prepared, turn)
+        if not self.problem.has_real_products and not (outer.is_convex and outer.num_heights):
+            self._is_wanted = False
+        elif not self._rounds and outer.num_heights and not turn.ended():
             start = np.zeros(self.problem.size) if turn.state is None else turn.state
             reals = replace(self.problem.domain, integral=np.zeros(self.problem.size, dtype=bool))
-            if is_nearly_convex(self.prepared.built(Hardened).problem):
+            if self.prepared.built(seems_convex):
                 turn.offer((start := local_optimum(turn, start, reals))[None])
-            outer.surround(start)
+            outer.surround(turn.standing.cuts, start)
         while self._is_wanted and not turn.ended():
-            self._round(turn)
-            if not turn.left():
+            self._round(outer, turn)
+            if turn.spent() >= turn.budget * (OVERTIME if self.is_awaited else 1):
                 break
 
-    def _round(self, turn: Turn) -> None:
-        outer, best, size = self._outer, turn.standing.samples[:1], self.problem.size
+    def _round(self, outer: Outer, turn: Turn) -> None:
+        pool, best, size = turn.standing.cuts, turn.standing.samples[:1], self.problem.size
         start = None if best.rank()[0] else outer.extend(best.states[0])
-        cuts = 0 if start is None else outer.cut(start, 0)
-        relaxation = outer.relaxation()
+        cuts = 0 if start is None else outer.cut(pool, start, 0)
+        relaxation = outer.relaxation(pool)
         is_complete = (part := fitting_part(relaxation)) is relaxation
         program = linearize(part, start)
         has_integers = bool(program.columns.integral.any())
         if is_linear := self._is_linear or not has_integers:
             program, start = program.relaxed(), None
+        self.is_awaited = program.num_entries <= SMALL and outer.is_convex
+        options = {} if self._is_linear and has_integers else highs.STRICT
+        if self.is_awaited and start is not None:
+            options = options | reduced.OPTIONS | highs.NO_NEIGHBOURHOODS | highs.OPTIONS
         left = math.inf if (end := turn.start.job.deadline) is None else end - time.time()
         result = highs.solve(
             program,
@@ -94,7 +105,7 @@ class OuterSolve(Source):
             turn.ended,
             timed=turn.timed,
             start=None if start is None else program.extend(start),
-            **({} if self._is_linear and has_integers else highs.STRICT),
+            **options,
         )
         turn.spend(highs.deterministic_time(program, result))
         self._rounds += 1
@@ -105,7 +116,7 @@ class OuterSolve(Source):
             turn.prove(program.energy_bound(result.bound))
         self._seconds *= 1 + is_cut_short
         if result.values is not None:
-            cuts += outer.cut(result.values)
+            cuts += outer.cut(pool, result.values)
         if is_linear and has_integers:
             if result.optimal and result.values is not None and result.reduced_costs is not None:
                 costs = result.reduced_costs[:size]
@@ -134,8 +145,11 @@ class ConvexIntegers(OuterSolve):
         problem = prepared.problem
         if problem.has_real_products or problem.num_terms > MAX_INTEGER_TERMS:
             return False
-        _, u, v, _ = problem.constraints.products
-        return bool((problem.objective.squares > 0).any() or (u == v).any())
+        rows, domain = problem.constraints, problem.domain
+        # The whole solve has a soft row's square exactly only at a few whole numbers.
+        inexact = rows.squared & ~rows.hard & (~rows.whole(domain) | rows.touching(domain.wide))
+        is_square = rows.products.u == rows.products.v
+        return bool((problem.objective.squares > 0).any() or is_square.any() or inexact.any())
 
 
 class _OnPart(Source):
@@ -191,11 +205,13 @@ class OuterPart(_OnPart):
         return standing.relaxation is not None
 
     def solve(self, turn: Turn) -> None:
-        outer, start = self.prepared.built(Outer), None
+        outer, cuts, start = _outer(self.prepared, turn), turn.standing.cuts, None
+        if turn.ended():
+            return
         if turn.state is not None and turn.is_feasible and np.all(turn.box.base == turn.state):
-            outer.cut(start := outer.extend(turn.state), 0)
-        if (values := self._choose(turn, outer.relaxation(), start)) is not None:
-            outer.cut(values)
+            outer.cut(cuts, start := outer.extend(turn.state), 0)
+        if (values := self._choose(turn, outer.relaxation(cuts), start)) is not None:
+            outer.cut(cuts, values)
             _follow(turn, values, outer)
 
 
@@ -208,7 +224,7 @@ class TangentPart(_OnPart):
     explores = True
 
     def applies(self, standing: Standing) -> bool:
-        return len(standing.samples) > 0 and not self.prepared.built(Outer).is_convex
+        return len(standing.samples) > 0 and not self.prepared.built(seems_convex)
 
     def solve(self, turn: Turn) -> None:
         assert turn.state is not None
@@ -246,7 +262,7 @@ class LocalSolve(Source):
 
     def applies(self, standing: Standing) -> bool:
         is_new = any(state.tobytes() not in self._seen for state in standing.samples.states[:1])
-        return is_new or not self._seen or not self.prepared.built(Outer).is_convex
+        return is_new or not self._seen or not self.prepared.built(seems_convex)
 
     def solve(self, turn: Turn) -> None:
         best = turn.standing.samples.states[:1]

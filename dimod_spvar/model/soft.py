@@ -10,6 +10,7 @@ from dimod_spvar.model.constraints import ATOL, Constraints
 from dimod_spvar.model.domain import Domain
 from dimod_spvar.model.problem import Problem
 from dimod_spvar.model.quadratic import Quadratic
+from dimod_spvar.model.scaling import power_of_two
 
 
 class Hardened:
@@ -18,7 +19,8 @@ class Hardened:
     def __init__(self, original: Problem) -> None:
         rows, self.problem = original.constraints, original
         squared, plain = ~rows.hard & rows.squared, ~rows.hard & ~rows.squared
-        self._soft = soft = Constraints.joined([rows.where(squared), rows.where(plain).one_sided()])
+        soft = Constraints.joined([rows.where(squared), rows.where(plain).one_sided()])
+        self._soft = soft = soft.divided(power_of_two(soft.units()))
         if not len(soft):
             return
         size, count = original.size, len(soft)

@@ -4,7 +4,7 @@ A *form* is the products of one row or of the objective. It falls into *blocks* 
 variable, and each block is judged by its eigenvalues.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -54,15 +54,29 @@ def forms(problem: Problem) -> Products:
     return Products(*places, np.append(own.bias, bias))
 
 
-def blocks(products: Products, size: int) -> tuple[Bools, Iterator[Block]]:
-    """Which terms are a square by themselves; and the larger blocks that may be convex."""
+def connected(products: Products, size: int) -> tuple[Ints, sparse.csr_array, Ints, Ints]:
+    """All the forms as one symmetric matrix, with a *node* for each variable of each.
+
+    Returns each node's form · size + variable, the matrix, each node's block, and a node of each
+    term.
+    """
     row, u, v, bias = products
     keys = np.tile(row, 2).astype(np.int64) * size + np.concatenate([u, v])
-    keys, node = np.unique(keys, return_inverse=True)
+    if keys.max(initial=0) < 8 * len(keys):  # dense, and marking is quicker than sorting
+        is_node = np.bincount(keys) > 0
+        keys, node = np.flatnonzero(is_node), (np.cumsum(is_node) - 1)[keys]
+    else:
+        keys, node = np.unique(keys, return_inverse=True)
     first, second = np.split(node, 2)
     half = csr(bias / 2, first, second, (len(keys), len(keys)))
     matrix = (half + half.T).tocsr()
-    count, part = connected_components(matrix, directed=False)
+    return keys, matrix, connected_components(matrix, directed=False)[1], first
+
+
+def blocks(products: Products, size: int) -> tuple[Bools, Iterator[Block]]:
+    """Which terms are a square by themselves; and the larger blocks that may be convex."""
+    keys, matrix, part, first = connected(products, size)
+    count = part.max(initial=-1) + 1
     sizes = np.bincount(part, minlength=count)
     has_square = sums(part, matrix.diagonal() > 0, count) > 0
 
@@ -79,10 +93,12 @@ def blocks(products: Products, size: int) -> tuple[Bools, Iterator[Block]]:
     return sizes[part[first]] == 1, larger()
 
 
-def as_squares(matrix: sparse.csr_array, wants_diagonal: bool) -> Squares | None:
-    """None if a variable's own square is not positive, or the block is too large to judge."""
+def as_squares(
+    matrix: sparse.csr_array, wants_diagonal: bool, ended: Callable[[], bool] = bool
+) -> Squares | None:
+    """None if a variable's own square is not positive, or there is no room or time to judge."""
     diagonal = matrix.diagonal()
-    if (diagonal <= 0).any():
+    if (diagonal <= 0).any() or ended():
         return None
     if len(diagonal) > MAX_BLOCK:
         return _by_dominance(matrix)
@@ -95,12 +111,15 @@ def as_squares(matrix: sparse.csr_array, wants_diagonal: bool) -> Squares | None
         taken += values[0] - rounding
     elif wants_diagonal and values[0] > np.sqrt(rounding):
         for _ in range(PASSES):
-            taken += STEP * _largest_diagonal(scaled - np.diag(taken))
+            if not ended():
+                taken += STEP * _largest_diagonal(scaled - np.diag(taken))
+    if ended():
+        return None
     values, vectors = np.linalg.eigh(scaled - np.diag(taken))
-    if values[0] < -2 * rounding:
+    if values[0] < -2 * rounding or ended():
         return None
     kept = np.flatnonzero(values > rounding)[::-1]
-    directions = vectors[:, kept].T * root
+    directions = without_noise(vectors[:, kept].T) * root
     largest = np.abs(directions).max(axis=1)
     directions = sparse.csr_array(directions / largest[:, None])
     return Squares(taken * diagonal, values[kept] * largest**2, directions)
@@ -111,17 +130,33 @@ def lack(block: Block, squares: Squares) -> float:
     return float(np.max(-squares.diagonal / block.matrix.diagonal()))
 
 
-def is_nearly_convex(problem: Problem) -> bool:
-    """Whether it has products, and they are all so. No claim may rest on this."""
+def without_noise(vectors: Floats) -> Floats:
+    """Unit vectors, less the entries that are only rounding. HiGHS can't be trusted with those."""
+    return np.where(np.abs(vectors) < 16 * EPSILON, 0, vectors)
+
+
+def is_nearly_convex(problem: Problem, cones: Bools) -> bool:
+    """Whether it has products, and all are so but in these rows. No claim may rest on this."""
     products, rows = forms(problem), problem.constraints
     if not len(products.row) or (rows.quadratic & rows.equality).any():
         return False
+    products = products.where(~np.append(cones, False)[products.row])
     is_single, larger = blocks(products, problem.size)
     is_convex = is_single & (products.bias > 0)
     for block in larger:
-        squares = as_squares(block.matrix, wants_diagonal=False)
-        is_convex[block.terms] = squares is not None and lack(block, squares) <= NEARLY
+        is_convex[block.terms] = _is_nearly_definite(block.matrix)
     return bool(is_convex.all())
+
+
+def _is_nearly_definite(matrix: sparse.csr_array) -> bool:
+    """By Cholesky's method, which is many times quicker than the eigenvalues."""
+    if matrix.shape[0] > MAX_BLOCK:
+        return _by_dominance(matrix) is not None
+    try:
+        np.linalg.cholesky(matrix.toarray() + np.diag(NEARLY * matrix.diagonal()))
+    except np.linalg.LinAlgError:
+        return False
+    return True
 
 
 def _largest_diagonal(matrix: Floats) -> Floats:

@@ -2,20 +2,20 @@
 
 Every feasible state extends to one of the relaxation whose energy is no higher. So its bounds hold,
 whatever the points at which tangents were taken. Products that are not convex stay as they are.
+See Duran and Grossmann (1986); and for cones, Vielma, Dunning, Huchette and Lubin (2017).
 """
 
 import threading
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
-from dimod_spvar.model.arrays import Bools, Floats, Ints, csr, entry_rows, sums
-from dimod_spvar.model.constraints import ATOL, Constraints
-from dimod_spvar.model.problem import Problem
-from dimod_spvar.model.quadratic import Quadratic
-from dimod_spvar.sources.exact.program import MAX_PRODUCTS
-from dimod_spvar.sources.products.convexity import (
+from dimod_spvar.model.arrays import Bools, Floats, Ints, csr, entry_rows, row_maxima, sums
+from dimod_spvar.model.cones import Cones, find_cones
+from dimod_spvar.model.constraints import ATOL, Constraints, Products
+from dimod_spvar.model.convexity import (
     NEARLY,
     Block,
     Squares,
@@ -24,47 +24,74 @@ from dimod_spvar.sources.products.convexity import (
     forms,
     lack,
 )
-from dimod_spvar.sources.products.soft import Hardened, widened, with_reals
+from dimod_spvar.model.domain import Domain
+from dimod_spvar.model.problem import MAX_PRODUCTS, Problem
+from dimod_spvar.model.quadratic import Quadratic
+from dimod_spvar.model.scaling import by_real_terms, magnitudes, power_of_two
+from dimod_spvar.model.soft import Hardened, widened, with_reals
 
 # A block's squares have a column each until they hold this many entries. The rest share one.
 OWN_ENTRIES = 6000
 # A tangent is added if it raises a square by this share, and by this share of the mean such rise.
 LEAST_RISE = 1e-11
 SHARE_OF_MEAN = 0.1
-# HiGHS can't be trusted with a tangent whose slope is outside this range.
-SLOPES = (1e-6, 1e6)
+# HiGHS can't be trusted with a tangent whose slope is outside this range. A steeper one is taken
+# nearer to zero, and a row is divided so that its right-hand side is at most LARGEST_DROP.
+SLOPES = (1e-6, 2e4)
+LARGEST_DROP = 2.0**12
 # In choosing a tangent, a switch counts as at least this far on.
 LEAST_SWITCH = 0.01
+# A cone's tangent is multiplied by this, since the square of a small slope is in it.
+CONE_FACTOR = 2.0**6
+LEAST_CONE_SLOPE = 5e-5
+# The first tangents of a cone with n sums in its tail are at these ratios, over √n.
+FAN = (0.5, 1.1)
+
+
+class Cuts:
+    """One search's tangents: height[owner[k]] ≥ slopes[k] · x − drop[k]. Threads may share it."""
+
+    def __init__(self) -> None:
+        self.slopes: sparse.csr_array | None = None
+        self.owner, self.drop = np.zeros(0, np.int64), np.zeros(0)
+        self.lock = threading.Lock()
 
 
 class Outer:
-    """Threads may share it.
+    """It never changes. It judges no more blocks once the search has `ended`.
 
-    Its variables are those of the `Hardened` problem; then a real for each linear sum that is
-    squared; then a *height* for each square, and for each block's remaining squares together.
+    Its variables are those of the `Hardened` problem; then a real for each linear sum of a cone,
+    and for each that is squared; then a *height*, or epigraph variable, for each square, and for
+    each block's remaining squares together. A height is the square over a unit, the magnitude of
+    what is squared, so that the two are alike in size. In a cone, it is the square over the head.
+
+    Args:
+        is_lenient: Whether it must hold the states that use the rows' tolerance too.
     """
 
-    def __init__(self, original: Problem) -> None:
+    def __init__(
+        self, original: Problem, ended: Callable[[], bool] = bool, is_lenient: bool = False
+    ) -> None:
         self._hardened = Hardened(original)
         problem, rows = self._hardened.problem, self._hardened.problem.constraints
-        rows = Constraints.joined(
-            [rows.where(~rows.quadratic), rows.where(rows.quadratic).one_sided()]
-        )
-        problem = replace(problem, constraints=rows)
-        problem, switch = _with_switches(problem)
-        parts = _Parts(problem, switch >= 0)
+        split = rows.quadratic | is_lenient
+        rows = Constraints.joined([rows.where(~split), rows.where(split).one_sided()])
+        leeway = rows.tolerance * is_lenient
+        self._cones = cones = find_cones(rows, problem.domain, leeway)
+        rows = replace(rows, rhs=rows.rhs + leeway).where(~cones.is_cone)
+        magnitude = np.pad(magnitudes(problem), (0, len(cones.shift)), constant_values=1)
+        problem, switch = _with_switches(replace(problem, constraints=rows))
+        problem, heads = _with_cones(problem, cones)
+        parts = _Parts(problem, np.append(switch, heads) >= 0, magnitude, ended)
         self._sums, self._rests = parts.sums(), parts.rests
-        self._roots, self._base = parts.relaxation(self._sums)
-        self._switch = np.pad(switch, (0, self._sums.shape[0]), constant_values=-1)[self._roots]
-        self.num_heights = len(self._roots) + len(self._rests)
-        self._first = self._base.size - self.num_heights
-        base = self._base
-        sizes = np.abs(base.objective.linear) + abs(base.constraints.matrix).sum(axis=0)
+        self._roots, self._units, base = parts.relaxation(self._sums)
+        self._base, roots = by_real_terms(base), self._roots
+        self._switch = np.concatenate([switch, heads, np.full(self._sums.shape[0], -1)])[roots]
+        self._in_cone = (roots >= len(switch)) & (roots < problem.size)
+        self.num_heights = len(roots) + len(self._rests)
+        self._first = base.size - self.num_heights
+        sizes = np.abs(base.objective.linear) + abs(self._base.constraints.matrix).sum(axis=0)
         self._importance = sizes[self._first :]
-        # Tangent k is height[owner[k]] ≥ slopes[k] · x − drop[k].
-        self._slopes = sparse.csr_array((0, base.size))
-        self._owner, self._drop = np.zeros(0, np.int64), np.zeros(0)
-        self._lock = threading.Lock()
 
     @property
     def is_convex(self) -> bool:
@@ -73,58 +100,86 @@ class Outer:
         bits = self._base.domain.bits
         return bool((bits[u] | bits[v]).all())
 
-    def relaxation(self) -> Problem:
-        with self._lock:
-            slopes, owner, drop = self._slopes, self._owner, self._drop
+    def relaxation(self, cuts: Cuts) -> Problem:
+        with cuts.lock:
+            slopes, owner, drop = cuts.slopes, cuts.owner, cuts.drop
+        if slopes is None:
+            return self._base
         heights = csr(np.ones(len(drop)), np.arange(len(drop)), self._first + owner, slopes.shape)
-        rows = Constraints.joined([self._base.constraints, _rows(slopes - heights, drop)])
-        return replace(self._base, constraints=rows)
+        on_bits = np.abs(slopes.data) * self._base.domain.bits[slopes.indices]
+        largest = np.maximum(drop, row_maxima(slopes, on_bits))
+        units = power_of_two(np.maximum(largest / LARGEST_DROP, 1))
+        units[np.pad(self._in_cone, (0, len(self._rests)))[owner]] = 1 / CONE_FACTOR
+        tangents = _rows(slopes - heights, drop).divided(units)
+        return replace(
+            self._base, constraints=Constraints.joined([self._base.constraints, tangents])
+        )
 
     def extend(self, state: Floats) -> Floats:
         """From the original problem's variables to the relaxation's."""
         x = self._hardened.extend(state.astype(np.float64))
+        x = np.concatenate([x, self._cones.matrix @ x + self._cones.shift])
         x = np.concatenate([x, self._sums @ x])
+        squares = x[self._roots] * np.where(self._in_cone, self._ratios(x), x[self._roots])
         rests = [np.sum((factor @ x[own]) ** 2) for own, factor in self._rests]
-        return np.concatenate([x, x[self._roots] ** 2, rests])
+        return np.concatenate([x, np.append(squares, rests) / self._units])
 
-    def surround(self, state: Floats) -> None:
+    def surround(self, cuts: Cuts, state: Floats) -> None:
         """Tangents here and on either side, without which the relaxation may have no least."""
         x, domain = self.extend(state), self._base.domain
         reach = np.minimum(domain.width, 1 + 2 * np.abs(x))
+        tails, heads = self._roots[self._in_cone], self._switch[self._in_cone]
         for share in 0, -0.5, 0.5:
             moved = np.clip(x + share * reach, domain.low, domain.high)
             moved[self._switch[self._switch >= 0]] = 1
-            self.cut(moved if share else x, 0)
+            moved[tails] = 2 * share
+            self.cut(cuts, moved if share else x, 0)
+        # A cone's tangents hold at any distance, so a few of them are close to it everywhere.
+        x[heads], typical = 1, np.bincount(heads)[heads] ** -0.5
+        for ratio in FAN if len(tails) else ():
+            for sign in 1, -1:
+                x[tails] = sign * ratio * typical
+                self.cut(cuts, x, 0)
 
-    def cut(self, x: Floats, share_of_mean: float = SHARE_OF_MEAN) -> int:
+    def cut(self, cuts: Cuts, x: Floats, share_of_mean: float = SHARE_OF_MEAN) -> int:
         """Add the tangents at these values of the relaxation that raise it. Returns how many."""
         x = x[: self._base.size]
         slopes, drop = self._tangents(x)
-        heights, sizes = slopes @ x - drop, np.abs(slopes.data)
-        extreme = (sizes > SLOPES[1]) | ((sizes < SLOPES[0]) & self._is_open(slopes.indices))
-        with self._lock:
+        heights = slopes @ x - drop
+        faint = (np.abs(slopes.data) < SLOPES[0]) & self._is_open(slopes.indices)
+        is_sound = sums(entry_rows(slopes), faint, len(drop)) == 0
+        is_sound[np.flatnonzero(self._in_cone)] = True
+        with cuts.lock:
+            old = slopes[:0] if cuts.slopes is None else cuts.slopes
             known = np.zeros(self.num_heights)
-            np.maximum.at(known, self._owner, self._slopes @ x - self._drop)
-            useful = heights - known > LEAST_RISE * heights + SLOPES[0] ** 2
-            useful &= sums(entry_rows(slopes), extreme, len(drop)) == 0
+            np.maximum.at(known, cuts.owner, old @ x - cuts.drop)
+            useful = is_sound & (heights - known > LEAST_RISE * heights + SLOPES[0] ** 2)
             rise = useful * (heights - known) * self._importance
             new = np.flatnonzero(rise > share_of_mean * rise.sum() / max(useful.sum(), 1))
-            self._slopes = sparse.vstack([self._slopes, slopes[new]], format="csr")
-            self._owner, self._drop = np.append(self._owner, new), np.append(self._drop, drop[new])
+            cuts.slopes = sparse.vstack([old, slopes[new]], format="csr")
+            cuts.owner, cuts.drop = np.append(cuts.owner, new), np.append(cuts.drop, drop[new])
         return len(new)
 
     def _is_open(self, variables: Ints) -> Bools:
         return self._base.domain.width[variables] > 1 / SLOPES[0] ** 0.5
 
+    def _ratios(self, x: Floats) -> Floats:
+        """Of each sum in the tail of a cone to its head. Within the cone, that is at most 1."""
+        y = x[self._roots]
+        return y / np.maximum(np.maximum(x[self._switch], np.abs(y)), np.finfo(float).tiny)
+
     def _tangents(self, x: Floats) -> tuple[sparse.csr_array, Floats]:
         """For each height: y² ≥ (a + b) · y − a · b, with b = a, or the next whole number.
 
         If y is zero unless a bit z is set, the last term may be a · b · z, which is far stronger.
+        That is the perspective cut, and with a cone's head for z it is a tangent of y² / z.
         """
         roots, switched, domain = self._roots, self._switch >= 0, self._base.domain[self._roots]
         a = x[roots] / np.where(switched, np.maximum(x[self._switch], LEAST_SWITCH), 1)
-        a = np.clip(a, domain.low, domain.high)
+        farthest, ratios = SLOPES[1] / 2 * self._units, self._ratios(x)
+        a = np.clip(np.clip(a, domain.low, domain.high), -farthest[: len(a)], farthest[: len(a)])
         a = np.where(domain.integral, np.floor(a + 1e-9), a)
+        a = np.where(self._in_cone, ratios * (np.abs(ratios) >= LEAST_CONE_SLOPE), a)
         b, each = a + domain.integral, np.arange(len(roots))
         entries = [
             (a + b, each, roots),
@@ -133,16 +188,21 @@ class Outer:
         drops = [a * b * ~switched]
         for k, (own, factor) in enumerate(self._rests, len(roots)):
             image = factor @ x[own]
+            image /= max(np.abs(image @ factor).max() / farthest[k], 1)
             entries.append((2 * (image @ factor), np.full(len(own), k), own))
             drops.append(np.array([image @ image]))
         values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
-        return csr(values, rows, columns, (self.num_heights, len(x))), np.concatenate(drops)
+        slopes = csr(values / self._units[rows], rows, columns, (self.num_heights, len(x)))
+        return slopes, np.concatenate(drops) / self._units
 
 
 class _Parts:
     """The convex squares of a problem whose rows with products are inequalities."""
 
-    def __init__(self, problem: Problem, is_switched: Bools) -> None:
+    def __init__(
+        self, problem: Problem, is_switched: Bools, magnitude: Floats, ended: Callable[[], bool]
+    ) -> None:
+        self._magnitude = magnitude
         self._problem, domain, products = problem, problem.domain, forms(problem)
         # A product with a bit is made linear exactly.
         with_bit = domain.bits[products.u] | domain.bits[products.v]
@@ -159,7 +219,8 @@ class _Parts:
         self.rests: list[tuple[Ints, sparse.csr_array]] = []
         for block in larger:
             own = block.variables
-            squares = as_squares(block.matrix, bool((is_switched | domain.integral)[own].any()))
+            wants_diagonal = bool((is_switched | domain.integral)[own].any())
+            squares = as_squares(block.matrix, wants_diagonal, ended)
             if squares is not None and self._is_worth(block, squares):
                 self._add(block, squares)
                 taken[block.terms] = True
@@ -196,8 +257,8 @@ class _Parts:
     def sums(self) -> sparse.csr_array:
         return sparse.vstack(self._directions, format="csr")
 
-    def relaxation(self, sums_: sparse.csr_array) -> tuple[Ints, Problem]:
-        """The variable of each square, and the relaxation before any tangent."""
+    def relaxation(self, sums_: sparse.csr_array) -> tuple[Ints, Floats, Problem]:
+        """The variable of each square, each height's unit, and the relaxation with no tangent."""
         problem, rows, last = (
             self._problem,
             self._problem.constraints,
@@ -208,20 +269,21 @@ class _Parts:
         first, count = problem.size + self._num_sums, len(roots) + len(self.rests)
         shape = last + 1, first + count
         form = np.append(form, self._rest_forms).astype(np.int64)
-        height = first + np.append(height, np.arange(len(roots), count))
-        added = csr(np.append(weight, self._rest_weights), form, height, shape)
+        height = np.append(height, np.arange(len(roots), count))
+        squared = self._magnitude**2
+        rests = [np.sum(factor.power(2) @ squared[own]) for own, factor in self.rests]
+        squared = np.append(np.append(squared, sums_.power(2) @ squared)[roots], rests)
+        units = power_of_two(np.maximum(np.sqrt(squared), 1))
+        weight = np.append(weight, self._rest_weights) * units[height]
+        added = csr(weight, form, first + height, shape)
         # A concave square lies above its chord.
         form, x, weight = map(np.concatenate, zip(*self._chords, strict=True))
         low, high = problem.domain.low[x], problem.domain.high[x]
         added = added + csr(weight * (low + high), form, x, shape)
         constants = sums(form, -weight * low * high, last + 1)
 
-        defined = _rows(sums_, np.zeros(self._num_sums))
-        domain = with_reals(problem.domain, *defined.ranges(problem.domain))
+        defined, domain = _defining(sums_, np.zeros(self._num_sums), problem.domain)
         domain = with_reals(domain, np.zeros(count), np.full(count, np.inf))
-        own = sparse.eye_array(self._num_sums, shape[1], k=problem.size, format="csr")
-        matrix = widened(defined, shape[1]).matrix - own
-        defined = replace(defined, matrix=matrix, equality=~defined.equality)
         rows = replace(
             rows,
             matrix=widened(rows, shape[1]).matrix + added[:last],
@@ -235,11 +297,37 @@ class _Parts:
         objective = replace(Quadratic.of_linear(linear), offset=offset)
         if len(bias):
             objective = Quadratic.from_terms(linear, u, v, bias, offset)
-        return roots, Problem(objective, Constraints.joined([rows, defined]), domain)
+        rows = Constraints.joined([rows, widened(defined, shape[1])])
+        return roots, units, Problem(objective, rows, domain)
 
 
 def _rows(matrix: sparse.csr_array, rhs: Floats) -> Constraints:
     return Constraints.inequalities(matrix, rhs, np.full(len(rhs), ATOL), np.full(len(rhs), -1))
+
+
+def _defining(
+    matrix: sparse.csr_array, shift: Floats, domain: Domain
+) -> tuple[Constraints, Domain]:
+    """Equalities that give each sum matrix · x + shift a new real, and the domain with those."""
+    rows, size = _rows(matrix, -shift), len(domain) + len(shift)
+    own = sparse.eye_array(len(shift), size, k=len(domain), format="csr")
+    domain = with_reals(domain, *(end + shift for end in rows.ranges(domain)))
+    return replace(rows, matrix=widened(rows, size).matrix - own, equality=~rows.equality), domain
+
+
+def _with_cones(problem: Problem, cones: Cones) -> tuple[Problem, Ints]:
+    """Each as Σ tail² ≤ head, whose squares are to be divided by the head. With each new real's."""
+    if not len(cones.shift):
+        return problem, cones.cone
+    defined, domain = _defining(cones.matrix, cones.shift, problem.domain)
+    new, is_head = np.arange(problem.size, len(domain)), cones.is_head
+    heads, tails, ones = new[is_head], new[~is_head], np.ones(len(new))
+    matrix = csr(-ones[is_head], np.arange(len(heads)), heads, (len(heads), len(domain)))
+    squares = Products(cones.cone[~is_head], tails, tails, ones[~is_head])
+    conic = replace(_rows(matrix, np.zeros(len(heads))), products=squares)
+    rows = Constraints.joined([widened(problem.constraints, len(domain)), defined, conic])
+    objective = problem.objective.plus(Quadratic.of_linear(np.zeros(len(domain))))
+    return Problem(objective, rows, domain), np.where(is_head, -1, heads[cones.cone])
 
 
 def _with_switches(problem: Problem) -> tuple[Problem, Ints]:

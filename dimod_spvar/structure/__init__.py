@@ -1,0 +1,1 @@
+"""Finding things in a model. Nothing here searches for a solution."""

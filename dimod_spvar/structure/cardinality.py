@@ -1,0 +1,162 @@
+"""Finds the one-hot and k-of-n constraints of a QUBO.
+
+The penalty w (Σ x − k)² couples each pair of its bits by 2w, and adds w (1 − 2k) to each one's
+linear bias. So cliques are peeled off the strongest couplings, and then each one's k is fitted to
+the linear biases. The objective blurs both, so neither has to be exact.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import lsqr
+
+from dimod_spvar.model.arrays import Bools, Floats, entry_rows, row_maxima
+from dimod_spvar.model.quadratic import Quadratic
+from dimod_spvar.structure.cliques import Graph
+from dimod_spvar.structure.conflicts import stands_out
+from dimod_spvar.structure.rows import Row, Rows, has_field
+
+# A clique's couplings are at least this share of its strongest. The first suits rows that the
+# objective blurs, and the second those that share pairs of bits, as a sudoku's do.
+SHARES = (0.6, 0.3)
+# Couplings within this ratio of each other may be from penalties of one weight.
+ALIKE = 0.7
+# The most cliques that are looked for around one bit.
+MAX_CLIQUES = 8
+# The most times that the k are fitted, each time without the cliques that proved to be no rows.
+MAX_FITS = 4
+# A clique's least coupling is its 2w if this share of its pairs have it. Otherwise the median is.
+EXACT_SHARE = 0.2
+# Rows need not be stronger than all other couplings if this share of the bits are in them.
+COVERED = 0.95
+
+
+def take_cardinalities(qubo: Quadratic, precision: float) -> tuple[Rows, Quadratic]:
+    """The rows, and the QUBO without their penalties."""
+    is_seed, best = _seeds(qubo, precision), Rows.of([], qubo.size)
+    for share in SHARES:
+        cliques = _peeled(qubo, is_seed, share)
+        rows = _credible(_fitted(cliques, -qubo.linear), cliques, qubo, precision)
+        best = max(best, rows, key=_mass)
+        if len(rows) == len(cliques) and 4 * _mass(rows) >= np.abs(qubo.couplings.data).sum():
+            break  # they explain half of the couplings' sum, with no clique left over
+    return best, best.taken_from(qubo, precision)
+
+
+def _mass(rows: Rows) -> float:
+    """The sum of the couplings that the rows explain."""
+    sizes = np.diff(rows.matrix.indptr)
+    return float(np.sum(rows.weight * sizes * (sizes - 1)))
+
+
+def _seeds(qubo: Quadratic, precision: float) -> Bools:
+    """The bits to look around: not those of a cut, nor those with a strong negative coupling."""
+    couplings, degree = qubo.couplings, np.diff(qubo.couplings.indptr)
+    strongest, most_negative = (row_maxima(couplings, s * couplings.data) for s in (1, -1))
+    may_be_bisection = degree == np.count_nonzero(degree) - 1
+    is_positive = ALIKE * strongest > np.maximum(most_negative, 0)
+    return is_positive & (has_field(qubo, precision) | may_be_bisection)
+
+
+def _peeled(qubo: Quadratic, is_seed: Bools, share: float) -> Rows:
+    """Cliques, each with its weight, taken off the couplings one after another.
+
+    A bit has another while its couplings are as strong as before, or its linear bias has room.
+    """
+    graph, cliques = Graph(qubo.couplings), []
+    reward, last, counts = -qubo.linear, np.zeros(qubo.size), np.zeros(qubo.size, int)
+    for bit in np.flatnonzero(is_seed).tolist():
+        strength = graph.strength[graph.edges(bit)]
+        # A coupling far beyond the reward for setting the bit is a conflict.
+        limit = 4 * -qubo.linear[bit] if qubo.linear[bit] < 0 else np.inf
+        while counts[bit] < MAX_CLIQUES:
+            edge = int(np.argmax(np.where(strength <= limit, strength, 0)))
+            top = strength[edge]
+            is_alike = top >= ALIKE * last[bit]
+            if not (1e-6 * last[bit] < top <= limit and (is_alike or share * top <= 2 * reward[bit])):
+                break
+            bits, places = graph.clique(bit, edge, share * top)
+            level = _level(graph.strength[places])
+            if not is_alike and 2 * level * len(bits) < reward[bit]:
+                break  # no k would explain that much
+            graph.strength[places] -= level
+            reward[bits] -= level / 2
+            last[bits], counts[bits] = level, counts[bits] + 1
+            cliques.append(Row(np.sort(bits), np.ones(len(bits)), 1, 1, level / 2))
+    return Rows.of(cliques, qubo.size)
+
+
+def _level(couplings: Floats) -> float:
+    least = couplings.min()
+    is_common = np.count_nonzero(couplings <= least * (1 + 1e-9)) >= EXACT_SHARE * len(couplings)
+    return float(least if is_common else np.median(couplings))
+
+
+def _fitted(cliques: Rows, reward: Floats) -> Rows:
+    """The cliques that have a k. Where it ends in a half, the row holds at two values.
+
+    A bit's reward is Σ w (2k − 1) over its cliques, less its cost. Where k = 1 does not explain
+    that, least squares do. Their solution of least norm is also the one that a state can meet:
+    in an assignment, the k of the rows and of the columns have the same sum.
+    """
+    matrix, weight = cliques.matrix, cliques.weight
+    # A bit with no reward is never set, and its other cliques may not have been looked for.
+    paying, reward = matrix[:, reward > 0], reward[reward > 0]
+
+    def misfit(k: Floats) -> Floats:
+        return _medians(paying, np.abs(reward - paying.T @ (weight * (2 * k - 1)))) / weight
+
+    k = np.ones(len(cliques))
+    is_open = misfit(k) > 0.5
+    for _ in range(MAX_FITS):
+        if not is_open.any():
+            break
+        k[is_open], root = 0.0, np.sqrt(weight[is_open])
+        target = (reward - paying.T @ (weight * (2 * k - 1))) / 2
+        system = paying[is_open].T @ sparse.diags_array(root)
+        k[is_open] = lsqr(system, target, atol=1e-8, btol=1e-8)[0] / root
+        # A clique with a low k is conflicts or costs, which add nothing to the linear biases.
+        # A k of just 0 is what fixing a bit leaves of its one-hot.
+        is_dropped = is_open & (k < 0.75) & (np.abs(k) > 0.01)
+        k[is_dropped] = 0.5
+        is_open &= ~is_dropped & is_dropped.any()
+
+    k = np.rint(2 * k) / 2
+    fits = (k != 0.5) & (misfit(k) <= np.sqrt(np.maximum(k, 1) - 0.5))
+    fits &= (k <= np.diff(paying.indptr)) & (k < np.diff(matrix.indptr) - 0.5)
+    return replace(cliques, low=np.floor(k), high=np.ceil(k)).where(fits & (k >= 0))
+
+
+def _credible(rows: Rows, cliques: Rows, qubo: Quadratic, precision: float) -> Rows:
+    """The rows that are unlikely to be chance, as a clique in an independent set problem is."""
+    sizes = np.diff(rows.matrix.indptr)
+    is_whole_model = sizes == np.count_nonzero(qubo.has_couplings)
+    rows = rows.where((rows.matrix @ has_field(qubo, precision) > sizes / 2) | is_whole_model)
+    if not len(rows):
+        return rows
+
+    # Any positive coupling looks like a one-hot of two. It needs a longer row beside it, or
+    # to be in no other pair and far stronger than the objective.
+    matrix, is_pair = rows.matrix, np.diff(rows.matrix.indptr) == 2
+    rest = rows.taken_from(qubo, precision).couplings
+    is_beside = matrix @ (matrix.T @ (1.0 * ~is_pair)) > 0
+    is_alone = matrix @ (matrix.T @ (1.0 * is_pair)) == 2
+    rows = rows.where(is_beside | (is_alone & stands_out(2 * rows.weight, rest.data)))
+
+    matrix, rest = rows.matrix, rows.taken_from(qubo, precision).couplings
+    level = np.zeros(qubo.size)
+    np.maximum.at(level, matrix.indices, 2 * rows.weight[entry_rows(matrix)])
+    is_in_clique = cliques.matrix.sum(axis=0) > 0
+    covers = np.count_nonzero(level) >= COVERED * np.count_nonzero(is_in_clique)
+    # A rival is a coupling that is as strong as the row's, and that no row explains.
+    is_conflict = ALIKE * rest.data > level[entry_rows(rest)]
+    strengths = np.where(is_conflict | (covers & (rest.data > 0)), 0, np.abs(rest.data))
+    return rows.where(_medians(matrix, row_maxima(rest, strengths)) < ALIKE * 2 * rows.weight)
+
+
+def _medians(matrix: sparse.csr_array, values: Floats) -> Floats:
+    """The lower median of the values of each row's bits; zero for an empty row."""
+    each, counts = values[matrix.indices], np.diff(matrix.indptr)
+    ordered = np.append(each[np.lexsort((each, entry_rows(matrix)))], 0.0)
+    return ordered[np.where(counts > 0, matrix.indptr[:-1] + (counts - 1) // 2, -1)]

@@ -1,0 +1,268 @@
+"""Finds the inequalities of a QUBO by their slack bits.
+
+The penalty w (a · x + c · s − b)² is the only term that holds the slack bits s. So they are twins,
+with the same neighbours, and their biases give the whole row:
+
+    coupling of s_k and x_j = 2 w c_k a_j
+    coupling of s_k and s_l = 2 w c_k c_l
+    linear bias of s_k      = w c_k (c_k − 2 b)
+
+One-hot and domain-wall slack have a penalty of their own on top. A row is kept only if its slack
+can make up every whole value in its range, so the penalty is zero wherever the row holds.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order, connected_components
+
+from dimod_spvar.model.arrays import Bools, Floats, Ints, entries_of, row_maxima
+from dimod_spvar.model.quadratic import Quadratic
+from dimod_spvar.structure.rows import ROUNDINGS, Row, Rows, linear_noise
+
+
+class Slack(NamedTuple):
+    """The whole number worth · x[bits], which makes its row an equality.
+
+    Attributes:
+        worth: In falling order, which for a domain wall is the order of its chain.
+        one_hot: The weight of the penalty (Σ s − 1)², or zero if there is none.
+        wall: The weight of the penalty Σ s_{k+1} (1 − s_k), or zero if there is none.
+    """
+
+    bits: Ints
+    worth: Floats
+    one_hot: float = 0.0
+    wall: float = 0.0
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return (self.worth[-1], self.worth[0]) if self.one_hot else (0.0, self.worth.sum())
+
+    @property
+    def has_gaps(self) -> bool:
+        if self.one_hot:
+            return bool((np.diff(self.worth) != -1).any())
+        return bool((2 * self.worth > 1 + np.cumsum(self.worth[::-1])[::-1]).any())
+
+    def codes(self, room: Floats) -> Bools:
+        """The bits for each distance of the row below its `high`, or for the nearest in range."""
+        left = np.clip(room + self.span[0], *self.span)
+        if self.one_hot:
+            return left[:, None] == self.worth
+        codes = np.zeros((len(left), len(self.bits)), bool)
+        for k, worth in enumerate(self.worth):
+            codes[:, k] = left >= worth
+            left = left - worth * codes[:, k]
+        return codes
+
+    def biases(self, weight: float, rhs: float) -> tuple[Floats, Floats]:
+        """The linear biases that the bits must have, and their couplings to each other."""
+        place = np.arange(len(self.bits))
+        distance = np.abs(place[:, None] - place)
+        linear = weight * self.worth * (self.worth - 2 * rhs)
+        couplings = 2 * (weight * np.outer(self.worth, self.worth) + self.one_hot)
+        linear += self.wall * (place > 0) - self.one_hot
+        return linear, couplings * (distance > 0) - self.wall * (distance == 1)
+
+
+def take_inequalities(qubo: Quadratic, precision: float) -> tuple[Rows, list[Slack], Quadratic]:
+    """The rows, the slack of each, and the QUBO without their penalties."""
+    rows, slacks, squares = [], [], []
+    is_slack, is_used = np.zeros((2, qubo.size), bool)
+    for row, slack in _Reader(qubo, precision).equalities():
+        if is_used[slack.bits].any() or is_slack[row.bits].any():
+            continue
+        is_slack[slack.bits] = is_used[slack.bits] = is_used[row.bits] = True
+        rows.append(row._replace(low=row.low - slack.span[1], high=row.high - slack.span[0]))
+        slacks.append(slack)
+        bits, values = np.append(row.bits, slack.bits), np.append(row.coefficients, slack.worth)
+        squares.append(row._replace(bits=bits, coefficients=values))
+    if not rows:
+        return Rows.of([], qubo.size), [], qubo
+
+    # What is left on the slack bits is their own penalty, which is zero on every valid code.
+    rest = Rows.of(squares, qubo.size).taken_from(qubo, precision)
+    kept = sparse.diags_array(1.0 * ~is_slack)
+    couplings = (kept @ rest.couplings @ kept).tocsr()
+    offset = rest.offset - sum(slack.one_hot for slack in slacks)
+    rest = replace(rest, linear=rest.linear * ~is_slack, couplings=couplings, offset=offset)
+    return Rows.of(rows, qubo.size), slacks, rest
+
+
+class _Reader:
+    """Guesses which bits are a slack, and reads its row off their biases."""
+
+    def __init__(self, qubo: Quadratic, precision: float) -> None:
+        self.couplings, self.linear = qubo.couplings, qubo.linear
+        self.degree = np.diff(self.couplings.indptr)
+        self.rtol, self.noise = ROUNDINGS * precision, linear_noise(qubo, precision)
+        self.is_lone = self._lone_bits()
+
+    def equalities(self) -> Iterator[tuple[Row, Slack]]:
+        """Each row as the equality that it is with its slack. Two may claim the same bit."""
+        for twins in self._twins():
+            _, places = entries_of(self.couplings, twins)
+            neighbours = self.couplings.indices[places[: self.degree[twins[0]]]]
+            columns = np.sort(np.append(neighbours, twins[0]))
+            block = np.zeros((len(twins), len(columns)))
+            block[columns != twins[:, None]] = self.couplings.data[places]
+            for chosen in self._guesses(twins, columns, block):
+                if (found := self._read(twins[chosen], columns, block[chosen])) is not None:
+                    yield found
+                    break
+
+    def _lone_bits(self) -> Bools:
+        """The bits whose biases are those of a slack in 0..1, with 2w as the weakest coupling.
+
+        Such a row holds only at the two least of its values, or at the two greatest.
+        """
+        couplings, is_leaf = self.couplings, self.degree == 1  # the value 0 of a one-hot slack
+        linear = self.linear + couplings @ (is_leaf / 2)
+        sizes = np.where(is_leaf[couplings.indices], np.inf, np.abs(couplings.data))
+        weight = -row_maxima(couplings, -sizes) / 2
+        total, size = couplings @ (1.0 * ~is_leaf), abs(couplings) @ (1.0 * ~is_leaf)
+        at_least = np.abs(linear + weight + (total - size) / 2) <= self.noise
+        at_most = np.abs(linear - weight + (total + size) / 2) <= self.noise
+        fewest = -row_maxima(couplings, -np.where(is_leaf, np.inf, self.degree)[couplings.indices])
+        return (at_least | at_most) & (size > 3 * weight) & (self.degree <= fewest + 1)
+
+    def _twins(self) -> list[Ints]:
+        """Bits with the same closed neighbourhood, and lone bits.
+
+        Those with the fewest neighbours come first, since the bits of an integer are twins too.
+        """
+        couplings, degree = self.couplings, self.degree
+        keys = np.random.default_rng(0).integers(2**63, size=len(degree), dtype=np.uint64)
+        totals = np.append(np.uint64(0), np.cumsum(keys[couplings.indices]))
+        hashes = keys + np.diff(totals[couplings.indptr])
+        _, group, counts = np.unique(hashes, return_inverse=True, return_counts=True)
+        bits = np.flatnonzero((degree > 1) & ((counts[group] > 1) | self.is_lone))
+        bits = bits[np.lexsort((group[bits], degree[bits]))]
+        return np.split(bits, np.flatnonzero(np.diff(group[bits])) + 1) if len(bits) else []
+
+    def _guesses(self, twins: Ints, columns: Ints, block: Floats) -> Iterator[Ints]:
+        """Which of the twins may be the slack. A decision bit that is in one row is a twin too."""
+        if len(twins) < len(columns):
+            yield np.arange(len(twins))
+        if len(twins) > 1:
+            own = np.searchsorted(columns, twins)
+            for alike in self._proportional(own, block):
+                for same in self._with_one_rhs(twins[alike], own[alike], block[alike]):
+                    yield alike[same]
+            yield from self._domain_wall(twins, block[:, own])
+            yield from np.flatnonzero(self.is_lone[twins])[:1, None]
+
+    def _proportional(self, own: Ints, block: Floats) -> list[Ints]:
+        """The classes of twins whose couplings to all other bits are in proportion.
+
+        Two rows are in proportion if their projections on two random vectors are.
+        """
+        inner, vectors = block[:, own], np.random.default_rng(0).random((2, block.shape[1]))
+        first, second = ((block * r).sum(axis=1)[:, None] - inner * r[own] for r in vectors)
+        cross, size = first * second.T, np.abs(block).sum(axis=1)
+        alike = np.abs(cross - cross.T) <= self.rtol * size * size[:, None]
+        return _repeated(connected_components(sparse.csr_array(alike), directed=False)[1], 0)
+
+    def _with_one_rhs(self, bits: Ints, own: Ints, block: Floats) -> Iterator[Ints]:
+        """The sets among proportional twins that agree on b, which a cost would shift."""
+        third = next(t for t in range(3) if t not in own[:2])
+        scaled = block[0, own]  # 2 w c_0 c_k
+        scaled[0] = block[0, own[1]] * block[0, third] / block[1, third]
+        worth = scaled / scaled[0]
+        rhs = worth / 2 - self.linear[bits] / scaled
+        for same in _repeated(rhs, np.max(self.noise[bits] / np.abs(scaled))):
+            yield from (side for side in (same[worth[same] > 0], same[worth[same] < 0]) if len(side))
+
+    def _domain_wall(self, twins: Ints, inner: Floats) -> Iterator[Ints]:
+        """All its bits but the first have one linear bias, which the wall's weight has raised."""
+        linear, noise = self.linear[twins], self.noise[twins].max()
+        for later in _repeated(linear, noise)[:1]:
+            wall = np.ptp(inner[:, later], axis=1)
+            is_first = (wall > noise) & (np.abs(linear + wall - linear[later[0]]) <= noise)
+            if is_first.any():
+                yield np.append(np.argmax(is_first), later)
+
+    def _read(self, bits: Ints, columns: Ints, block: Floats) -> tuple[Row, Slack] | None:
+        """The row that has these bits as its slack, if there is one."""
+        outside = np.ones(len(columns), bool)
+        outside[np.searchsorted(columns, bits)] = False
+        # The bit for the value 0 of a one-hot slack has no neighbours but the other values.
+        zero = np.flatnonzero(outside & (self.degree[columns] == len(bits)))[:1]
+        outside[zero] = False
+        if not outside.any():
+            return None
+        outer = block[:, outside]
+        unit = outer[np.argmin(np.abs(outer[:, 0]))]  # 2 w a
+        worth = np.rint(outer[:, 0] / unit[0])
+        if worth.min() < 1 or not self._same(outer, worth[:, None] * unit):
+            return None
+
+        order = np.lexsort((self.linear[bits], -worth))
+        bits, worth = np.append(bits[order], columns[zero]), np.append(worth[order], 0.0 * zero)
+        inner = np.zeros((len(bits), len(bits)))
+        inner[: len(order)] = block[order][:, np.searchsorted(columns, bits)]
+        inner[len(order) :] = inner.T[len(order) :]
+        slack, inner, weight = self._encoding(Slack(bits, worth), inner, np.abs(unit).min() / 2)
+        if weight <= 0 or slack.one_hot < 0 or slack.wall < 0 or slack.has_gaps:
+            return None
+
+        coefficients = np.rint(unit / (2 * weight))
+        if not coefficients.all():
+            return None
+        weight = unit[0] / (2 * coefficients[0])  # free of the rounding in `_encoding`
+        linear, noise = self.linear[slack.bits], self.noise[slack.bits]
+        rhs = np.rint((slack.biases(weight, 0)[0] - linear)[0] / (2 * weight * worth[0]))
+        expected = slack.biases(weight, rhs)
+        if (
+            self._same(unit, 2 * weight * coefficients)
+            and self._same(linear, expected[0], noise)
+            and self._same(inner, expected[1], noise)
+            and (len(bits) > 1 or self._has_square(columns[outside], coefficients))
+        ):
+            return Row(columns[outside], coefficients, rhs, rhs, weight), slack
+        return None
+
+    def _encoding(self, slack: Slack, inner: Floats, lone: float) -> tuple[Slack, Floats, float]:
+        """The slack with its own penalty, the couplings within it in its new order, and w."""
+        bits, worth = slack.bits, slack.worth
+        noise = self.noise[bits].max()
+        if worth[-1] == 0:
+            slack = slack._replace(one_hot=inner[0, -1] / 2)
+        if np.count_nonzero(worth) == 1:
+            return slack, inner, lone
+        if worth[0] == 1 and (wall := np.ptp(self.linear[bits])) > noise:
+            weight = (inner[0, 1:].min() + wall) / 2
+            links = sparse.csr_array(inner < 2 * weight - wall / 2)
+            chain = breadth_first_order(links, 0, return_predecessors=False)
+            if len(chain) == len(bits):
+                return Slack(bits[chain], worth, wall=wall), inner[np.ix_(chain, chain)], weight
+        greatest, least = worth[0] * worth[1], worth[-1] * worth[-2]
+        if 0 < least < greatest:  # a one-hot slack may have no bit for 0
+            one_hot = (inner[-1, -2] * greatest - inner[0, 1] * least) / (2 * (greatest - least))
+            slack = slack._replace(one_hot=one_hot if one_hot > self.noise[bits[-1]] else 0.0)
+        return slack, inner, (inner[0, 1] / 2 - slack.one_hot) / greatest
+
+    def _has_square(self, bits: Ints, coefficients: Floats) -> bool:
+        """Whether the bits are coupled as in a row. A lone bit's own biases prove too little."""
+        row, places = entries_of(self.couplings, bits)
+        neighbours = self.couplings.indices[places]
+        column = np.searchsorted(bits, neighbours).clip(max=len(bits) - 1)
+        products = coefficients[row] * coefficients[column] * self.couplings.data[places]
+        count = np.count_nonzero((bits[column] == neighbours) & (products > 0))
+        return bool(count == len(bits) * (len(bits) - 1))
+
+    def _same(self, found: Floats, expected: Floats, noise: Floats | float = 0.0) -> bool:
+        return bool((np.abs(found - expected) <= noise + self.rtol * np.abs(found)).all())
+
+
+def _repeated(values: Floats | Ints, tolerance: float) -> list[Ints]:
+    """The places of each value that occurs more than once, the commonest first."""
+    order = np.argsort(values, kind="stable")
+    ends = np.flatnonzero(np.diff(values[order], prepend=-np.inf, append=np.inf) > tolerance)
+    counts = np.diff(ends)
+    common = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts > 1)]
+    return [order[ends[k] : ends[k + 1]] for k in common]

@@ -74,7 +74,9 @@ def _peeled(qubo: Quadratic, is_seed: Bools, share: float) -> Rows:
             edge = int(np.argmax(np.where(strength <= limit, strength, 0)))
             top = strength[edge]
             is_alike = top >= ALIKE * last[bit]
-            if not (1e-6 * last[bit] < top <= limit and (is_alike or share * top <= 2 * reward[bit])):
+            if not (
+                1e-6 * last[bit] < top <= limit and (is_alike or share * top <= 2 * reward[bit])
+            ):
                 break
             bits, places = graph.clique(bit, edge, share * top)
             level = _level(graph.strength[places])
@@ -140,18 +142,22 @@ def _credible(rows: Rows, cliques: Rows, qubo: Quadratic, precision: float) -> R
     # to be in no other pair and far stronger than the objective.
     matrix, is_pair = rows.matrix, np.diff(rows.matrix.indptr) == 2
     rest = rows.taken_from(qubo, precision).couplings
-    is_beside = matrix @ (matrix.T @ (1.0 * ~is_pair)) > 0
-    is_alone = matrix @ (matrix.T @ (1.0 * is_pair)) == 2
-    rows = rows.where(is_beside | (is_alone & stands_out(2 * rows.weight, rest.data)))
+    num_pairs, num_longer = (matrix @ (matrix.T @ (1.0 * kind)) for kind in (is_pair, ~is_pair))
+    is_beside = (num_longer > 0) & (num_pairs <= MAX_CLIQUES)
+    is_alone = (num_pairs == 2) & stands_out(2 * rows.weight, rest.data)
+    rows = rows.where(~is_pair | is_beside | is_alone)
 
     matrix, rest = rows.matrix, rows.taken_from(qubo, precision).couplings
     level = np.zeros(qubo.size)
     np.maximum.at(level, matrix.indices, 2 * rows.weight[entry_rows(matrix)])
     is_in_clique = cliques.matrix.sum(axis=0) > 0
     covers = np.count_nonzero(level) >= COVERED * np.count_nonzero(is_in_clique)
-    # A rival is a coupling that is as strong as the row's, and that no row explains.
-    is_conflict = ALIKE * rest.data > level[entry_rows(rest)]
-    strengths = np.where(is_conflict | (covers & (rest.data > 0)), 0, np.abs(rest.data))
+    # A rival is a coupling that is as strong as the row's, and that no row explains. A stronger one
+    # is excused if it is a conflict.
+    row = entry_rows(rest)
+    is_stronger = ALIKE * rest.data > level[row]
+    is_excused = np.where(is_stronger, rest.data >= -qubo.linear[row], covers & (rest.data > 0))
+    strengths = np.where(is_excused, 0, np.abs(rest.data))
     return rows.where(_medians(matrix, row_maxima(rest, strengths)) < ALIKE * 2 * rows.weight)
 
 

@@ -18,6 +18,8 @@ from dimod_spvar.structure.rows import Row, Rows, has_field, linear_noise
 # distributed couplings pass once in two million.
 CONTRAST = 3.0
 QUANTILE = 0.9
+# A coupling that is far beyond the costs is a conflict though a row's weight be this many times it.
+WEIGHT_RATIO = 5.0
 # A clique is small if it covers fewer new conflicts than this for each of its bits. A bit that is
 # in MAX_SMALL of those starts no more, and its other conflicts are rows of two.
 SMALL = 2
@@ -31,29 +33,54 @@ def stands_out(strengths: Floats, others: Floats) -> Bools:
 
 
 def take_conflicts(qubo: Quadratic, known: Rows, precision: float) -> tuple[Rows, Quadratic]:
-    """The rows, and the QUBO without their couplings. The `known` rows are out of it already."""
+    """The rows, and the QUBO without their penalties. The `known` rows are out of it already."""
+    conflicts = _conflicts(qubo, known, precision)
+    is_sum = abs(known.matrix).sum(axis=1) == known.extremes()[1]
+    rows = _cover(conflicts, known.matrix[is_sum & (known.high == 1)])
+    rest = replace(qubo, couplings=qubo.couplings - conflicts)
+
+    # Two bits may not both be 0 if their complements conflict: w (1 − x)(1 − y).
+    conflicts = _conflicts(_complemented(rest), known, precision)
+    unset, total = _cover(conflicts, known.matrix[:0]), conflicts.sum(axis=1)
+    sizes = np.diff(unset.matrix.indptr)
+    rest = Quadratic(
+        rest.linear + total, rest.squares, rest.couplings - conflicts, rest.offset - total.sum() / 2
+    )
+    return rows + replace(unset, low=sizes - 1.0, high=sizes + 0.0), rest
+
+
+def _complemented(qubo: Quadratic) -> Quadratic:
+    """The same function of 1 − x, up to a constant."""
+    return replace(qubo, linear=-qubo.linear - qubo.couplings.sum(axis=1))
+
+
+def _conflicts(qubo: Quadratic, known: Rows, precision: float) -> sparse.csr_array:
     couplings = qubo.couplings
     row, column, bias = entry_rows(couplings), couplings.indices, couplings.data
-    # Setting a bit may also mend a known row.
+    # Setting a bit may also mend a known row, and gain its weight.
     mending = np.zeros(qubo.size)
     np.maximum.at(mending, known.matrix.indices, known.weight[entry_rows(known.matrix)])
+    noise = linear_noise(qubo, precision) + np.sqrt(precision) * mending
+    if (np.abs(qubo.linear) > noise).any():
+        beyond_costs = CONTRAST * np.abs(qubo.linear).max()
+        mending = np.clip(beyond_costs, mending / WEIGHT_RATIO, mending)
+    else:  # with no costs, couplings that only equal the gain are what the author minimises
+        noise = -noise
     gain = mending - qubo.linear - sums(row, np.minimum(bias, 0), qubo.size)
     is_wanted = (gain > 0) & (has_field(qubo, precision) | (mending > 0))
-    least = np.where(is_wanted, gain - linear_noise(qubo, precision) - 1e-9 * mending, np.inf)
-    is_conflict = (bias > 0) & (bias >= np.maximum(least[row], least[column]))
-    if is_conflict.any():
-        is_conflict &= stands_out(bias, bias[~is_conflict])
-    if not is_conflict.any():
-        return Rows.of([], qubo.size), qubo
-    conflicts = couplings.multiply(with_entries(couplings, 1.0 * is_conflict)).tocsr()
-    return _cover(conflicts, known), replace(qubo, couplings=couplings - conflicts)
+    least = np.where(is_wanted, gain - noise, np.inf)
+    found = np.flatnonzero(bias >= least[row])
+    found = found[(bias[found] >= least[column[found]]) & (bias[found] > 0)]
+    if len(found):
+        found = found[stands_out(bias[found], np.delete(bias, found))]
+    return csr(bias[found], row[found], column[found], couplings.shape)
 
 
-def _cover(conflicts: sparse.csr_array, known: Rows) -> Rows:
+def _cover(conflicts: sparse.csr_array, one_hots: sparse.csr_array) -> Rows:
     """The bits of a one-hot exclude each other too, which makes for fewer and tighter rows."""
-    size, cliques = conflicts.shape[0], []
-    is_sum = abs(known.matrix).sum(axis=1) == known.extremes()[1]
-    one_hots = known.matrix[is_sum & (known.high == 1)]
+    size, cliques = conflicts.shape[0], list[Row]()
+    if not conflicts.nnz:
+        return Rows.of([], size)
     excluded = conflicts + one_hots.T @ one_hots
     excluded = (excluded - sparse.diags_array(excluded.diagonal())).tocsr().sorted_indices()
     row, column = entry_rows(excluded), excluded.indices

@@ -13,15 +13,17 @@ can make up every whole value in its range, so the penalty is zero wherever the 
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import breadth_first_order, connected_components
+from scipy.sparse.csgraph import breadth_first_order
 
-from dimod_spvar.model.arrays import Bools, Floats, Ints, entries_of, row_maxima
+from dimod_spvar.model.arrays import Bools, Floats, Ints, row_maxima
 from dimod_spvar.model.quadratic import Quadratic
 from dimod_spvar.structure.rows import ROUNDINGS, Row, Rows, linear_noise
+from dimod_spvar.structure.twins import Twins, find_twins, has_square, repeated
 
 
 class Slack(NamedTuple):
@@ -73,7 +75,9 @@ def take_inequalities(qubo: Quadratic, precision: float) -> tuple[Rows, list[Sla
     """The rows, the slack of each, and the QUBO without their penalties."""
     rows, slacks, squares = [], [], []
     is_slack, is_used = np.zeros((2, qubo.size), bool)
-    for row, slack in _Reader(qubo, precision).equalities():
+    # Lone bits come last, since the bit for the value 0 of a one-hot slack passes for one.
+    found = sorted(_Reader(qubo, precision).equalities(), key=lambda pair: len(pair[1].bits) == 1)
+    for row, slack in found:
         if is_used[slack.bits].any() or is_slack[row.bits].any():
             continue
         is_slack[slack.bits] = is_used[slack.bits] = is_used[row.bits] = True
@@ -104,16 +108,9 @@ class _Reader:
 
     def equalities(self) -> Iterator[tuple[Row, Slack]]:
         """Each row as the equality that it is with its slack. Two may claim the same bit."""
-        for twins in self._twins():
-            _, places = entries_of(self.couplings, twins)
-            neighbours = self.couplings.indices[places[: self.degree[twins[0]]]]
-            columns = np.sort(np.append(neighbours, twins[0]))
-            block = np.zeros((len(twins), len(columns)))
-            block[columns != twins[:, None]] = self.couplings.data[places]
-            for chosen in self._guesses(twins, columns, block):
-                if (found := self._read(twins[chosen], columns, block[chosen])) is not None:
-                    yield found
-                    break
+        # The bits of an integer are twins too, but with more neighbours, so they come later.
+        for twins in find_twins(self.couplings, self.is_lone):
+            yield from islice(filter(None, map(self._read, self._guesses(twins))), 1)
 
     def _lone_bits(self) -> Bools:
         """The bits whose biases are those of a slack in 0..1, with 2w as the weakest coupling.
@@ -130,66 +127,39 @@ class _Reader:
         fewest = -row_maxima(couplings, -np.where(is_leaf, np.inf, self.degree)[couplings.indices])
         return (at_least | at_most) & (size > 3 * weight) & (self.degree <= fewest + 1)
 
-    def _twins(self) -> list[Ints]:
-        """Bits with the same closed neighbourhood, and lone bits.
-
-        Those with the fewest neighbours come first, since the bits of an integer are twins too.
-        """
-        couplings, degree = self.couplings, self.degree
-        keys = np.random.default_rng(0).integers(2**63, size=len(degree), dtype=np.uint64)
-        totals = np.append(np.uint64(0), np.cumsum(keys[couplings.indices]))
-        hashes = keys + np.diff(totals[couplings.indptr])
-        _, group, counts = np.unique(hashes, return_inverse=True, return_counts=True)
-        bits = np.flatnonzero((degree > 1) & ((counts[group] > 1) | self.is_lone))
-        bits = bits[np.lexsort((group[bits], degree[bits]))]
-        return np.split(bits, np.flatnonzero(np.diff(group[bits])) + 1) if len(bits) else []
-
-    def _guesses(self, twins: Ints, columns: Ints, block: Floats) -> Iterator[Ints]:
+    def _guesses(self, twins: Twins) -> Iterator[Twins]:
         """Which of the twins may be the slack. A decision bit that is in one row is a twin too."""
-        if len(twins) < len(columns):
-            yield np.arange(len(twins))
-        if len(twins) > 1:
-            own = np.searchsorted(columns, twins)
-            for alike in self._proportional(own, block):
-                for same in self._with_one_rhs(twins[alike], own[alike], block[alike]):
-                    yield alike[same]
-            yield from self._domain_wall(twins, block[:, own])
-            yield from np.flatnonzero(self.is_lone[twins])[:1, None]
+        if len(twins.bits) < len(twins.columns):
+            yield twins
+        if len(twins.bits) > 1:
+            for alike in twins.proportional(self.rtol):
+                yield from self._with_one_rhs(alike)
+            yield from self._domain_wall(twins)
+            yield from map(twins.only, np.flatnonzero(self.is_lone[twins.bits])[:1, None])
 
-    def _proportional(self, own: Ints, block: Floats) -> list[Ints]:
-        """The classes of twins whose couplings to all other bits are in proportion.
-
-        Two rows are in proportion if their projections on two random vectors are.
-        """
-        inner, vectors = block[:, own], np.random.default_rng(0).random((2, block.shape[1]))
-        first, second = ((block * r).sum(axis=1)[:, None] - inner * r[own] for r in vectors)
-        cross, size = first * second.T, np.abs(block).sum(axis=1)
-        alike = np.abs(cross - cross.T) <= self.rtol * size * size[:, None]
-        return _repeated(connected_components(sparse.csr_array(alike), directed=False)[1], 0)
-
-    def _with_one_rhs(self, bits: Ints, own: Ints, block: Floats) -> Iterator[Ints]:
+    def _with_one_rhs(self, twins: Twins) -> Iterator[Twins]:
         """The sets among proportional twins that agree on b, which a cost would shift."""
-        third = next(t for t in range(3) if t not in own[:2])
-        scaled = block[0, own]  # 2 w c_0 c_k
-        scaled[0] = block[0, own[1]] * block[0, third] / block[1, third]
+        scaled = twins.first_row()[twins.own]
         worth = scaled / scaled[0]
-        rhs = worth / 2 - self.linear[bits] / scaled
-        for same in _repeated(rhs, np.max(self.noise[bits] / np.abs(scaled))):
-            yield from (side for side in (same[worth[same] > 0], same[worth[same] < 0]) if len(side))
+        rhs = worth / 2 - self.linear[twins.bits] / scaled
+        for same in repeated(rhs, np.max(self.noise[twins.bits] / np.abs(scaled))):
+            sides = same[worth[same] > 0], same[worth[same] < 0]
+            yield from (twins.only(side) for side in sides if len(side) > 1)
 
-    def _domain_wall(self, twins: Ints, inner: Floats) -> Iterator[Ints]:
+    def _domain_wall(self, twins: Twins) -> Iterator[Twins]:
         """All its bits but the first have one linear bias, which the wall's weight has raised."""
-        linear, noise = self.linear[twins], self.noise[twins].max()
-        for later in _repeated(linear, noise)[:1]:
-            wall = np.ptp(inner[:, later], axis=1)
+        linear, noise = self.linear[twins.bits], self.noise[twins.bits].max()
+        for later in repeated(linear, noise)[:1]:
+            wall = np.ptp(twins.block[:, twins.own[later]], axis=1)
             is_first = (wall > noise) & (np.abs(linear + wall - linear[later[0]]) <= noise)
             if is_first.any():
-                yield np.append(np.argmax(is_first), later)
+                yield twins.only(np.append(np.argmax(is_first), later))
 
-    def _read(self, bits: Ints, columns: Ints, block: Floats) -> tuple[Row, Slack] | None:
+    def _read(self, twins: Twins) -> tuple[Row, Slack] | None:
         """The row that has these bits as its slack, if there is one."""
+        bits, columns, block = twins
         outside = np.ones(len(columns), bool)
-        outside[np.searchsorted(columns, bits)] = False
+        outside[twins.own] = False
         # The bit for the value 0 of a one-hot slack has no neighbours but the other values.
         zero = np.flatnonzero(outside & (self.degree[columns] == len(bits)))[:1]
         outside[zero] = False
@@ -221,7 +191,7 @@ class _Reader:
             self._same(unit, 2 * weight * coefficients)
             and self._same(linear, expected[0], noise)
             and self._same(inner, expected[1], noise)
-            and (len(bits) > 1 or self._has_square(columns[outside], coefficients))
+            and (len(bits) > 1 or has_square(self.couplings, columns[outside], coefficients))
         ):
             return Row(columns[outside], coefficients, rhs, rhs, weight), slack
         return None
@@ -246,23 +216,5 @@ class _Reader:
             slack = slack._replace(one_hot=one_hot if one_hot > self.noise[bits[-1]] else 0.0)
         return slack, inner, (inner[0, 1] / 2 - slack.one_hot) / greatest
 
-    def _has_square(self, bits: Ints, coefficients: Floats) -> bool:
-        """Whether the bits are coupled as in a row. A lone bit's own biases prove too little."""
-        row, places = entries_of(self.couplings, bits)
-        neighbours = self.couplings.indices[places]
-        column = np.searchsorted(bits, neighbours).clip(max=len(bits) - 1)
-        products = coefficients[row] * coefficients[column] * self.couplings.data[places]
-        count = np.count_nonzero((bits[column] == neighbours) & (products > 0))
-        return bool(count == len(bits) * (len(bits) - 1))
-
     def _same(self, found: Floats, expected: Floats, noise: Floats | float = 0.0) -> bool:
         return bool((np.abs(found - expected) <= noise + self.rtol * np.abs(found)).all())
-
-
-def _repeated(values: Floats | Ints, tolerance: float) -> list[Ints]:
-    """The places of each value that occurs more than once, the commonest first."""
-    order = np.argsort(values, kind="stable")
-    ends = np.flatnonzero(np.diff(values[order], prepend=-np.inf, append=np.inf) > tolerance)
-    counts = np.diff(ends)
-    common = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts > 1)]
-    return [order[ends[k] : ends[k + 1]] for k in common]

@@ -16,6 +16,7 @@ from dimod_spvar.model.arrays import Bools, Floats, Ints, States, csr
 from dimod_spvar.model.quadratic import Quadratic
 from dimod_spvar.structure.cardinality import take_cardinalities
 from dimod_spvar.structure.conflicts import take_conflicts
+from dimod_spvar.structure.equalities import take_equalities
 from dimod_spvar.structure.rows import Rows
 from dimod_spvar.structure.slack import Slack, take_inequalities
 
@@ -50,8 +51,9 @@ class Unfolded:
         whole = _on_bits(bqm)
         precision = float(np.finfo(np.float32 if bqm.dtype == np.float32 else float).eps)
         inequalities, slacks, rest = take_inequalities(whole, precision)
+        equalities, rest = take_equalities(rest, precision)
         cardinalities, rest = take_cardinalities(rest, precision)
-        rows = inequalities + cardinalities
+        rows = inequalities + equalities + cardinalities
         conflicts, rest = take_conflicts(rest, rows, precision)
         return cls(list(bqm.variables), bqm.vartype, whole, rest, rows + conflicts, slacks)
 

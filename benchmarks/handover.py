@@ -1,7 +1,7 @@
 """The CPU time of taking over another program's model, as a ratio to a peer's in the same run.
 
 Run `python -m benchmarks.handover`. An Amplify model goes through `AmplifyClient`, and through an
-LP file.
+LP file. A set-covering model is folded by `dimod.cqm_to_bqm`, and unfolded by `bqm_to_cqm`.
 """
 
 import argparse
@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+import dimod
 import numpy as np
 
 import dimod_spvar
@@ -50,7 +51,29 @@ def amplify_models() -> None:
             print(f"Amplify, {name}: {ours:.2f} s, {ours / file:.2f} times the file's time")
 
 
-PARTS = {"amplify": amplify_models}
+def cover(blocks: int) -> dimod.ConstrainedQuadraticModel:
+    """Each block has 400 rows of 80 among 4,000 sets, which fold into 1.4 million couplings."""
+    rng, cqm = np.random.default_rng(0), dimod.ConstrainedQuadraticModel()
+    cqm.set_objective(dimod.BQM(rng.integers(1, 100, 4000 * blocks), {}, 0, "BINARY"))
+    for row in range(400 * blocks):
+        sets = row // 400 * 4000 + rng.choice(4000, 80, replace=False)
+        cqm.add_constraint_from_iterable(((i, 1) for i in sets.tolist()), ">=", 1, row)
+    return cqm
+
+
+def folded_models() -> None:
+    for blocks, tries in (1, TRIES), (10, 1):
+        cqm = cover(blocks)
+        bqm = dimod.cqm_to_bqm(cqm)[0]
+        theirs = seconds(lambda c=cqm: dimod.cqm_to_bqm(c), tries)
+        ours = seconds(lambda b=bqm: dimod_spvar.bqm_to_cqm(b), tries)
+        print(
+            f"{bqm.num_interactions:,} couplings: {ours:.2f} s, "
+            f"{ours / theirs:.2f} times cqm_to_bqm's time"
+        )
+
+
+PARTS = {"amplify": amplify_models, "qubo": folded_models}
 
 
 def main(argv: Sequence[str] | None = None) -> None:

@@ -11,11 +11,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import lsqr
 
-from dimod_spvar.model.arrays import Bools, Floats, entry_rows, row_maxima
+from dimod_spvar.model.arrays import Bools, Floats, Ints, entry_rows, row_maxima
 from dimod_spvar.model.quadratic import Quadratic
 from dimod_spvar.structure.cliques import Graph
-from dimod_spvar.structure.conflicts import stands_out
-from dimod_spvar.structure.rows import Row, Rows, has_field
+from dimod_spvar.structure.rows import CONTRAST, COVERED, LONG, Row, Rows, has_field, standing_out
 
 # A clique's couplings are at least this share of its strongest. The first suits rows that the
 # objective blurs, and the second those that share pairs of bits, as a sudoku's do.
@@ -24,19 +23,21 @@ SHARES = (0.6, 0.3)
 ALIKE = 0.7
 # The most cliques that are looked for around one bit.
 MAX_CLIQUES = 8
+# The search ends after this many bits in a row whose strong couplings no cliques explained.
+PATIENCE = 100
+# A coupling this much weaker than a clique's is what rounding left of it.
+RESIDUE = 1e-6
 # The most times that the k are fitted, each time without the cliques that proved to be no rows.
 MAX_FITS = 4
 # A clique's least coupling is its 2w if this share of its pairs have it. Otherwise the median is.
 EXACT_SHARE = 0.2
-# Rows need not be stronger than all other couplings if this share of the bits are in them.
-COVERED = 0.95
 
 
 def take_cardinalities(qubo: Quadratic, precision: float) -> tuple[Rows, Quadratic]:
     """The rows, and the QUBO without their penalties."""
-    is_seed, best = _seeds(qubo, precision), Rows.of([], qubo.size)
+    seeds, best = _seeds(qubo, precision), Rows.of([], qubo.size)
     for share in SHARES:
-        cliques = _peeled(qubo, is_seed, share)
+        cliques = _peeled(qubo, seeds, share)
         rows = _credible(_fitted(cliques, -qubo.linear), cliques, qubo, precision)
         best = max(best, rows, key=_mass)
         if len(rows) == len(cliques) and 4 * _mass(rows) >= np.abs(qubo.couplings.data).sum():
@@ -50,33 +51,38 @@ def _mass(rows: Rows) -> float:
     return float(np.sum(rows.weight * sizes * (sizes - 1)))
 
 
-def _seeds(qubo: Quadratic, precision: float) -> Bools:
-    """The bits to look around: not those of a cut, nor those with a strong negative coupling."""
+def _seeds(qubo: Quadratic, precision: float) -> Ints:
+    """The bits to look around, those with the strongest and the most couplings first.
+
+    A strong negative coupling rules a bit out. So does having no field, except in a bisection.
+    """
     couplings, degree = qubo.couplings, np.diff(qubo.couplings.indptr)
     strongest, most_negative = (row_maxima(couplings, s * couplings.data) for s in (1, -1))
-    may_be_bisection = degree == np.count_nonzero(degree) - 1
-    is_positive = ALIKE * strongest > np.maximum(most_negative, 0)
-    return is_positive & (has_field(qubo, precision) | may_be_bisection)
+    is_seed = has_field(qubo, precision)
+    is_seed[np.flatnonzero(degree == np.count_nonzero(degree) - 1)[:1]] = True
+    seeds = np.flatnonzero(is_seed & (ALIKE * strongest > np.maximum(most_negative, 0)))
+    return seeds[np.lexsort((-degree[seeds], -strongest[seeds]))]
 
 
-def _peeled(qubo: Quadratic, is_seed: Bools, share: float) -> Rows:
+def _peeled(qubo: Quadratic, seeds: Ints, share: float) -> Rows:
     """Cliques, each with its weight, taken off the couplings one after another.
 
     A bit has another while its couplings are as strong as before, or its linear bias has room.
     """
-    graph, cliques = Graph(qubo.couplings), []
-    reward, last, counts = -qubo.linear, np.zeros(qubo.size), np.zeros(qubo.size, int)
-    for bit in np.flatnonzero(is_seed).tolist():
+    graph, cliques, failures = Graph(qubo.couplings), [], 0
+    reward, last = -qubo.linear, np.zeros(qubo.size)
+    counts, longest = np.zeros((2, qubo.size), int)
+    strong = _strong(qubo.couplings)
+    for bit in seeds.tolist():
         strength = graph.strength[graph.edges(bit)]
         # A coupling far beyond the reward for setting the bit is a conflict.
         limit = 4 * -qubo.linear[bit] if qubo.linear[bit] < 0 else np.inf
-        while counts[bit] < MAX_CLIQUES:
+        while True:
             edge = int(np.argmax(np.where(strength <= limit, strength, 0)))
-            top = strength[edge]
-            is_alike = top >= ALIKE * last[bit]
-            if not (
-                1e-6 * last[bit] < top <= limit and (is_alike or share * top <= 2 * reward[bit])
-            ):
+            top = strength[edge] if strength[edge] <= limit else 0.0
+            is_alike = top > ALIKE * last[bit]
+            has_room = RESIDUE * last[bit] < share * top <= 2 * reward[bit]
+            if counts[bit] >= MAX_CLIQUES or not (is_alike or has_room):
                 break
             bits, places = graph.clique(bit, edge, share * top)
             level = _level(graph.strength[places])
@@ -85,8 +91,22 @@ def _peeled(qubo: Quadratic, is_seed: Bools, share: float) -> Rows:
             graph.strength[places] -= level
             reward[bits] -= level / 2
             last[bits], counts[bits] = level, counts[bits] + 1
+            longest[bits] = np.maximum(longest[bits], len(bits))
             cliques.append(Row(np.sort(bits), np.ones(len(bits)), 1, 1, level / 2))
+
+        is_strong = counts[bit] == 1 and last[bit] >= max(strong, CONTRAST * strength.max())
+        is_explained = not is_alike and (longest[bit] > 2 or is_strong)
+        failures = 0 if is_explained else failures + bool(counts[bit])
+        if failures == PATIENCE:
+            break
     return Rows.of(cliques, qubo.size)
+
+
+def _strong(couplings: sparse.csr_array) -> float:
+    """What stands out from the couplings, leaving aside the strongest of each bit."""
+    row = entry_rows(couplings)
+    weaker = couplings.data[couplings.data < row_maxima(couplings, couplings.data)[row]]
+    return standing_out(weaker, couplings.nnz)
 
 
 def _level(couplings: Floats) -> float:
@@ -125,8 +145,11 @@ def _fitted(cliques: Rows, reward: Floats) -> Rows:
         is_open &= ~is_dropped & is_dropped.any()
 
     k = np.rint(2 * k) / 2
-    fits = (k != 0.5) & (misfit(k) <= np.sqrt(np.maximum(k, 1) - 0.5))
-    fits &= (k <= np.diff(paying.indptr)) & (k < np.diff(matrix.indptr) - 0.5)
+    sizes = np.diff(matrix.indptr)
+    fits = ((k % 1 == 0) | ((k > 1) & (sizes >= LONG))) & (
+        misfit(k) <= np.sqrt(np.maximum(k, 1) - 0.5)
+    )
+    fits &= (k <= np.diff(paying.indptr)) & (k < sizes - 0.5)
     return replace(cliques, low=np.floor(k), high=np.ceil(k)).where(fits & (k >= 0))
 
 
@@ -138,27 +161,38 @@ def _credible(rows: Rows, cliques: Rows, qubo: Quadratic, precision: float) -> R
     if not len(rows):
         return rows
 
-    # Any positive coupling looks like a one-hot of two. It needs a longer row beside it, or
-    # to be in no other pair and far stronger than the objective.
-    matrix, is_pair = rows.matrix, np.diff(rows.matrix.indptr) == 2
+    # A short row needs a long one beside it, or to be far stronger than the objective, or to be
+    # one of many. Any positive coupling looks like a one-hot of two, so a pair needs more.
+    matrix, sizes = rows.matrix, np.diff(rows.matrix.indptr)
     rest = rows.taken_from(qubo, precision).couplings
-    num_pairs, num_longer = (matrix @ (matrix.T @ (1.0 * kind)) for kind in (is_pair, ~is_pair))
-    is_beside = (num_longer > 0) & (num_pairs <= MAX_CLIQUES)
-    is_alone = (num_pairs == 2) & stands_out(2 * rows.weight, rest.data)
-    rows = rows.where(~is_pair | is_beside | is_alone)
+    is_strong = 2 * rows.weight >= standing_out(rest.data, qubo.couplings.nnz)
+    pairs, longer, long = (
+        matrix @ (matrix.T @ (1.0 * kind)) for kind in (sizes == 2, sizes > 2, sizes >= LONG)
+    )
+    is_common = np.count_nonzero(matrix.sum(axis=0)) >= COVERED * qubo.has_couplings.sum()
+    may_be_pair = np.where(longer > 0, pairs <= MAX_CLIQUES, (pairs == 2) & is_strong)
+    rows = rows.where(((sizes > 2) | may_be_pair) & ((long > 0) | is_strong | is_common))
 
+    in_cliques = np.count_nonzero(cliques.matrix.sum(axis=0))
+    in_one_hots = np.count_nonzero(rows.matrix[rows.high == 1].sum(axis=0))
+    covers = bool(in_one_hots >= COVERED * in_cliques)
+    while len(rows) and (is_rivalled := _rivalled(rows, qubo, precision, covers)).any():
+        rows = rows.where(~is_rivalled)
+    return rows
+
+
+def _rivalled(rows: Rows, qubo: Quadratic, precision: float, covers: bool) -> Bools:
+    """Whether most of a row's bits have a coupling as strong as the row's, which no row explains.
+
+    A stronger one is excused if it is a conflict, and an equal one if one-hots cover the cliques.
+    """
     matrix, rest = rows.matrix, rows.taken_from(qubo, precision).couplings
-    level = np.zeros(qubo.size)
+    level, row = np.zeros(qubo.size), entry_rows(rest)
     np.maximum.at(level, matrix.indices, 2 * rows.weight[entry_rows(matrix)])
-    is_in_clique = cliques.matrix.sum(axis=0) > 0
-    covers = np.count_nonzero(level) >= COVERED * np.count_nonzero(is_in_clique)
-    # A rival is a coupling that is as strong as the row's, and that no row explains. A stronger one
-    # is excused if it is a conflict.
-    row = entry_rows(rest)
     is_stronger = ALIKE * rest.data > level[row]
     is_excused = np.where(is_stronger, rest.data >= -qubo.linear[row], covers & (rest.data > 0))
-    strengths = np.where(is_excused, 0, np.abs(rest.data))
-    return rows.where(_medians(matrix, row_maxima(rest, strengths)) < ALIKE * 2 * rows.weight)
+    rivals = row_maxima(rest, np.where(is_excused, 0, np.abs(rest.data)))
+    return _medians(matrix, rivals) >= ALIKE * 2 * rows.weight
 
 
 def _medians(matrix: sparse.csr_array, values: Floats) -> Floats:

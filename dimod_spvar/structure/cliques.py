@@ -26,8 +26,8 @@ class Graph:
             Its bits, and where in `strength` the coupling of each ordered pair of them is.
         """
         ends = bit, self._couplings.indices[self.edges(bit)][edge]
-        common = np.intersect1d(*(self._neighbours(end, least) for end in ends), assume_unique=True)
-        bits = np.concatenate([ends, common])
+        first, second = (self._neighbours(end, least) for end in ends)
+        bits = np.concatenate([ends, np.intersect1d(first, second, assume_unique=True)])
         places = self._places(bits)
         block = self.strength[places]
         np.fill_diagonal(block, least)

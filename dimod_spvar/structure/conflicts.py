@@ -9,15 +9,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from dimod_spvar.model.arrays import Bools, Floats, csr, entry_rows, sums, with_entries
+from dimod_spvar.model.arrays import csr, entry_rows, sums, with_entries
 from dimod_spvar.model.quadratic import Quadratic
 from dimod_spvar.structure.cliques import Graph
-from dimod_spvar.structure.rows import Row, Rows, has_field, linear_noise
+from dimod_spvar.structure.rows import CONTRAST, Row, Rows, has_field, linear_noise, standing_out
 
-# A penalty is this many times stronger than this share of the other couplings. Normally
-# distributed couplings pass once in two million.
-CONTRAST = 3.0
-QUANTILE = 0.9
 # A coupling that is far beyond the costs is a conflict though a row's weight be this many times it.
 WEIGHT_RATIO = 5.0
 # A clique is small if it covers fewer new conflicts than this for each of its bits. A bit that is
@@ -26,10 +22,6 @@ SMALL = 2
 MAX_SMALL = 4
 # As strengths, so that a clique grows first along the conflicts that no row has yet.
 OPEN, COVERED = 2.0, 1.0
-
-
-def stands_out(strengths: Floats, others: Floats) -> Bools:
-    return strengths >= CONTRAST * (np.quantile(np.abs(others), QUANTILE) if len(others) else 0)
 
 
 def take_conflicts(qubo: Quadratic, known: Rows, precision: float) -> tuple[Rows, Quadratic]:
@@ -72,7 +64,7 @@ def _conflicts(qubo: Quadratic, known: Rows, precision: float) -> sparse.csr_arr
     found = np.flatnonzero(bias >= least[row])
     found = found[(bias[found] >= least[column[found]]) & (bias[found] > 0)]
     if len(found):
-        found = found[stands_out(bias[found], np.delete(bias, found))]
+        found = found[bias[found] >= standing_out(np.delete(bias, found), len(bias))]
     return csr(bias[found], row[found], column[found], couplings.shape)
 
 

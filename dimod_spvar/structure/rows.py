@@ -7,11 +7,19 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
-from dimod_spvar.model.arrays import Bools, Floats, Ints, entry_rows, pointers, sums
+from dimod_spvar.model.arrays import Bools, Floats, Ints, entry_rows, pointers, sums, with_entries
 from dimod_spvar.model.quadratic import Quadratic
 
 # A sum of biases is rounded by at most this many times the precision of their sizes.
 ROUNDINGS = 32
+# A penalty stands out if it is this many times stronger than this share of the other couplings.
+# Normally distributed couplings do once in two million.
+CONTRAST = 3.0
+QUANTILE = 0.9
+# The trace of a row of fewer bits than this occurs by chance.
+LONG = 5
+# Rows that hold this share of the bits do not.
+COVERED = 0.95
 
 
 class Row(NamedTuple):
@@ -42,7 +50,9 @@ class Rows:
         bits = np.concatenate([np.zeros(0, np.int32), *(row.bits for row in rows)])
         values = np.concatenate([np.zeros(0), *(row.coefficients for row in rows)])
         starts = pointers(np.array([len(row.bits) for row in rows], np.int64))
-        matrix = sparse.csr_array((values, bits, starts), shape=(len(rows), size))
+        # Wider indices here would have SciPy widen those of the couplings too.
+        places = bits.astype(np.int32), starts.astype(np.int32)
+        matrix = sparse.csr_array((values, *places), shape=(len(rows), size))
         low, high, weight = np.array([row[2:] for row in rows], float).reshape(-1, 3).T
         return cls(matrix, low, high, weight)
 
@@ -71,9 +81,8 @@ class Rows:
         if not len(self):
             return qubo
         weighted = (self.matrix.T @ sparse.diags_array(self.weight)).tocsr()
-        gram = weighted @ self.matrix
-        squares = gram.diagonal()
-        rest = qubo.couplings - 2 * gram
+        doubled = (2 * weighted) @ self.matrix
+        squares, rest = doubled.diagonal() / 2, qubo.couplings - doubled
         row, size = entry_rows(rest), np.sqrt(2 * squares)
         # By the Cauchy-Schwarz inequality, this product bounds the terms of each coupling.
         noise = ROUNDINGS * precision * size[row] * size[rest.indices]
@@ -86,9 +95,16 @@ class Rows:
 
 def linear_noise(qubo: Quadratic, precision: float) -> Floats:
     """The rounding of each linear bias. A change of vartype adds a bit's couplings into it."""
-    return ROUNDINGS * precision * (np.abs(qubo.linear) + abs(qubo.couplings).sum(axis=1))
+    sizes = with_entries(qubo.couplings, np.abs(qubo.couplings.data))
+    return ROUNDINGS * precision * (np.abs(qubo.linear) + sizes.sum(axis=1))
 
 
 def has_field(qubo: Quadratic, precision: float) -> Bools:
     """Whether each bit has a linear bias as a spin. In a cut none has."""
     return np.abs(qubo.linear + qubo.couplings.sum(axis=1) / 2) > linear_noise(qubo, precision)
+
+
+def standing_out(others: Floats, total: int) -> float:
+    """The least coupling that is far stronger than these. The rest of the `total` count as zero."""
+    place = len(others) - 1 - int((1 - QUANTILE) * total)
+    return CONTRAST * float(np.partition(np.abs(others), place)[place]) if place >= 0 else 0.0

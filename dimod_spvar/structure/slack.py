@@ -117,15 +117,24 @@ class _Reader:
 
         Such a row holds only at the two least of its values, or at the two greatest.
         """
-        couplings, is_leaf = self.couplings, self.degree == 1  # the value 0 of a one-hot slack
-        linear = self.linear + couplings @ (is_leaf / 2)
-        sizes = np.where(is_leaf[couplings.indices], np.inf, np.abs(couplings.data))
-        weight = -row_maxima(couplings, -sizes) / 2
-        total, size = couplings @ (1.0 * ~is_leaf), abs(couplings) @ (1.0 * ~is_leaf)
-        at_least = np.abs(linear + weight + (total - size) / 2) <= self.noise
-        at_most = np.abs(linear - weight + (total + size) / 2) <= self.noise
-        fewest = -row_maxima(couplings, -np.where(is_leaf, np.inf, self.degree)[couplings.indices])
-        return (at_least | at_most) & (size > 3 * weight) & (self.degree <= fewest + 1)
+        is_leaf = self.degree == 1  # as is the bit for the value 0 of a one-hot slack
+        bits, is_lone = np.flatnonzero(self.degree > 1), np.zeros(len(is_leaf), bool)
+        if not len(bits):
+            return is_lone
+        # Two neighbours rule out most bits: they are coupled, and have all the bit's neighbours.
+        u, v = (self.couplings.indices[self.couplings.indptr[bits] + k] for k in (0, 1))
+        fewest = np.minimum(self.degree[u], self.degree[v])
+        is_simplicial = (self.couplings[u, v] != 0) & (self.degree[bits] <= fewest + 1)
+        bits = bits[is_simplicial | (fewest == 1)]
+
+        own, noise = self.couplings[bits], self.noise[bits]
+        linear = self.linear[bits] + own @ (is_leaf / 2)
+        weight = -row_maxima(own, np.where(is_leaf[own.indices], -np.inf, -np.abs(own.data))) / 2
+        total, size = own @ (1.0 * ~is_leaf), abs(own) @ (1.0 * ~is_leaf)
+        at_least = np.abs(linear + weight + (total - size) / 2) <= noise
+        at_most = np.abs(linear - weight + (total + size) / 2) <= noise
+        is_lone[bits] = (at_least | at_most) & (size > 3 * weight)
+        return is_lone
 
     def _guesses(self, twins: Twins) -> Iterator[Twins]:
         """Which of the twins may be the slack. A decision bit that is in one row is a twin too."""

@@ -11,7 +11,7 @@ from dimod_spvar.model.arrays import Bools, Floats, Ints, entries_of
 
 
 class Twins(NamedTuple):
-    """Some bits, and the `block` of their couplings to `columns`: themselves and their neighbours."""
+    """Bits, and the `block` of their couplings to `columns`: themselves and their neighbours."""
 
     bits: Ints
     columns: Ints
@@ -50,8 +50,10 @@ def find_twins(couplings: sparse.csr_array, is_lone: Bools) -> Iterator[Twins]:
     """Each group of twins, and each lone bit that has none. The fewest neighbours come first."""
     degree = np.diff(couplings.indptr)
     keys = np.random.default_rng(0).integers(2**63, size=len(degree), dtype=np.uint64)
-    totals = np.append(np.uint64(0), np.cumsum(keys[couplings.indices]))
-    hashes = keys + np.diff(totals[couplings.indptr])
+    hashes, is_coupled = keys.copy(), degree > 0
+    hashes[is_coupled] += np.add.reduceat(
+        keys[couplings.indices], couplings.indptr[:-1][is_coupled]
+    )
     _, group, counts = np.unique(hashes, return_inverse=True, return_counts=True)
     chosen = np.flatnonzero((degree > 1) & ((counts[group] > 1) | is_lone))
     chosen = chosen[np.lexsort((group[chosen], degree[chosen]))]

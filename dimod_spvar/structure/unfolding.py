@@ -17,7 +17,7 @@ from dimod_spvar.model.quadratic import Quadratic
 from dimod_spvar.structure.cardinality import take_cardinalities
 from dimod_spvar.structure.conflicts import take_conflicts
 from dimod_spvar.structure.equalities import take_equalities
-from dimod_spvar.structure.rows import Rows
+from dimod_spvar.structure.rows import COVERED, LONG, Rows, standing_out
 from dimod_spvar.structure.slack import Slack, take_inequalities
 
 Sample = Mapping[Hashable, float]
@@ -55,7 +55,10 @@ class Unfolded:
         cardinalities, rest = take_cardinalities(rest, precision)
         rows = inequalities + equalities + cardinalities
         conflicts, rest = take_conflicts(rest, rows, precision)
-        return cls(list(bqm.variables), bqm.vartype, whole, rest, rows + conflicts, slacks)
+        rows += conflicts
+        if _may_be_chance(rows, slacks, whole, rest):
+            rows, slacks, rest = Rows.of([], whole.size), [], whole
+        return cls(list(bqm.variables), bqm.vartype, whole, rest, rows, slacks)
 
     @property
     def decisions(self) -> Ints:
@@ -129,6 +132,18 @@ class Unfolded:
         return bqm.change_vartype(self.vartype, inplace=True)
 
 
+def _may_be_chance(rows: Rows, slacks: list[Slack], whole: Quadratic, rest: Quadratic) -> bool:
+    """Whether the rows are all short and weak, and explain little, as in a sparse spin glass."""
+    sizes = np.diff(rows.matrix.indptr)
+    sizes[: len(slacks)] += np.array([len(slack.bits) for slack in slacks], sizes.dtype)
+    return bool(
+        (sizes < LONG).all()
+        and np.count_nonzero(abs(rows.matrix).sum(axis=0)) < COVERED * whole.has_couplings.sum()
+        and 2 * rest.num_couplings > whole.num_couplings
+        and (2 * rows.weight < standing_out(rest.couplings.data, whole.couplings.nnz)).all()
+    )
+
+
 def _on_bits(bqm: dimod.BinaryQuadraticModel) -> Quadratic:
     vectors = bqm.to_numpy_vectors(variable_order=bqm.variables)
     linear: Floats = np.asarray(vectors.linear_biases, float)
@@ -136,7 +151,7 @@ def _on_bits(bqm: dimod.BinaryQuadraticModel) -> Quadratic:
     bias, offset, size = np.asarray(bias, float), float(vectors.offset), len(linear)
     if not (np.isfinite(linear).all() and np.isfinite(bias).all() and np.isfinite(offset)):
         raise ValueError("the BQM has a bias that is NaN or infinite")
-    half = csr(bias, u.astype(np.int32), v.astype(np.int32), (size, size))
+    half = csr(bias, u.astype(np.int32, copy=False), v.astype(np.int32, copy=False), (size, size))
     couplings = (half + half.T).tocsr()
     if bqm.vartype is dimod.SPIN:
         offset += float(bias.sum() - linear.sum())

@@ -234,7 +234,7 @@ def by_us(encoding):
 
 
 FOLDS = [by_dimod, by_hand, with_weights, in_spins, by_pyqubo]
-FOLDS += map(by_us, ["binary", "unary", "one-hot", "domain-wall"])
+ENCODINGS = [by_us(name) for name in ("binary", "unary", "one-hot", "domain-wall")]
 
 
 def shuffled(bqm, rng):

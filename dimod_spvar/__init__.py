@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from dimod_spvar.composites.suggesting import suggest_mus
     from dimod_spvar.samplers.amplify.sampler import AmplifySampler
     from dimod_spvar.samplers.compound.sampler import CompoundAnnealingSampler
+    from dimod_spvar.structure.unfolding import bqm_to_cqm
 
 __all__ = [
     "AmplifyClient",
@@ -20,6 +21,7 @@ __all__ = [
     "LocalCQMSampler",
     "MultiPenaltySPVARComposite",
     "SPVARComposite",
+    "bqm_to_cqm",
     "penalized_bqm",
     "suggest_mus",
 ]
@@ -32,6 +34,7 @@ _MODULES = {
     "LocalCQMSampler": "composites.local",
     "MultiPenaltySPVARComposite": "composites.multi_penalty",
     "SPVARComposite": "composites.spvar",
+    "bqm_to_cqm": "structure.unfolding",
     "penalized_bqm": "composites.penalized",
     "suggest_mus": "composites.suggesting",
 }

@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from dimod_spvar.composites.local import LocalCQMSampler
     from dimod_spvar.composites.multi_penalty import MultiPenaltySPVARComposite
     from dimod_spvar.composites.penalized import penalized_bqm
+    from dimod_spvar.composites.reduction import Reduction
     from dimod_spvar.composites.spvar import SPVARComposite
     from dimod_spvar.composites.suggesting import suggest_mus
     from dimod_spvar.samplers.amplify.sampler import AmplifySampler
@@ -20,6 +21,7 @@ __all__ = [
     "CompoundAnnealingSampler",
     "LocalCQMSampler",
     "MultiPenaltySPVARComposite",
+    "Reduction",
     "SPVARComposite",
     "bqm_to_cqm",
     "penalized_bqm",
@@ -33,6 +35,7 @@ _MODULES = {
     "CompoundAnnealingSampler": "samplers.compound.sampler",
     "LocalCQMSampler": "composites.local",
     "MultiPenaltySPVARComposite": "composites.multi_penalty",
+    "Reduction": "composites.reduction",
     "SPVARComposite": "composites.spvar",
     "bqm_to_cqm": "structure.unfolding",
     "penalized_bqm": "composites.penalized",

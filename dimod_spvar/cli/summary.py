@@ -22,6 +22,7 @@ _STOPPED = {
     "time_limit": "at the time limit",
     "target": "at the target",
     "max_calls": "at the limit on calls",
+    "no_reads": "the sampler returned no rows",
     "interrupted": "interrupted",
     "error": "the sampler failed",
 }

@@ -1,12 +1,12 @@
 """How a composite's samplers are called: with which kind of model, and which keywords."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import dimod
 
 from dimod_spvar.runtime.options import OPTIONS, Options
+from dimod_spvar.runtime.reporting import warn
 from dimod_spvar.samplers import spending
 from dimod_spvar.samplers.capabilities import (
     declared,
@@ -52,7 +52,7 @@ def build(
     for name in others:
         if not any(name in names for names in known):
             message = f"Ignoring unknown kwarg: {name!r}"
-            warnings.warn(message, dimod.exceptions.SamplerUnknownArgWarning, stacklevel=4)
+            warn(message, dimod.exceptions.SamplerUnknownArgWarning)
     if given.get("label") is not None:
         others["label"] = given["label"]
     if given.get("num_threads") and published and "num_threads" in declared(samplers[0]):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dimod_spvar.model.convert import Converted
-from dimod_spvar.runtime.outcome import POOL, Round, Samples
+from dimod_spvar.runtime.outcome import POOL, Samples
 from dimod_spvar.runtime.schedule import Limits, Schedule
 from dimod_spvar.runtime.start import Job
 
@@ -31,7 +31,6 @@ class Plan:
     job: Job
     limits: Limits
     kernels: list[Callable[[], None]]
-    mus: list[float] | None = None
 
     def load_kernels(self, childs: list[Callable[[], None]], announce: Callable[[], None]) -> float:
         """With the child's. Returns the seconds spent compiling, which are not the time limit's."""
@@ -43,19 +42,10 @@ class Plan:
         most = None if job.shares_cores else job.options["num_threads"]
         return warm_up(loaders, announce, most, None if job.cancel is None else job.heed)
 
-    def reported(self, entry: Round) -> Round:
-        """With the user's energy in place of the job's."""
-        best = entry["best"]
-        return entry if best is None else {**entry, "best": self.model.energy(best)}
-
     def findings(self, schedule: Schedule) -> Findings:
         """So far. This is quick, and works after an error too."""
         samples = Samples.joined([self.nothing(), *schedule.samples])
         reason = schedule.stop_reason
-        if self.job.budget is not None and reason == "completed":  # its cap may have cut a start
-            reason = next(
-                filter(None, (o.cut_short_by for o in schedule.outcomes.values())), reason
-            )
         return Findings(self.translated(samples), reason)
 
     def conclude(self, schedule: Schedule) -> Findings:

@@ -1,12 +1,13 @@
 """Multi-penalty SPVAR."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Literal, Unpack
 
 import dimod
 
 from dimod_spvar.composites.documenting import takes_options
 from dimod_spvar.composites.engine import Engine
+from dimod_spvar.composites.reduction import Reduction
 from dimod_spvar.runtime.options import Options, positive, several
 from dimod_spvar.sources.child import tuning
 
@@ -58,15 +59,15 @@ class MultiPenaltySPVARComposite(Engine):
         Args:
             cqm: Any model; with `mus`, one of binary, spin and bounded integer variables. It is
                 not changed.
-            mus: The penalty coefficients, or "auto" for those of `suggest_mus`. Giving them selects
-                the published algorithm.
+            mus: The penalty coefficients, or "auto" to choose them and a weight for each
+                constraint. Giving them, or a `pool`, selects the published algorithm.
 
         Returns:
             Samples of the CQM's variables. `first` is feasible if any sample was. `info["spvar"]`
             has the `stop_reason`, any proven `bound`, each source's work and a paid machine's
             `cost`.
         """
-        return self._solve(cqm, _checked(mus), options, is_cqm=True)
+        return self._solve(self._call(cqm, _checked(mus), options, is_cqm=True))
 
     @takes_options
     def sample(
@@ -89,10 +90,33 @@ class MultiPenaltySPVARComposite(Engine):
         Returns:
             Samples with the energies of `bqm`; with a penalty, also `is_feasible`.
         """
-        return self._solve(bqm, _checked(mus), options, penalty=penalty)
+        return self._solve(self._call(bqm, _checked(mus), options, penalty=penalty))
+
+    @takes_options
+    def reduce(
+        self,
+        model: dimod.ConstrainedQuadraticModel | dimod.BinaryQuadraticModel,
+        *,
+        penalty: dimod.BinaryQuadraticModel | None = None,
+        mus: Mus = None,
+        **options: Unpack[Options],
+    ) -> Reduction:
+        """Sample the pool, vote and reduce, as the published algorithm does; but don't re-solve.
+
+        Args:
+            model: A CQM of binary, spin and bounded integer variables, or a BQM.
+            penalty: For a BQM, as in `sample`.
+            mus: The penalty coefficients. With no `pool`, they are "auto" by default.
+        """
+        return self._reduce(model, _checked(mus), options, penalty)
 
 
 def _checked(mus: Mus) -> list[float] | Literal["auto"] | None:
     if isinstance(mus, str) and mus == "auto":
         return "auto"
+    if isinstance(mus, Mapping):
+        raise TypeError(
+            "mus must be a list of penalties, not a dict; to give each constraint its own, pass "
+            "penalty_weights={label: factor} as well"
+        )
     return None if mus is None else several(positive)("mus", mus)

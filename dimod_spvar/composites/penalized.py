@@ -1,18 +1,25 @@
 """The penalised model on its own, for users who want only the encodings."""
 
-from collections import Counter
 from collections.abc import Hashable, Mapping
 from typing import Any
 
 import dimod
 import numpy as np
 
-from dimod_spvar.model.arrays import ranks
+from dimod_spvar.composites.penalties import settle_penalties
 from dimod_spvar.model.convert import Converted, columns, from_cqm
 from dimod_spvar.model.discrete import discrete
-from dimod_spvar.penalties.blend import Blend
 from dimod_spvar.penalties.hamiltonian import Encoded
-from dimod_spvar.runtime.options import DEFAULT_RELATIVE_PENALTY, above, encoding, positive
+from dimod_spvar.penalties.labels import bit_labels, slack_constraints
+from dimod_spvar.runtime.options import (
+    DEFAULT_RELATIVE_PENALTY,
+    Encodings,
+    Weights,
+    above,
+    checked,
+    for_model,
+    positive,
+)
 
 
 class Decoder:
@@ -22,12 +29,17 @@ class Decoder:
         self, cqm: dimod.ConstrainedQuadraticModel, model: Converted, encoded: Encoded
     ) -> None:
         self._cqm, self._model, self._encoded = cqm, model, encoded
-        self._labels = _bit_labels(cqm, model, encoded)
+        self._labels = bit_labels(cqm, model, encoded)
 
     @property
     def num_decision_bits(self) -> int:
         """How many of the BQM's first variables stand for the CQM's; the rest are auxiliary."""
         return self._encoded.layout.num_decision_bits
+
+    @property
+    def slack_constraints(self) -> dict[Hashable, Hashable]:
+        """For the label of each slack bit, the label of the constraint that it belongs to."""
+        return slack_constraints(self._labels, self._model, self._encoded)
 
     def __call__(self, samples_like: Any) -> dimod.SampleSet:
         """Samples of the BQM as samples of the CQM, with its energies and feasibility."""
@@ -51,18 +63,22 @@ def penalized_bqm(
     cqm: dimod.ConstrainedQuadraticModel,
     mu: float,
     *,
-    slack_encoding: str = "binary",
+    slack_encoding: Encodings = "binary",
     relative_penalty: float = DEFAULT_RELATIVE_PENALTY,
     objective_scale: float | None = None,
+    penalty_weights: Weights = None,
 ) -> tuple[dimod.BinaryQuadraticModel, Decoder]:
     """Build the published Hamiltonian, objective / objective_scale + mu · H_const.
 
     Args:
         cqm: The model. It is not changed, and the decoder refers to it.
         mu: The penalty coefficient.
-        slack_encoding: "one-hot", "domain-wall", "binary", "unary" or "slack-free".
+        slack_encoding: "one-hot", "domain-wall", "binary", "unary", "slack-free" or "auto"; or a
+            dict of them by constraint label, where the others are binary.
         relative_penalty: λ in (0, 1), for one-hot and domain-wall slack.
         objective_scale: By default, the objective's largest absolute coefficient.
+        penalty_weights: A dict of factors on `mu` by constraint label, where the others have 1;
+            or "auto", with which `mu` from 1 to 10 suits the model.
 
     Returns:
         A binary BQM, and a decoder to call on its samples. Binary and spin variables keep their
@@ -80,39 +96,13 @@ def penalized_bqm(
         -2.0
     """
     mu = positive("mu", mu)
-    slack_encoding = encoding("slack_encoding", slack_encoding)
     relative_penalty = above(0, 1)("relative_penalty", relative_penalty)
-    if objective_scale is not None:
-        objective_scale = positive("objective_scale", objective_scale)
-    model = discrete(from_cqm(cqm))
-    encoded = Encoded.build(model, slack_encoding, [relative_penalty], objective_scale)
-    hamiltonian = encoded.hamiltonian
-    blend = Blend(hamiltonian.objective, hamiltonian.scale, hamiltonian.penalties[0].expanded())
-    bqm, decoder = blend.bqm(mu), Decoder(cqm, model, encoded)
+    given = {"slack_encoding": slack_encoding, "relative_penalty": relative_penalty}
+    given |= {"objective_scale": objective_scale, "penalty_weights": penalty_weights}
+    options, model = checked(given, published=True), discrete(from_cqm(cqm))
+    penalties = settle_penalties(model, for_model(options, model.constraint_labels), [mu])
+    hamiltonian = penalties.encoded.hamiltonian([relative_penalty], penalties.weights)
+    bqm = hamiltonian.blend(relative_penalty).bqm(mu)
+    decoder = Decoder(cqm, model, penalties.encoded)
     bqm.relabel_variables(dict(enumerate(decoder._labels)))
     return bqm, decoder
-
-
-def _bit_labels(
-    cqm: dimod.ConstrainedQuadraticModel, model: Converted, encoded: Encoded
-) -> list[Hashable]:
-    """Auxiliary labels go by position, since dimod's default constraint labels are random."""
-    taken = {label[0] for label in model.labels if isinstance(label, tuple) and label}
-    prefix = "spvar"
-    while prefix in taken:
-        prefix += "_"
-    layout, source = encoded.layout, encoded.decisions.source
-    labels: list[Hashable] = []
-    for variable, k in zip(source.tolist(), ranks(np.bincount(source)).tolist(), strict=True):
-        label = model.labels[variable]
-        is_integer = cqm.vartype(label) is dimod.INTEGER
-        labels.append((prefix, "integer", variable, k) if is_integer else label)
-    labels += [(prefix, "product", u, v) for u, v in layout.pairs.tolist()]
-    taken_bits: Counter[tuple[str, int]] = Counter()  # a ranged row has two slacks
-    for slack in layout.slacks:
-        kind = "slack" if slack.grid.step >= 0 else "excess"
-        row = int(layout.rows.index[slack.row])
-        first = taken_bits[kind, row]
-        labels += [(prefix, kind, row, first + k) for k in range(slack.num_bits)]
-        taken_bits[kind, row] += slack.num_bits
-    return labels

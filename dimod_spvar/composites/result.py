@@ -1,57 +1,54 @@
-"""From the search's findings to a `SampleSet`, and the warnings that go with one."""
+"""From the search's findings to a `SampleSet`."""
 
 import time
-import warnings
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import dimod
 import numpy as np
 
-from dimod_spvar.composites.findings import Findings, Plan
+from dimod_spvar.composites.call import Call, reported
+from dimod_spvar.composites.findings import Findings
 from dimod_spvar.composites.judging import judge, settled
 from dimod_spvar.model.arrays import Bools, Floats, States
 from dimod_spvar.model.convert import Converted
 from dimod_spvar.runtime.budget import Budget
 from dimod_spvar.runtime.outcome import Outcome, Samples, improves, verdict
-from dimod_spvar.runtime.schedule import Schedule
 
-# How many constraints the warning about an infeasible result names.
-NAMED = 5
 # Our energies and dimod's may differ by this share of the terms that they are sums of.
 ROUNDING = 1e-14
 # Violations that differ by no more than this share are equal.
 SAME_VIOLATION = 1e-6
-# Converting is not blamed for a limit that it passes within these seconds.
-NOTICEABLE = 0.5
 
 
 def build_result(
-    source: dimod.ConstrainedQuadraticModel | dimod.BinaryQuadraticModel,
-    model: Converted,
-    plan: Plan,
-    schedule: Schedule,
-    with_penalty: bool,
-    times: tuple[float, float],
+    call: Call,
+    searched: Converted,
     findings: Findings,
+    outcomes: list[Outcome],
+    budget: Budget | None,
+    details: Mapping[str, Any],
+    setup: float,
 ) -> dimod.SampleSet:
     """The energies and the verdicts on the constraints are dimod's, on the original model.
 
-    `model` is that model as it was converted; `times` are when the call and the search began.
+    `searched` is the model that the starts had, and `details` go into `info["spvar"]` as they are.
+    `setup` is the seconds before the first start.
     """
-    samples, options = findings.samples, schedule.job.options
+    source, model, samples, options = call.source, call.model, findings.samples, call.options
     if isinstance(source, dimod.ConstrainedQuadraticModel):
         samples = replace(samples, states=settled(source, model, samples.states))
-    outcomes = [schedule.outcomes[index] for index in sorted(schedule.outcomes)]
     sources = _sources(outcomes, options["assist"], samples.source.tolist())
     names = [entry["name"] for entry in sources]
     values = (samples.states, model.labels)
     vectors: dict[str, Any] = {"num_occurrences": samples.counts, "stage": samples.stage}
     vectors |= {"mu": samples.mu, "source": np.array([*map(names.index, samples.source)], np.int8)}
-    if with_penalty:
+    if details["mus"] is not None:
         vectors["penalty"] = samples.penalty
+    if not np.isnan(samples.chain_breaks).all():
+        vectors["chain_break_fraction"] = np.nan_to_num(samples.chain_breaks)
 
     rows = model.problem.constraints
     outer: dict[str, Any]
@@ -79,14 +76,15 @@ def build_result(
     best = order[sound[order]][:1]
     rounding = _rounding(model, samples.states[best[0]]) if len(best) else 0.0
     info = {
-        **schedule.best.summary,
-        **_proofs(findings, plan.model, energy[best], rounding, bool(feasible.any())),
+        **details,
+        **_proofs(findings, searched, energy[best], rounding, bool(feasible.any())),
         "tolerated": [model.constraint_labels[k] for k in leaned_on.tolist()],
-        "mus": plan.mus,
         "sources": sources,
-        "rounds": [plan.reported(entry) for outcome in outcomes for entry in outcome.rounds],
+        "rounds": [reported(searched, entry) for each in outcomes for entry in each.rounds],
+        "history": _history(call, searched, outcomes, energy[best]),
+        "child_info": [entry for outcome in outcomes for entry in outcome.child_info],
         "num_calls": sum(outcome.num_calls for outcome in outcomes),
-        "cost": _cost(schedule.job.budget, outcomes),
+        "cost": _cost(budget, outcomes),
     }
     vectors = {name: vector[order] for name, vector in vectors.items()}
     values = samples.states[order], model.labels
@@ -94,7 +92,7 @@ def build_result(
         values, vartype, energy[order], sort_labels=False, **vectors
     )
     seconds = {name: sum(o.seconds[name] for o in outcomes) for name in ("child", "kernels")}
-    info["timings"] = {"total": time.time() - times[0], "setup": times[1] - times[0], **seconds}
+    info["timings"] = {"total": time.time() - call.began, "setup": setup, **seconds}
     if options["label"] is not None:
         outer["problem_label"] = options["label"]
     result.info.update(outer, spvar=info)
@@ -122,6 +120,21 @@ def _rounding(model: Converted, state: States) -> float:
     size += np.sum(x * np.abs(objective.coupled(x)))
     soft = rows.where(~rows.hard)
     return ROUNDING * float(size + np.sum(soft.weight * (soft.sizes(x) + np.abs(soft.rhs))))
+
+
+def _history(
+    call: Call, searched: Converted, outcomes: list[Outcome], best: Floats
+) -> list[list[float]]:
+    """The seconds and the energy of each better feasible sample. The last is dimod's `best`."""
+    history: list[list[float]] = []
+    for when, energy in sorted(entry for outcome in outcomes for entry in outcome.history):
+        energy = searched.energy(energy)
+        if len(best) and (not history or improves((0, energy), (0, history[-1][1]))):
+            history.append([when - call.began, max(energy, float(best[0]))])
+            if not improves((0, best[0]), (0, energy)):
+                history[-1][1] = float(best[0])
+                return history
+    return history + [[time.time() - call.began, float(energy)] for energy in best]
 
 
 def _cost(budget: Budget | None, outcomes: list[Outcome]) -> dict[str, Any] | None:
@@ -181,49 +194,3 @@ def _sources(outcomes: list[Outcome], assist: bool, finders: list[str]) -> list[
         }
         for name in names
     ]
-
-
-def warn_if_infeasible(result: dimod.SampleSet, model: Converted) -> None:
-    record = result.record
-    if tolerated := result.info["spvar"]["tolerated"]:
-        message = (
-            f"the best sample breaks {_named(tolerated)}, and is feasible only within dimod's "
-            "tolerance, which grows with the right-hand side"
-        )
-        warnings.warn(message, stacklevel=4)
-    if "is_feasible" not in record.dtype.names or record.is_feasible.any() or not len(record):
-        return
-    cause = "the penalty is positive in each"
-    if "is_satisfied" in record.dtype.names and (conflict := result.info["spvar"]["conflict"]):
-        cause = "no state satisfies " + _named(conflict) + " together" * (len(conflict) > 1)
-        if not result.info["spvar"]["conflict_is_minimal"]:
-            cause += f"; fewer than these {len(conflict):,} may be at fault"
-    elif "is_satisfied" in record.dtype.names:
-        hard = np.flatnonzero(model.problem.constraints.hard)
-        broken = np.average(~record.is_satisfied[:, hard], axis=0, weights=record.num_occurrences)
-        worst = [k for k in np.argsort(-broken, kind="stable")[:NAMED] if broken[k]]
-        names = [f"{model.constraint_labels[hard[k]]!r} ({broken[k]:.0%})" for k in worst]
-        cause = "the constraints broken most often are " + ", ".join(names)
-    warnings.warn(f"no sample is feasible; {cause}", stacklevel=4)
-
-
-def _named(labels: list[Hashable]) -> str:
-    return ", ".join([*map(repr, labels[:NAMED]), *["..."][: len(labels[NAMED:])]])
-
-
-def warn_if_slow(seconds: float, time_limit: float | None) -> None:
-    if time_limit is not None and seconds > max(time_limit, NOTICEABLE):
-        message = (
-            f"converting the model took {seconds:.1f} s, so the call will pass its time_limit of "
-            f"{time_limit:g} s"
-        )
-        warnings.warn(message, stacklevel=4)
-
-
-def warn_if_negative(result: dimod.SampleSet, model: Converted) -> None:
-    """A hand-written penalty that has lost its constant makes broken states look feasible."""
-    rows = model.problem.constraints
-    if not len(result) or (rows.residuals(model.states(result, "result")) >= -rows.tolerance).all():
-        return
-    message = "the penalty is negative on some samples; add the constant that makes its minimum 0"
-    warnings.warn(message, stacklevel=4)

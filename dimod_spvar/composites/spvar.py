@@ -1,11 +1,13 @@
 """SPVAR."""
 
+from collections.abc import Mapping
 from typing import Literal, Unpack
 
 import dimod
 
 from dimod_spvar.composites.documenting import takes_options
 from dimod_spvar.composites.engine import Engine
+from dimod_spvar.composites.reduction import Reduction
 from dimod_spvar.runtime.options import Options, positive
 
 Mu = float | Literal["auto"] | None
@@ -43,7 +45,7 @@ class SPVARComposite(Engine):
 
         With "auto" it is the published algorithm at the one good penalty of `suggest_mus`.
         """
-        return self._solve(cqm, _checked(mu), options, is_cqm=True)
+        return self._solve(self._call(cqm, _checked(mu), options, is_cqm=True))
 
     @takes_options
     def sample(
@@ -55,10 +57,27 @@ class SPVARComposite(Engine):
         **options: Unpack[Options],
     ) -> dimod.SampleSet:
         """Solve a BQM: alone, or subject to a hand-written `penalty` with the coefficient `mu`."""
-        return self._solve(bqm, _checked(mu), options, penalty=penalty)
+        return self._solve(self._call(bqm, _checked(mu), options, penalty=penalty))
+
+    @takes_options
+    def reduce(
+        self,
+        model: dimod.ConstrainedQuadraticModel | dimod.BinaryQuadraticModel,
+        *,
+        penalty: dimod.BinaryQuadraticModel | None = None,
+        mu: Mu = None,
+        **options: Unpack[Options],
+    ) -> Reduction:
+        """Sample the pool at `mu`, by default "auto", then vote and reduce; but don't re-solve."""
+        return self._reduce(model, _checked(mu), options, penalty)
 
 
 def _checked(mu: Mu) -> list[float] | Literal["auto"] | None:
     if isinstance(mu, str) and mu == "auto":
         return "auto"
+    if isinstance(mu, Mapping):
+        raise TypeError(
+            "mu must be a number, not a dict; to give each constraint its own penalty, pass "
+            "penalty_weights={label: factor} as well"
+        )
     return None if mu is None else [positive("mu", mu)]

@@ -1,6 +1,5 @@
 """`initial_states` that were made for an earlier version of the model."""
 
-import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from dimod_spvar.model.arrays import Bools, States
 from dimod_spvar.model.convert import Converted
+from dimod_spvar.runtime.reporting import warn
 
 # How many names the warning gives.
 NAMED = 3
@@ -34,7 +34,7 @@ def read_start(samples_like: Any, model: Converted, searched: Converted) -> tupl
     if gone:
         names = ", ".join([*map(repr, list(gone)[:NAMED]), *["..."] * (len(gone) > NAMED)])
         message = f"ignoring what the model lacks of initial_states, {len(gone):,} in all: "
-        warnings.warn(message + names, stacklevel=6)
+        warn(message + names)
 
     values = np.concatenate(blocks)
     values = values[~np.isnan(values).all(axis=1)]

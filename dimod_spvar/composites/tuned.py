@@ -17,7 +17,7 @@ from dimod_spvar.model.branching import branched
 from dimod_spvar.model.convert import Converted
 from dimod_spvar.model.presolve import presolve, unreduced
 from dimod_spvar.penalties.hamiltonian import check_slack
-from dimod_spvar.runtime.options import Options, Signal
+from dimod_spvar.runtime.options import Options, Signal, encodings_of
 from dimod_spvar.runtime.outcome import POOL, Samples
 from dimod_spvar.runtime.schedule import Schedule
 from dimod_spvar.samplers.capabilities import is_local
@@ -70,7 +70,7 @@ class TunedPlan(Plan):
             scale = options["objective_scale"] / self.model.unit
             options = cast(Options, {**options, "objective_scale": scale})
         if options["slack_encoding"] is not None:
-            check_slack(self.model, options["slack_encoding"])
+            check_slack(self.model, encodings_of(options))
         states, is_given = None, None
         if initial_states is not None:
             states, is_given = read_start(initial_states, model, self.model)

@@ -1,5 +1,6 @@
 """Ways to write a slack S in 0..W with bits. Each is a class, and a line in `ENCODINGS`."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +10,12 @@ from dimod_spvar.model.substitution import Substitution
 
 
 class Validity(NamedTuple):
-    """offset + Σ bias · y_u · y_v: zero on the codes that are valid, and positive on the rest."""
+    """Σ bias · y_u · y_v, plus (Σ y − 1)² if it `is_one_hot`: zero only on the valid codes."""
 
     u: Ints
     v: Ints
     bias: Floats
-    offset: float
+    is_one_hot: bool = False
 
 
 class Unary:
@@ -42,7 +43,7 @@ class DomainWall(Unary):
     def validity(self, width: int) -> Validity:
         later = np.arange(1, width)
         bias = np.repeat([1.0, -1.0], len(later))
-        return Validity(np.tile(later, 2), np.concatenate([later, later - 1]), bias, 0.0)
+        return Validity(np.tile(later, 2), np.concatenate([later, later - 1]), bias)
 
 
 class OneHot(Unary):
@@ -58,8 +59,7 @@ class OneHot(Unary):
         return (np.arange(width + 1) == value).astype(np.int8)
 
     def validity(self, width: int) -> Validity:
-        u, v = np.triu_indices(width + 1)
-        return Validity(u, v, np.where(u == v, -1.0, 2.0), 1.0)
+        return Validity(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0), True)
 
 
 class Binary(Unary):
@@ -78,11 +78,23 @@ class Binary(Unary):
         return Substitution.to_bits(np.array([0]), np.array([width]))
 
 
-# "slack-free" has no bits: `inequalities.slack_free` gives its penalty.
+# "slack-free" has no bits: `inequalities.slack_free` gives its penalty. "auto" is binary slack
+# on the coarsest grid, for a row that `rewriting` has put in its best form.
 ENCODINGS: dict[str, Unary | None] = {
     "one-hot": OneHot(),
     "domain-wall": DomainWall(),
     "binary": Binary(),
     "unary": Unary(),
     "slack-free": None,
+    "auto": Binary(),
 }
+
+
+class SlackEncodings(NamedTuple):
+    """The name of each constraint's encoding, by its place in the model."""
+
+    default: str
+    by_place: Mapping[int, str] = {}
+
+    def of(self, places: Ints) -> np.ndarray:
+        return np.array([self.by_place.get(k, self.default) for k in places.tolist()], dtype=str)

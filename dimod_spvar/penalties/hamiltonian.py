@@ -6,11 +6,13 @@ from typing import Self
 
 import numpy as np
 
-from dimod_spvar.model.arrays import Ints
+from dimod_spvar.model.arrays import Floats, Ints
 from dimod_spvar.model.convert import Converted
 from dimod_spvar.model.problem import Problem
 from dimod_spvar.model.quadratic import Quadratic
 from dimod_spvar.model.substitution import Substitution
+from dimod_spvar.penalties.blend import Blend
+from dimod_spvar.penalties.encodings import SlackEncodings
 from dimod_spvar.penalties.penalty import Penalty
 from dimod_spvar.penalties.slack import SlackLayout
 
@@ -24,43 +26,49 @@ class Hamiltonian:
 
     objective: Quadratic
     scale: float
-    penalties: list[Penalty]
+    penalties: dict[float, Penalty]
 
     def fixed(self, fixing: Substitution) -> "Hamiltonian":
         """The Hamiltonian of the free bits, with the same energies."""
-        penalties = [penalty.fixed(fixing) for penalty in self.penalties]
+        penalties = {relative: each.fixed(fixing) for relative, each in self.penalties.items()}
         return Hamiltonian(self.objective.substituted(fixing), self.scale, penalties)
+
+    def energies(self, bits: Ints, mu: float, relative_penalty: float) -> Floats:
+        penalty = self.penalties[relative_penalty].energies(bits)
+        return self.objective.energies(bits) / self.scale + mu * penalty
+
+    def blend(self, relative_penalty: float) -> Blend:
+        """What builds its BQM for any μ."""
+        penalty = self.penalties[relative_penalty]
+        expanded = penalty.expanded_densely() if penalty.is_large_and_dense else penalty.expanded()
+        return Blend(self.objective, self.scale, expanded)
 
 
 @dataclass(frozen=True)
 class Encoded:
-    """A problem's Hamiltonian, and the way between its bits and the problem's variables."""
+    """A problem in bits, and the way between those and its variables."""
 
-    hamiltonian: Hamiltonian
+    objective: Quadratic
+    scale: float
     decisions: Substitution
     layout: SlackLayout
 
     @classmethod
-    def build(
-        cls,
-        model: Converted,
-        encoding: str,
-        relative_penalties: Sequence[float],
-        scale: float | None,
-    ) -> Self:
+    def build(cls, model: Converted, encodings: SlackEncodings, scale: float | None) -> Self:
         problem = model.problem
         decisions = Substitution.to_bits(np.zeros(problem.size, dtype=np.int8), problem.span)
         if (problem.span != 1).any():
             _check_size(model, _bit_couplings(problem, decisions), None)
             problem = problem.substituted(decisions)
-        layout = SlackLayout.plan(problem.constraints, encoding)
+        layout = SlackLayout.plan(problem.constraints, encodings)
         _check_size(model, problem.objective.num_couplings, layout)
+        objective = layout.whole_objective(problem.objective)
+        return cls(objective, scale or model.scale, decisions, layout)
 
-        objective = problem.objective
-        if layout.size > objective.size or not layout.rows.hard.all():
-            objective = objective.plus(layout.soft_costs())
-        penalties = [layout.penalty(relative) for relative in relative_penalties]
-        return cls(Hamiltonian(objective, scale or model.scale, penalties), decisions, layout)
+    def hamiltonian(self, relatives: Sequence[float], weights: Floats | None) -> Hamiltonian:
+        """At each λ. `weights` has w_m at the place of each of the model's constraints."""
+        penalties = {relative: self.layout.penalty(relative, weights) for relative in relatives}
+        return Hamiltonian(self.objective, self.scale, penalties)
 
     def decode(self, bits: Ints) -> Ints:
         """The problem's variables, for each row of bits."""
@@ -71,12 +79,12 @@ class Encoded:
         return np.array([self.layout.complete(row) for row in self.decisions.contract(states)])
 
 
-def check_slack(model: Converted, encoding: str) -> None:
-    """Refuse an encoding whose slack alone is too large, however far the model is reduced."""
+def check_slack(model: Converted, encodings: SlackEncodings) -> None:
+    """Refuse encodings whose slack alone is too large, however far the model is reduced."""
     rows = model.problem.constraints
     rows = rows.where(rows.hard & ~rows.equality & ~rows.quadratic)
     bits = Substitution.of_box(model.problem.working_box)
-    layout = SlackLayout.plan(rows.substituted(bits), encoding)
+    layout = SlackLayout.plan(rows.substituted(bits), encodings)
     if np.sum(layout.slack_bits() ** 2) / 2 > MAX_COUPLINGS:
         _check_size(model, 0, layout)
 
@@ -103,7 +111,7 @@ def _check_size(model: Converted, couplings: float, layout: SlackLayout | None) 
     worst = int(layout.couplings().argmax())
     label = model.constraint_labels[layout.rows.index[worst]]
     for other in ("slack-free", "binary"):
-        if _fits(couplings, SlackLayout.plan(layout.rows, other)):
+        if _fits(couplings, SlackLayout.plan(layout.rows, SlackEncodings(other))):
             way_out = f"slack_encoding={other!r} fits"
     raise ValueError(
         f"the penalised model is too large to build: the constraint {label!r} needs "

@@ -56,6 +56,20 @@ def hard_grid(coefficients: Floats, rhs: float) -> Grid:
     return Grid(least + width * step, step, width)
 
 
+def coarsest_grid(coefficients: Floats, rhs: float, least: float = -np.inf) -> tuple[Grid, float]:
+    """The slack of least ≤ lhs ≤ rhs with the fewest values, and how far apart its two roots lie.
+
+    The penalty (r − top)(r − top + step) is zero at two neighbouring values of r = lhs + slack,
+    and positive at all others. So the slack can count in double steps, which saves a bit.
+    """
+    lowest, step = float(np.minimum(coefficients, 0).sum()), common_step(coefficients)
+    if step is None or rhs - lowest > step * WIDEST:
+        return hard_grid(coefficients, rhs), 0.0
+    top = lowest + whole_steps(rhs - lowest, step) * step
+    width = whole_steps(top - max(least, lowest), step)
+    return Grid(top, 2 * step, width // 2), step if width else 0.0
+
+
 def soft_grids(coefficients: Floats, rhs: float) -> tuple[Grid, Grid]:
     """How far lhs can fall below rhs, and (with a negative step) how far it can rise above."""
     below = max(0.0, rhs - float(np.minimum(coefficients, 0).sum()))

@@ -1,1 +1,1 @@
-"""The algorithm of Ide, Kikuchi and Tanaka, and nothing else."""
+"""The algorithm of Ide, Kikuchi and Tanaka. Begin with `algorithm.py`."""

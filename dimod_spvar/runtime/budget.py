@@ -10,7 +10,7 @@ class Budget(NamedTuple):
     Attributes:
         machine: Its name.
         max_jobs: For the whole run; infinite where another of our composites decides.
-        job_seconds: The most that one job can take.
+        job_seconds: The most that one job can take; infinite where we can set no limit.
         num_payers: How many of the first starts share the jobs.
         planned_jobs: The most if none fails, where that is fewer.
     """
@@ -31,11 +31,11 @@ class Budget(NamedTuple):
 
     def account(self, jobs: int, seconds: float) -> dict[str, Any]:
         """What was spent beside what could have been, as `info["spvar"]["cost"]` has it."""
-        capped = math.isfinite(self.max_jobs)
+        capped, most = math.isfinite(self.max_jobs), self.max_jobs * self.job_seconds
         return {
             "machine": self.machine,
             "jobs": jobs,
             "seconds": seconds,
             "max_jobs": int(self.max_jobs) if capped else None,
-            "max_seconds": self.max_jobs * self.job_seconds if capped else None,
+            "max_seconds": most if math.isfinite(most) else None,
         }

@@ -2,20 +2,23 @@
 
 import inspect
 import math
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from numbers import Integral, Real
-from typing import Annotated, Any, NamedTuple, Protocol, TypedDict, cast, get_type_hints
+from typing import Annotated, Any, Literal, NamedTuple, Protocol, TypedDict, cast, get_type_hints
 
+import dimod
 import numpy as np
 
-from dimod_spvar.penalties.encodings import ENCODINGS
+from dimod_spvar.penalties.encodings import ENCODINGS, SlackEncodings
 from dimod_spvar.runtime.cores import usable_cores
 
 Check = Callable[[str, Any], Any]
 # The most threads that are used unasked, and the most that may be asked for.
 DEFAULT_THREADS = 8
 MAX_THREADS = 256
+# More reads for one penalty are taken for a slip.
+MAX_READS = 10**7
 CHILD_MODELS = ("bqm", "cqm")
 
 
@@ -121,16 +124,51 @@ def one_of(choices: Collection[str]) -> Check:
     return check
 
 
-encoding = one_of(ENCODINGS)
+def by_label(each: Check, otherwise: Check) -> Check:
+    """A mapping from the labels of constraints, or one value for them all."""
+
+    def check(name: str, value: Any) -> Any:
+        if not isinstance(value, Mapping):
+            return otherwise(name, value)
+        return {label: each(f"{name}[{label!r}]", item) for label, item in value.items()}
+
+    return check
+
+
+def _auto(name: str, value: Any) -> str:
+    if not isinstance(value, str) or value != "auto":
+        raise TypeError(
+            f"{name} must be 'auto', or a dict from the labels of constraints, not {value!r}"
+        )
+    return value
+
+
 positive = above(0)
+Encodings = str | Mapping[Hashable, str]
+Weights = Mapping[Hashable, float] | Literal["auto"] | None
 
 
 class Options(TypedDict, total=False):
     """The keywords of `sample` and `sample_cqm`. None stands for the default."""
 
-    num_reads: Annotated[int, Option("Samples per penalty, N_p.", whole(1), 10, 6)]
+    num_reads: Annotated[int, Option("Samples per penalty, N_p.", whole(1, MAX_READS), 10, 6)]
     slack_encoding: Annotated[
-        str | None, Option(f"One of {', '.join(ENCODINGS)}.", encoding, "binary")
+        Encodings | None,
+        Option(
+            f"One of {', '.join(ENCODINGS)}; or a dict of them by constraint.",
+            by_label(one_of(ENCODINGS), one_of(ENCODINGS)),
+        ),
+    ]
+    penalty_weights: Annotated[
+        Weights,
+        Option('A dict of factors on μ, by constraint; or "auto".', by_label(positive, _auto)),
+    ]
+    pool: Annotated[
+        dimod.SampleSet | None,
+        Option(
+            "The pool of an earlier `reduce`, to vote on in place of sampling one.",
+            instance(dimod.SampleSet, "the pool of a Reduction"),
+        ),
     ]
     relative_penalty: Annotated[
         float | Sequence[float],
@@ -216,3 +254,34 @@ def checked(given: Mapping[str, Any], *, published: bool) -> Options:
 
 def relative_penalties(options: Options) -> list[float]:
     return cast(list[float], options["relative_penalty"]) or [DEFAULT_RELATIVE_PENALTY]
+
+
+def by_place(
+    name: str, values: Mapping[Hashable, Any], labels: Sequence[Hashable]
+) -> dict[int, Any]:
+    """The values of the option `name`, by the place of each one's constraint among `labels`."""
+    places = {label: place for place, label in enumerate(labels)}
+    for label in values.keys() - places.keys():
+        raise ValueError(f"{name} names {label!r}, and the model has no constraint with that label")
+    return {places[label]: value for label, value in values.items()}
+
+
+def for_model(options: Options, constraint_labels: Sequence[Hashable]) -> Options:
+    """With the slack encodings by place. A constraint that a mapping leaves out is binary."""
+    given = options["slack_encoding"]
+    if isinstance(given, Mapping):
+        encodings = SlackEncodings("binary", by_place("slack_encoding", given, constraint_labels))
+        return cast(Options, {**options, "slack_encoding": encodings})
+    return options
+
+
+def encodings_of(options: Options, default: str = "auto") -> SlackEncodings:
+    """For options that have been through `for_model`."""
+    given: Any = options["slack_encoding"]
+    return given if isinstance(given, SlackEncodings) else SlackEncodings(given or default)
+
+
+def sendable(options: Options) -> Options:
+    """Without those that stay with the caller, and can't be sent to a worker."""
+    kept_back = dict.fromkeys(["executor", "cancel", "on_improvement", "pool"])
+    return cast(Options, {**options, **kept_back})

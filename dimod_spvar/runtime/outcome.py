@@ -33,6 +33,7 @@ class Samples:
         penalty: H_const of the bits that the child returned; zero where there is no H_const.
         source: The name of whoever found it.
         found: When, so that of two who find the same sample the first has the credit.
+        chain_breaks: The child's `chain_break_fraction`; NaN where it gave none.
     """
 
     states: States
@@ -44,6 +45,7 @@ class Samples:
     penalty: Floats
     source: NDArray[np.str_]
     found: Floats
+    chain_breaks: Floats
 
     @classmethod
     def of(
@@ -56,8 +58,9 @@ class Samples:
         penalty: Floats | float = 0.0,
         source: str = "child",
         found: float = 0.0,
+        chain_breaks: Floats | float = np.nan,
     ) -> Self:
-        rest = counts, np.int8(stage), mu, penalty, source, found
+        rest = counts, np.int8(stage), mu, penalty, source, found, chain_breaks
         return cls(states, *scores, *(np.full(len(states), value) for value in rest))
 
     @classmethod
@@ -126,6 +129,10 @@ class Outcome:
         own_samples, own_feasible: For each source, counted before repair and polish.
         bound: No feasible state has a lower energy; infinite if there is none.
         num_jobs, paid_seconds: What a paid machine was sent, and the time that it reported.
+        history: The time and the energy of each better feasible sample.
+        child_info: What a child that isn't local said of each call.
+        missing_reads: Those that the pool still lacked, when no further call could be made.
+        unanswered: How many requests came to an end with an answer that had no rows.
     """
 
     samples: list[Samples] = field(default_factory=list)
@@ -142,6 +149,10 @@ class Outcome:
     num_calls: int = 0
     num_jobs: int = 0
     paid_seconds: float = 0.0
+    history: list[tuple[float, float]] = field(default_factory=list)
+    child_info: list[dict[str, Any]] = field(default_factory=list)
+    missing_reads: int = 0
+    unanswered: int = 0
     cut_short_by: str | None = None
     error: BaseException | None = None
 

@@ -1,9 +1,11 @@
 """Telling the user how the search goes: a log line for each round, and a bar."""
 
+import inspect
 import logging
 import sys
 import threading
 import time
+import warnings
 
 from tqdm import tqdm
 
@@ -56,6 +58,14 @@ class Reporter:
     def close(self) -> None:
         if self._bar is not None:
             self._bar.close()
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """As from the caller's line: the nearest that is outside this package."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith(("dimod_spvar.", "contextlib")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
 
 
 def announce_compiling(show: bool) -> None:

@@ -31,21 +31,17 @@ class Tasks:
             self._marks.append(mark := f"dimod-spvar-{uuid.uuid4().hex}")
         return self.executor.submit(_Task(work, failed, mark))
 
-    def call(self, work: Callable[[], Any]) -> Callable[[], Any]:
-        """Submit, and return a function that waits for the result, or raises the exception."""
-        future = self.submit(work)
-
-        def result() -> Any:
-            if isinstance(value := waiting.result(future), BaseException):
-                raise value
-            return value
-
-        return result
-
     def close(self) -> None:
         with suppress(Exception):  # a cluster that is gone has no marks to clear
             while self._marks:
                 dask_event(self._marks.pop(), self._client).clear()
+
+
+def result_of(future: Future[Any]) -> Any:
+    """Wait for the result of a task that has no `failed`, or raise its exception."""
+    if isinstance(value := waiting.result(future), BaseException):
+        raise value
+    return value
 
 
 class _Task:

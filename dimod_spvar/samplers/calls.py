@@ -1,8 +1,8 @@
-"""A start's calls to a child, kept within its budget, with the further calls that faults need."""
+"""A start's calls to a child: sent together, read as they come, and kept within its budget."""
 
 import time
-import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -10,21 +10,35 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dimod_spvar.runtime.start import Start
-from dimod_spvar.runtime.tasks import Tasks
-from dimod_spvar.samplers.child import SEED_LIMIT, Answer, Child, Reads, Request
+from dimod_spvar.runtime import waiting
+from dimod_spvar.runtime.caller import Caller
+from dimod_spvar.runtime.reporting import warn
+from dimod_spvar.runtime.tasks import Tasks, result_of
+from dimod_spvar.samplers.answers import Answer, Reads
+from dimod_spvar.samplers.capabilities import is_local
+from dimod_spvar.samplers.child import SEED_LIMIT, Child, Request
 from dimod_spvar.samplers.machines import may_pass
 from dimod_spvar.samplers.meter import Meter, metering
+from dimod_spvar.samplers.tally import Call, Tally
 
 # The seconds before each retry of a paid machine's call. After the last, its error is raised.
 PAUSES = (0.5, 2.0)
+# A model with more couplings is answered before the next is built, so that one is held at a time.
+LARGE = 2_000_000
+
+
+class Reserve(NamedTuple):
+    """What later steps will need, which top-ups must leave."""
+
+    calls: int = 0
+    jobs: float = 0
 
 
 def request(
-    start: Start, model: Any, num_reads: int, hints: dict[str, Any], **details: Any
+    start: Caller, model: Any, num_reads: int, hints: dict[str, Any], **details: Any
 ) -> Request:
     seed = int(start.rng.integers(SEED_LIMIT))
-    return Request(model, num_reads, seed, hints, deadline=start.job.deadline, **details)
+    return Request(model, num_reads, seed, hints, deadline=start.controls.deadline, **details)
 
 
 def most_calls(num_requests: int, num_reads: int) -> int:
@@ -33,212 +47,191 @@ def most_calls(num_requests: int, num_reads: int) -> int:
 
 
 def sample(
-    start: Start,
+    start: Caller,
     child: Child,
-    requests: Iterable[Callable[[], Request]],
+    requests: Sequence[Callable[[], Request]],
     receive: Callable[[int, Reads], None],
     *,
     fill: bool = False,
+    reserve: Reserve = Reserve(),  # noqa: B008
+    in_turn: bool = False,
     time_share: float = 1.0,
 ) -> None:
     """Send all the requests that the budget allows, and only then read the answers.
 
     Each answer goes to `receive` with its request's position, even if another call failed. A
-    request is built anew for each further call, so a position may receive several answers. With
-    `fill`, a request that got too few reads has further calls for the rest. A paid machine's jobs
-    ask for at most `time_share` of the time that is left.
+    request is built anew for each further call, so a position may receive several answers.
+
+    Args:
+        fill: Whether a request that got too few reads has *top-ups*, further calls for the rest.
+        in_turn: Whether each answer is read before the next request is sent.
+        time_share: Of the time that is left, the most that a paid machine's jobs ask for.
     """
+    controls, outcome, tally = start.controls, start.outcome, Tally(start, child, receive, fill)
     # A paid machine's calls overlap without an executor, and must stay on this meter.
     executor = start.executor if child.machine is None else None
-    if (deadline := start.job.deadline) is not None:
+    if (deadline := controls.deadline) is not None:
         deadline -= (1 - time_share) * max(0.0, deadline - time.time())
     with (
-        metering(deadline, start.jobs_left()) as meter,
-        closing(Tasks(executor, start.job.is_capped)) as tasks,
+        metering(deadline, start.jobs_left(), controls.heed) as meter,
+        closing(Tasks(executor, controls.is_capped)) as tasks,
     ):
+        sender = _Sender(start, child, requests, tally, meter, tasks, in_turn)
+        calls, retries = [Call(position) for position in range(len(requests))], 0
         try:
-            _Round(start, child, list(requests), receive, meter, tasks).run(fill)
+            while calls:
+                now = calls[:1] if retries else calls  # one is retried until the machine answers
+                undone, error = sender.make(now)
+                if error is None:
+                    calls, retries = calls[len(now) :], 0
+                elif sender.waits_to_retry(error, retries):
+                    calls, retries = undone + calls[len(now) :], retries + 1
+                else:
+                    break
+                calls = calls or sender.affordable(tally.trial(), reserve)
+                calls = calls or sender.affordable(tally.top_ups(), reserve)
         finally:
-            start.outcome.num_jobs += meter.jobs
-            start.outcome.paid_seconds += meter.seconds
+            outcome.num_jobs += meter.jobs
+            outcome.paid_seconds += meter.seconds
+            tally.release()
+        if not controls.expired() and not start.is_needless():
+            outcome.missing_reads += tally.missing_reads()
+            outcome.unanswered += tally.unanswered() if meter.jobs_left() else 0
 
 
-class _Call(NamedTuple):
-    """A call for the request at `position`.
-
-    Attributes:
-        num_reads: In place of the request's own.
-        extra: Whether it is a retry or a trial, which must leave the start's random numbers alone.
-    """
-
-    position: int
-    num_reads: int | None = None
-    extra: bool = False
+class _Sent(NamedTuple):
+    call: Call
+    read: Callable[[], Reads]
+    is_done: Callable[[], bool]
 
 
-class _Round:
+class _Sender:
     def __init__(
         self,
-        start: Start,
+        start: Caller,
         child: Child,
-        builders: list[Callable[[], Request]],
-        receive: Callable[[int, Reads], None],
+        requests: Sequence[Callable[[], Request]],
+        tally: Tally,
         meter: Meter,
         tasks: Tasks,
+        in_turn: bool,
     ) -> None:
-        self.start, self.child, self.meter, self.tasks = start, child, meter, tasks
-        self._builders, self._receive = builders, receive
-        self._wanted: dict[int, int] = {}
-        self._got: dict[int, list[int]] = {}  # the number of reads in each answer
-        # For each child that the start has tried: whether a seed makes it repeat one read.
-        self._verdicts: dict[int, bool] = start.lessons.setdefault("repeats", {})
+        self._start, self._child, self._requests, self._tally = start, child, requests, tally
+        self._meter, self._tasks, self._in_turn = meter, tasks, in_turn
+        self._failures: list[tuple[Call | None, BaseException]] = []
 
-    @property
-    def _repeats(self) -> bool | None:
-        return self._verdicts.get(id(self.child), None if self.child.may_repeat else False)
-
-    def run(self, fill: bool) -> None:
-        first = [_Call(position) for position in range(len(self._builders))]
-        if self._repeats is None:
-            self._try_seeds(first)
-        else:
-            self._complete(first, self._deliver)
-        answered = -1
-        while (fill or self._repeats) and answered < (answered := self._num_answers()):
-            self._complete(
-                [call for k in sorted(self._got) for call in self._rest(k)], self._deliver
-            )
-
-    def _num_answers(self) -> int:
-        return sum(map(len, self._got.values()))
-
-    def _deliver(self, position: int, reads: Reads) -> None:
-        if self._repeats and _alike(reads):
-            reads = Reads(reads.bits[:1], np.ones(1, int))
-        self._got.setdefault(position, []).append(int(reads.counts.sum()))
-        self._receive(position, reads)
-
-    def _try_seeds(self, calls: list[_Call]) -> None:
-        """Make the calls. If no answer has two different reads, try one with another seed."""
-        answers: list[tuple[int, Reads]] = []
-        try:
-            self._complete(calls, lambda *answer: answers.append(answer))
-            several = [answer for answer in answers if answer[1].counts.sum() > 1]
-            if not all(_alike(reads) for _, reads in several):
-                self._verdicts[id(self.child)] = False
-            elif several:
-                position, before = several[-1]  # as a rule the largest penalty, and the hardest
-
-                def judge(position: int, reads: Reads) -> None:
-                    differs = bool((reads.bits != before.bits[0]).any())
-                    self._verdicts[id(self.child)] = differs
-                    answers.extend([(position, reads)] * differs)
-
-                self._complete([_Call(position, 1, extra=True)], judge)
-        finally:
-            for answer in answers:
-                self._deliver(*answer)
-
-    def _rest(self, position: int) -> list[_Call]:
-        """Calls for a request's missing reads, each for as many as the child has given."""
-        got, wanted = self._got[position], self._wanted[position]
-        if (given := self.child.given.get("num_reads") or 1) > 1:
-            wanted = min(wanted, given)
-        if not got[-1]:
-            return [_Call(position)] if got == [0] and self.child.takes("num_reads") else []
-        missing, most = wanted - sum(got), max(got)
-        return [_Call(position, min(most, left)) for left in range(missing, 0, -most)]
-
-    def _complete(self, calls: list[_Call], receive: Callable[[int, Reads], None]) -> None:
-        """Make the calls. After a failure, retry one call alone until the machine answers."""
-        retries = 0
-        while calls:
-            now = calls[:1] if retries else calls
-            undone, error = self._overlap(now, receive)
-            calls = undone + calls[len(now) :]
-            if error is None:
-                retries = 0
-                continue
-            if self.child.machine is None or not may_pass(error) or retries == len(PAUSES):
-                raise error
-            if self._may_call():
-                time.sleep(max(0.0, min(PAUSES[retries], self.meter.time_left() / 2)))
-            if not self._may_call():
-                if retries or not (self._got or self.start.outcome.samples):
-                    raise error
-                message = f"a call failed, and the budget allows no retry: {error}"
-                warnings.warn(message, RuntimeWarning, stacklevel=2)
-                return
-            retries += 1
-
-    def _overlap(
-        self, calls: list[_Call], receive: Callable[[int, Reads], None]
-    ) -> tuple[list[_Call], BaseException | None]:
+    def make(self, calls: list[Call]) -> tuple[list[Call], BaseException | None]:
         """Send, then read. Returns the calls that a failure left undone, and the worst failure."""
-        pending: list[Callable[[], Reads]] = []
-        failed: list[_Call] = []
-        errors: list[BaseException] = []
+        start, child, unsent, self._failures = self._start, self._child, list(calls), []
+        sent: list[_Sent] = []
         try:
-            for call in calls:
-                if not self._may_call():
-                    break
-                pending.append(self._send(self._build(call)))
-            with self.start.outcome.timing("child"):
-                self.meter.send()
+            while unsent and not self._failures and self._may_call():
+                built = self._build(unsent[0])
+                is_large = not child.takes_cqms and built.model.num_interactions > LARGE
+                start.outcome.num_calls += 1
+                self._meter.charge(jobs=child.machine.jobs_per_call if child.machine else 0)
+                with start.outcome.timing("child"):
+                    if self._tasks.executor is None:
+                        answer = child.send(built, start.controls.cancel)
+                        sent.append(_Sent(unsent[0], partial(self._read, answer), answer.done))
+                        del answer
+                    else:
+                        sent.append(self._submit(unsent[0], built))
+                del unsent[0], built
+                if self._tasks.executor is None and (self._in_turn or is_large):
+                    self._meter.share = 1 / (1 + len(unsent))
+                    self._collect(sent)
         except BaseException as error:
-            errors.append(error)
-            if not may_pass(error):
-                self.meter.drop()
-        for call, read in zip(calls, pending, strict=False):
+            self._failures.append((None, error))
+        self._meter.share = 1.0
+        self._collect(sent)
+        errors = [error for _, error in self._failures]
+        failed = [call._replace(extra=True) for call, _ in self._failures if call is not None]
+        worst = min(errors, key=lambda e: (isinstance(e, Exception), may_pass(e)), default=None)
+        return failed + unsent, worst
+
+    def waits_to_retry(self, error: BaseException, retries: int) -> bool:
+        """Returns False if the run can go on without the call. Raises the error if it can't."""
+        if self._child.machine is None or not may_pass(error) or retries == len(PAUSES):
+            raise error
+        if self._may_call():
+            waiting.sleep(max(0.0, min(PAUSES[retries], self._meter.time_left() / 2)))
+        if self._may_call():
+            return True
+        if retries or not (self._tally.has_answers or self._start.outcome.samples):
+            raise error
+        warn(f"a call failed, and the budget allows no retry: {error}", RuntimeWarning)
+        return False
+
+    def affordable(self, calls: list[Call], reserve: Reserve) -> list[Call]:
+        """The first of them that leave the reserve. Unless time may run out, by request."""
+        start, machine = self._start, self._child.machine
+        count = min(len(calls), max(0, start.allowance - start.outcome.num_calls - reserve.calls))
+        if machine is not None and calls:
+            reads = [call.num_reads or self._tally.wanted[call.position] for call in calls]
+            jobs = np.cumsum([machine.jobs(each) for each in reads])
+            count = min(count, int(np.sum(jobs <= self._meter.jobs_left() - reserve.jobs)))
+        if count < len(calls):
+            start.outcome.cut_short_by = "max_calls"
+        is_timed = start.controls.deadline is not None
+        return calls[:count] if is_timed else sorted(calls[:count], key=lambda call: call.position)
+
+    def _collect(self, sent: list[_Sent]) -> None:
+        """Read the answers. After an interrupt, only those that need no waiting."""
+        errors = [error for _, error in self._failures]
+        try:
+            with self._start.outcome.timing("child"):
+                if not all(map(may_pass, errors)):
+                    self._meter.drop()
+                self._meter.send()
+        except BaseException as error:
+            self._failures.append((None, error))
+        while sent:
+            call, read, is_done = sent.pop(0)
             try:
-                with self.start.outcome.timing("child"):
-                    reads = read()
-                receive(call.position, reads)
+                if all(isinstance(error, Exception) for _, error in self._failures) or is_done():
+                    with self._start.outcome.timing("child"):
+                        reads = read()
+                    self._note(reads)
+                    self._tally.add(call.position, reads)
             except BaseException as error:
-                if errors and not isinstance(error, Exception):
-                    raise  # a second interrupt: stop waiting
-                errors.append(error)
-                failed.append(call)
-        if not errors:
-            return [], None
-        undone = [call._replace(extra=True) for call in failed] + calls[len(pending) :]
-        return undone, next((error for error in errors if not may_pass(error)), errors[0])
+                self._failures.append((call, error))
 
     def _may_call(self) -> bool:
-        machine = self.child.machine
-        if machine is not None and self.meter.jobs_left() < max(1, machine.jobs_per_call):
-            self.start.outcome.cut_short_by = "max_calls"
+        machine = self._child.machine
+        if machine is not None and self._meter.jobs_left() < max(1, machine.jobs_per_call):
+            self._start.outcome.cut_short_by = "max_calls"
             return False
-        return self.start.may_call()
+        return self._start.may_call()
 
-    def _build(self, call: _Call) -> Request:
-        generator = self.start.rng.bit_generator
+    def _build(self, call: Call) -> Request:
+        generator = self._start.rng.bit_generator
         state = generator.state
-        built = self._builders[call.position]()
-        self._wanted.setdefault(call.position, built.num_reads)
+        built = self._requests[call.position]()
+        self._tally.wanted.setdefault(call.position, built.num_reads)
         if call.extra:
             generator.state = state
-            seeds = np.random.default_rng([built.seed, self.start.outcome.num_calls])
+            seeds = np.random.default_rng([built.seed, self._start.outcome.num_calls])
             built = replace(built, seed=int(seeds.integers(SEED_LIMIT)))
-        return replace(built, num_reads=1 if self._repeats else call.num_reads or built.num_reads)
+        num_reads = 1 if self._tally.repeats else call.num_reads or built.num_reads
+        return replace(built, num_reads=num_reads)
 
-    def _send(self, built: Request) -> Callable[[], Reads]:
-        self.start.outcome.num_calls += 1
-        machine = self.child.machine
-        self.meter.charge(jobs=machine.jobs_per_call if machine else 0)
-        with self.start.outcome.timing("child"):
-            if self.tasks.executor is not None:
-                return self.tasks.call(partial(self.child.call, built))
-            return partial(self._read, self.child.send(built))
+    def _submit(self, call: Call, built: Request) -> _Sent:
+        is_here = isinstance(self._tasks.executor, ThreadPoolExecutor)
+        cancel = self._start.controls.cancel if is_here else None
+        future = self._tasks.submit(partial(self._child.call, built, cancel))
+        return _Sent(call, partial(result_of, future), future.done)
 
     def _read(self, answer: Answer) -> Reads:
-        reads, machine = answer.read(), self.child.machine
+        reads, machine = answer.read(), self._child.machine
         if machine is not None and machine.jobs_per_call:
             seconds = machine.charged(answer.sampleset.info)
             each = answer.most_seconds if seconds is None else seconds
-            self.meter.charge(seconds=each * machine.jobs_per_call)
+            self._meter.charge(seconds=each * machine.jobs_per_call)
         return reads
 
-
-def _alike(reads: Reads) -> bool:
-    return bool(len(reads.bits) and (reads.bits == reads.bits[0]).all())
+    def _note(self, reads: Reads) -> None:
+        if reads.info and not is_local(self._child.sampler):
+            outcome = self._start.outcome
+            place = {"start": self._start.index, "round": len(outcome.rounds)}
+            outcome.child_info.append(place | dict(reads.info))

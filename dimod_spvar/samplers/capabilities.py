@@ -3,7 +3,7 @@
 import inspect
 import re
 import sys
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from importlib import metadata
 from typing import Any
 
@@ -98,15 +98,32 @@ def needs_integer_labels(sampler: Any) -> bool:
     return bool(_openjij(sampler))
 
 
-def clique(sampler: Any) -> list[Hashable] | None:
-    """The only labels that it takes, if it is structured and every two of them are coupled."""
+def structured(sampler: Any) -> Any:
+    """The sampler in it whose nodes and edges a BQM must keep to; None if any BQM will do."""
     for inner in stack(sampler):
-        if nodes := getattr(inner, "nodelist", None):
-            whole = len(inner.edgelist) == len(nodes) * (len(nodes) - 1) // 2
-            return list(nodes) if whole else None
+        if getattr(inner, "nodelist", None):
+            return inner
         if hasattr(inner, "find_embedding"):  # it hides the structure beneath it
             break
     return None
+
+
+def fits_structure(sampler: Any, bqm: Any, labels: Sequence[Hashable]) -> bool:
+    """Whether it takes this BQM over 0, 1, 2, ... under these labels."""
+    if (inner := structured(sampler)) is None:
+        return True
+    if not set(labels) <= set(inner.nodelist):
+        return False
+    edges = set(map(frozenset, inner.edgelist))
+    return all({labels[u], labels[v]} in edges for u, v in bqm.quadratic)
+
+
+def clique(sampler: Any) -> list[Hashable] | None:
+    """The only labels that it takes, if it is structured and every two of them are coupled."""
+    if (inner := structured(sampler)) is None:
+        return None
+    nodes = inner.nodelist
+    return list(nodes) if len(inner.edgelist) == len(nodes) * (len(nodes) - 1) // 2 else None
 
 
 def stated_size(sampler: Any) -> int | None:

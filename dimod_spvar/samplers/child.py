@@ -1,28 +1,24 @@
 """One call to any dimod sampler: what to pass, and how to read the answer."""
 
 import math
-import time
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
 import dimod
 import numpy as np
 
-from dimod_spvar.samplers import capabilities, meter
+from dimod_spvar.runtime.options import Signal
+from dimod_spvar.samplers import capabilities, meter, naming
+from dimod_spvar.samplers.alarm import Alarm
+from dimod_spvar.samplers.answers import Answer, Reads, no_sampleset
 from dimod_spvar.samplers.machines import find_machine
 
 # neal refuses larger seeds.
 SEED_LIMIT = 2**31
 # A caller who gives any of these has chosen the annealing schedule.
 SCHEDULE = frozenset({"beta_range", "beta_schedule", "beta_min", "beta_max", "schedule"})
-
-
-class Reads(NamedTuple):
-    """Rows in the order of the model's variables, by energy: bits, or for a CQM its values."""
-
-    bits: np.ndarray
-    counts: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -32,6 +28,7 @@ class Request:
     Attributes:
         hints: Keywords to pass if the child takes them and the caller gave none.
         labels, vartype: What the child is to see of a BQM, in place of 0, 1, 2, ... and bits.
+        other_labels: For a structured child that `labels` don't fit.
         initial_bits: Rows of bits to start from.
         deadline: The time after which no further read is wanted.
     """
@@ -41,41 +38,10 @@ class Request:
     seed: int
     hints: Mapping[str, Any]
     labels: Sequence[Hashable] | None = None
+    other_labels: Sequence[Hashable] | None = None
     vartype: str = "BINARY"
     initial_bits: np.ndarray | None = None
     deadline: float | None = None
-
-
-class Answer(NamedTuple):
-    """A sample set that may still be in a remote queue, and the order of its variables.
-
-    Attributes:
-        most_seconds: What one of the call's jobs can cost, on Leap or a QPU.
-    """
-
-    sampleset: dimod.SampleSet
-    labels: Sequence[Hashable]
-    is_cqm: bool = False
-    most_seconds: float = 0.0
-
-    def read(self) -> Reads:
-        try:
-            record, variables = self.sampleset.record, self.sampleset.variables
-        except AttributeError as error:
-            if error.name != "record":
-                raise
-            raise _no_sampleset("the future in the child's answer", error.obj) from None
-        if not len(record):
-            return Reads(np.zeros((0, len(self.labels)), np.int8), np.zeros(0, np.int64))
-        order = np.argsort(record["energy"], kind="stable")
-        samples = record["sample"][order]
-        if list(variables) != list(self.labels):
-            for label in self.labels:
-                if label not in variables:
-                    raise ValueError(f"the child's SampleSet lacks the variable {label!r}")
-            samples = samples[:, [variables.index(label) for label in self.labels]]
-        values = samples if self.is_cqm else (samples > 0).astype(np.int8)
-        return Reads(values, record["num_occurrences"][order].astype(int))
 
 
 class Child:
@@ -121,7 +87,7 @@ class Child:
         """Whether a value of ours for this keyword would be passed on."""
         return keyword in self._fillable
 
-    def send(self, request: Request) -> Answer:
+    def send(self, request: Request, cancel: Signal | None = None) -> Answer:
         """Start a call, without waiting for a child that works remotely."""
         model = request.model
         labels = self._labels(request)
@@ -136,17 +102,23 @@ class Child:
             seconds = self.machine.job_seconds(model, asked, left)
             if asked is not None:  # a limit below the service's least is left for it to refuse
                 keywords["time_limit"] = min(asked, seconds)
-        sampleset = getattr(self.sampler, self._method)(model, **keywords)
+        with Alarm(request.deadline, cancel if self.takes("interrupt_function") else None) as rings:
+            if rings is not None and self.takes("interrupt_function"):
+                keywords.setdefault("interrupt_function", rings)
+            sampleset = getattr(self.sampler, self._method)(model, **keywords)
         if not (isinstance(sampleset, dimod.SampleSet) or hasattr(sampleset, "record")):
-            raise _no_sampleset(f"{type(self.sampler).__name__}.{self._method}", sampleset)
+            raise no_sampleset(f"{type(self.sampler).__name__}.{self._method}", sampleset)
         return Answer(sampleset, labels, self.takes_cqms, seconds)
 
-    def call(self, request: Request) -> Reads:
-        return self.send(request).read()
+    def call(self, request: Request, cancel: Signal | None = None) -> Reads:
+        return self.send(request, cancel).read()
 
     def _labels(self, request: Request) -> Sequence[Hashable]:
         size = len(request.model.variables)
         labels = request.labels if request.labels is not None and self._takes_labels else None
+        if labels is not None and (other := request.other_labels) is not None:
+            fits = partial(capabilities.fits_structure, self.sampler, request.model)
+            labels = other if not fits(labels) and fits(other) else labels
         if self._clique is not None and not set(labels or range(size)) <= set(self._clique):
             if size > len(self._clique):
                 raise ValueError(
@@ -157,29 +129,13 @@ class Child:
 
     def _keywords(self, request: Request, labels: Sequence[Hashable]) -> dict[str, Any]:
         ours = {**request.hints, "num_reads": request.num_reads, "seed": request.seed}
-        if request.deadline is not None:
-            ours["interrupt_function"] = _alarm(request.deadline)
         if request.initial_bits is not None:
             bits = request.initial_bits
             ours["initial_states"] = (2 * bits - 1 if request.vartype == "SPIN" else bits, labels)
-        keywords = {name: value for name, value in ours.items() if self.takes(name)} | self.given
+        keywords = {name: value for name, value in ours.items() if self.takes(name)}
+        known_as = range(len(labels)) if request.labels is None else request.labels
+        keywords |= naming.for_call(self.given, known_as, labels)
         if isinstance(self.given.get("seed"), int | np.integer):
             # One seed for every call would repeat its reads, and they would all look persistent.
             keywords["seed"] = (int(self.given["seed"]) + request.seed) % SEED_LIMIT
-        if keywords.get("fixed_variables"):
-            fixed = keywords["fixed_variables"].items()
-            keywords["fixed_variables"] = {v: x for v, x in fixed if v in request.model.variables}
         return keywords
-
-
-def _no_sampleset(origin: str, answer: Any) -> TypeError:
-    kind = "None" if answer is None else f"a {type(answer).__name__}"
-    return TypeError(f"a child must return a dimod.SampleSet, and {origin} returned {kind}")
-
-
-def _alarm(deadline: float) -> Callable[[], bool]:
-    """Says whether the deadline has passed.
-
-    It runs no Python code, since neal would swallow a Ctrl-C that was raised in its callback.
-    """
-    return map(float(deadline).__le__, iter(time.time, None)).__next__

@@ -55,6 +55,10 @@ class Machine:
         """What one call to the child sends; 0 where the jobs are put on the meter further down."""
         return 0 if self.sells_reads or self.is_nested else self.copies
 
+    def jobs(self, num_reads: int) -> int:
+        """What one call for so many reads costs; at least one, where that is not known."""
+        return self.copies * (num_reads if self.sells_reads and not self.is_nested else 1)
+
     def least_seconds(self, model: Any) -> float:
         """The shortest job that the service takes for this model."""
         if self.category != "hybrid":
@@ -73,6 +77,8 @@ class Machine:
             return longest[1] * MICROSECOND if longest else QPU_SECONDS
         if self.category == "amplify":
             least = self.properties.get("minimum_time_limit_s", 0.0)
+            if self.properties["seconds_per_solve"] is None:  # its client takes no time limit
+                return math.inf
             return min(asked or self.properties["seconds_per_solve"], max(left, least))
         return max(self.least_seconds(model), min(asked or 0.0, left))
 

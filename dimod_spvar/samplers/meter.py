@@ -6,7 +6,7 @@ composites, through any composites that stand between.
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Protocol
@@ -26,6 +26,7 @@ class Meter:
     Attributes:
         seconds: Of the machine's own time, as it reports them.
         batch: The jobs that are counted, but not yet sent.
+        share: Of the time left, how much is for that batch; the rest is for later ones.
     """
 
     def __init__(
@@ -33,9 +34,11 @@ class Meter:
         deadline: float | None = None,
         max_jobs: float = math.inf,
         outer: "Meter | None" = None,
+        is_cancelled: Callable[[], bool] = bool,
     ) -> None:
         self._deadline, self._max_jobs, self._outer = deadline, max_jobs, outer
-        self.jobs, self.seconds = 0, 0.0
+        self._is_cancelled = is_cancelled
+        self.jobs, self.seconds, self.share = 0, 0.0, 1.0
         self.batch: Batch | None = None
 
     def jobs_left(self) -> float:
@@ -44,6 +47,9 @@ class Meter:
     def time_left(self) -> float:
         left = math.inf if self._deadline is None else self._deadline - time.time()
         return min(left, self._outer.time_left() if self._outer else math.inf)
+
+    def is_cancelled(self) -> bool:
+        return self._is_cancelled() or (self._outer is not None and self._outer.is_cancelled())
 
     def charge(self, jobs: int = 0, seconds: float = 0.0) -> None:
         self.jobs += jobs
@@ -70,8 +76,10 @@ def current() -> Meter | None:
 
 
 @contextmanager
-def metering(deadline: float | None, max_jobs: float = math.inf) -> Iterator[Meter]:
-    meter = Meter(deadline, max_jobs, current())
+def metering(
+    deadline: float | None, max_jobs: float = math.inf, is_cancelled: Callable[[], bool] = bool
+) -> Iterator[Meter]:
+    meter = Meter(deadline, max_jobs, current(), is_cancelled)
     token = _current.set(meter)
     try:
         yield meter

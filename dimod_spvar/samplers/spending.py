@@ -34,7 +34,7 @@ def tuned_budget(
         return None
     most_bits = max(most for child, most in zip(children, bits, strict=True) if child.machine)
     if options["max_calls"] is not None:
-        jobs = options["max_calls"] * max(_jobs_per_call(child, options) for child in payers)
+        jobs = options["max_calls"] * max(jobs_per_call(child, options) for child in payers)
         return _budget(payers, options, source, most_bits, jobs, None)
     least = max(child.machine.jobs_per_call for child in payers if child.machine)
     if least > DEFAULT_MAX_JOBS:
@@ -47,20 +47,26 @@ def tuned_budget(
 
 
 def published_budget(
-    children: tuple[Child, Child], options: Options, num_pool_requests: int, num_bits: int
+    children: tuple[Child, Child], options: Options, num_requests: tuple[int, int], num_bits: int
 ) -> Budget | None:
-    """The algorithm's own jobs, with as many again to make up for those that fail."""
+    """The algorithm's own jobs, with as many again to make up for those that fail.
+
+    `num_requests` are those of one start: to the child, and to the pool's sampler.
+    """
     if not (payers := paid(children)):
         return None
     child, pool_child = children
-    calls = num_pool_requests * (1 if pool_child.takes("num_reads") else options["num_reads"])
-    planned = calls * _jobs_per_call(pool_child, options) + _jobs_per_call(child, options)
+    calls = num_requests[1] * (1 if pool_child.takes("num_reads") else options["num_reads"])
+    each = (num_requests[0], child), (calls, pool_child)
+    planned = sum(count * jobs_per_call(called, options) for count, called in each if count)
     num_starts = options["num_starts"] or 1
-    if pool_child.machine is None:
+    if not planned:
+        return None
+    if pool_child.machine is None or not calls:
         num_bits = min(num_bits, options["max_variables"] or num_bits)
     jobs = SPARE * planned * num_starts
     if options["max_calls"] is not None:
-        by_calls = options["max_calls"] * max(_jobs_per_call(each, options) for each in payers)
+        by_calls = options["max_calls"] * max(jobs_per_call(each, options) for each in payers)
         if by_calls <= jobs:
             return _budget(payers, options, None, num_bits, by_calls, None)
     budget = _budget(payers, options, None, num_bits, jobs, num_starts)
@@ -72,22 +78,26 @@ def statement(budget: Budget) -> str:
     if math.isinf(budget.max_jobs):
         return f"{budget.machine} is under another composite, which states the cost of each call"
 
-    def sum_up(jobs: float) -> str:
-        count = f"{jobs:.0f} job" + "s" * (jobs != 1)
-        return (
-            f"{count} of up to {budget.job_seconds:.4g} s, {jobs * budget.job_seconds:.6g} s in all"
-        )
-
     if budget.planned_jobs is None:
-        return f"{budget.machine} will be sent at most {sum_up(budget.max_jobs)}"
+        return (
+            f"{budget.machine} will be sent at most {sum_up(budget.max_jobs, budget.job_seconds)}"
+        )
+    seconds = budget.max_jobs * budget.job_seconds
     return (
-        f"{budget.machine} will be sent at most {sum_up(budget.planned_jobs)}; if some fail or "
-        f"come back short, at most {budget.max_jobs:.0f} jobs, "
-        f"{budget.max_jobs * budget.job_seconds:.6g} s"
+        f"{budget.machine} will be sent at most {sum_up(budget.planned_jobs, budget.job_seconds)}; "
+        f"if some fail or come back short, at most {budget.max_jobs:.0f} jobs"
+        + (f", {seconds:.6g} s" if math.isfinite(seconds) else "")
     )
 
 
-def _jobs_per_call(child: Child, options: Options) -> float:
+def sum_up(jobs: float, seconds: float) -> str:
+    count = f"{jobs:.0f} job" + "s" * (jobs != 1)
+    if math.isinf(seconds):
+        return f"{count}, whose time we can't limit, since this client takes no time limit"
+    return f"{count} of up to {seconds:.4g} s, {jobs * seconds:.6g} s in all"
+
+
+def jobs_per_call(child: Child, options: Options) -> float:
     machine = child.machine
     if machine is None:
         return 0

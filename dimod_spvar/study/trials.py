@@ -12,17 +12,17 @@ from typing import Any, cast
 import dimod
 from tqdm import tqdm
 
-from dimod_spvar import MultiPenaltySPVARComposite
-from dimod_spvar.composites.suggesting import suggested
+from dimod_spvar import MultiPenaltySPVARComposite, suggest_mus
 from dimod_spvar.model.convert import from_cqm
 from dimod_spvar.model.discrete import discrete
+from dimod_spvar.penalties.encodings import SlackEncodings
 from dimod_spvar.penalties.hamiltonian import Encoded
 from dimod_spvar.problems import QAP, QKP, Instance
-from dimod_spvar.runtime.options import checked, relative_penalties
 from dimod_spvar.runtime.reporting import logger
 from dimod_spvar.runtime.streams import forgiving
 from dimod_spvar.samplers.capabilities import largest_clique_size
 from dimod_spvar.samplers.child import Child
+from dimod_spvar.samplers.spending import sum_up
 from dimod_spvar.study import grid, ways
 from dimod_spvar.study.experiment import described, plain
 from dimod_spvar.study.folder import read_stored, write_stored
@@ -123,9 +123,7 @@ class Trial:
             return f"the sampler will be sent {count}"
         asked = self._child.given.get("time_limit")
         each = machine.job_seconds(dimod.BQM(self._num_bits, "BINARY"), asked)
-        return (
-            f"{machine.name} will be sent {count} of up to {each:.4g} s, {jobs * each:.6g} s in all"
-        )
+        return f"{machine.name} will be sent at most {sum_up(jobs, each)}"
 
     def run(self, progress: bool) -> dict[str, Any]:
         logger.info("%(notice)s", {"notice": (cost := self.cost()), "cost": True})
@@ -134,7 +132,7 @@ class Trial:
         (self._folder / "runs").mkdir(parents=True, exist_ok=True)
         mus = self._stored.get("mus") or []
         if not mus and self._why_no_mus is None:
-            mus = suggested(self._discrete, checked({"seed": self._seed}, published=True))
+            mus = suggest_mus(self._subject.cqm, seed=self._seed)
         write_stored(self._folder / SETTINGS, {**self._settings, "mus": mus})
         missing, file = self._missing(), forgiving(sys.stderr)
         for way, repeat in tqdm(missing, unit="run", disable=not (progress and missing), file=file):
@@ -161,8 +159,7 @@ class Trial:
         model, size = from_cqm(self._subject.cqm), self._max_variables or self._child.size
         try:
             self._discrete = discrete(model)
-            relatives = relative_penalties(checked({}, published=True))
-            bits = Encoded.build(self._discrete, "binary", relatives, None).layout.size
+            bits = Encoded.build(self._discrete, SlackEncodings("binary"), None).layout.size
         except ValueError as error:
             return str(error).split(";")[0], size or model.problem.size
         if size is not None and bits > size:

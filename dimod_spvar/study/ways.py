@@ -8,7 +8,7 @@ import dimod
 import numpy as np
 
 from dimod_spvar import MultiPenaltySPVARComposite
-from dimod_spvar.composites.suggesting import GOOD
+from dimod_spvar.composites.penalties import GOOD
 
 PAID = ("alone", "published", "unassisted", "assisted")
 FREE = ("random bits", "no machine")

@@ -2,7 +2,7 @@ import dimod
 import pytest
 
 from dimod_spvar import MultiPenaltySPVARComposite, SPVARComposite, penalized_bqm, suggest_mus
-from dimod_spvar.composites import suggesting
+from dimod_spvar.published import probe
 from tests.support import Spy, make_cqm, qap_cqm, qkp_cqm, same_samples
 
 a, b, c = dimod.Binaries("abc")
@@ -30,7 +30,7 @@ def test_the_penalties_lie_on_both_sides_of_where_the_lowest_state_turns_feasibl
 
 def test_a_part_of_a_large_model_gives_about_the_same(monkeypatch):
     whole = suggest_mus(cqm := qap_cqm(12))
-    monkeypatch.setattr(suggesting, "MAX_BITS", 50)
+    monkeypatch.setattr(probe, "PART_BITS", 50)
     assert 1 / 3 < suggest_mus(cqm)[1] / whole[1] < 3
 
 

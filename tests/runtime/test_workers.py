@@ -6,14 +6,10 @@ from functools import cache, partial
 
 import dimod
 import neal
-import numpy as np
 import pytest
 from distributed import Client
 
 from dimod_spvar import MultiPenaltySPVARComposite
-from dimod_spvar.published.job import PublishedJob
-from dimod_spvar.runtime.outcome import POOL, Samples
-from dimod_spvar.runtime.schedule import Limits
 from tests.support import LOOPBACK, Spy, annealer, qap_cqm, qkp_cqm, same_samples
 
 CQM = qap_cqm(9)
@@ -160,30 +156,3 @@ def test_a_stop_that_only_the_caller_hears_frees_the_workers(executor, monkeypat
     with pytest.raises(KeyboardInterrupt):
         sampler.sample_cqm(CQM, executor=executor, **endless)
     assert executor.submit(int).result(timeout=60) == 0
-
-
-def test_a_sample_that_was_told_outlives_its_start(monkeypatch):
-    """The second start finds the optimum and hangs, and then the first reaches the target."""
-    heard, released = threading.Event(), threading.Event()
-
-    def hang(job, start):
-        if not start.index:
-            heard.wait(20)
-        states = np.array([[1, start.index]], np.int8)
-        start.outcome.samples.append(Samples.of(states, job.problem.evaluate(states), POOL, 1.0))
-        job.tell(start.outcome.samples[-1])
-        if start.index:
-            released.wait(20)
-
-    monkeypatch.setattr(PublishedJob, "run", hang)
-    monkeypatch.setattr("dimod_spvar.composites.engine.Limits", partial(Limits, local=True))
-    with ThreadPoolExecutor(2) as pool:
-        result = sampler.sample_qubo(
-            {(0, 0): -1, (1, 1): -1},
-            num_starts=2,
-            executor=pool,
-            target_energy=-1,
-            on_improvement=lambda _: heard.set(),
-        )
-        released.set()
-    assert (result.first.energy, result.info["spvar"]["stop_reason"]) == (-2, "target")

@@ -73,8 +73,9 @@ def test_reads_that_differ_cost_no_trial():
 
 @pytest.mark.parametrize(
     ("most", "max_calls", "asked", "size"),
-    [(3, None, [10, 3, 3, 1, 10], 10), (8, None, [10, 2, 10], 10), (3, 2, [10, 3], 6)],
+    [(3, None, [10, 3, 3, 1, 10], 10), (8, None, [10, 2, 10], 10), (3, 3, [10, 3, 10], 6)],
 )
+@pytest.mark.filterwarnings("ignore:the pool is short")
 def test_missing_reads_are_asked_for_within_the_budget(most, max_calls, asked, size):
     child = Stranger(most)
     result = SPVARComposite(child).sample(PAIRS, num_reads=10, max_calls=max_calls, seed=1)

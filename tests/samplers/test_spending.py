@@ -222,8 +222,9 @@ def test_short_answers_stop_at_the_stated_most():
         def sample(self, bqm, **keywords):
             return super().sample(bqm, **keywords).truncate(1)
 
-    result = SPVARComposite(qpu := Short()).sample(a - b, num_reads=50)
-    assert len(qpu.bqms) == cost(result)["max_jobs"] == 4
+    with pytest.warns(RuntimeWarning, match="the pool is short by 47"):
+        result = SPVARComposite(qpu := Short()).sample(a - b, num_reads=50)
+    assert (len(qpu.bqms), cost(result)["max_jobs"]) == (3, 4)  # the last is kept for the re-solve
     assert result.info["spvar"]["stop_reason"] == "max_calls"
 
 

@@ -29,7 +29,8 @@ class ClientSource:
     """Makes clients like the caller's, which is left unchanged.
 
     Attributes:
-        seconds: The client's own time limit; where it has none, the Annealing Engine's.
+        seconds: The client's own time limit; where that is unset, the Annealing Engine's.
+            It is None for a client that has no such parameter.
         least_seconds: The shortest limit that it takes.
     """
 
@@ -40,7 +41,8 @@ class ClientSource:
         parameters = getattr(client, "parameters", None)
         self._limit_name = next((n for n in TIME_LIMIT_NAMES if hasattr(parameters, n)), None)
         own = getattr(parameters, self._limit_name or "", None)
-        self.seconds = own.total_seconds() if isinstance(own, timedelta) else ENGINE_SECONDS
+        seconds = own.total_seconds() if isinstance(own, timedelta) else ENGINE_SECONDS
+        self.seconds = None if self._limit_name is None else seconds
         names = self._limit_name or "", base.__name__ if base else ""
         self.least_seconds = max(LEAST_SECONDS.get(name, 0.0) for name in names)
 
@@ -61,16 +63,16 @@ class ClientSource:
             )
 
     def build(self, time_limit: float | None = None, at_most: float = math.inf) -> Any:
-        at_most = max(at_most, self.least_seconds)
-        if at_most < (time_limit or self.seconds):
-            time_limit = at_most
         client = self._client.build() if self.from_sdk else self._client
-        if time_limit is None or self._limit_name is None:
+        if self._limit_name is None or self.seconds is None:
+            return client
+        seconds = min(time_limit or self.seconds, max(at_most, self.least_seconds))
+        if time_limit is None and seconds == self.seconds:
             return client
         if not self.from_sdk:
             client = copy.copy(client)
             client.parameters = copy.copy(client.parameters)
-        setattr(client.parameters, self._limit_name, timedelta(seconds=float(time_limit)))
+        setattr(client.parameters, self._limit_name, timedelta(seconds=float(seconds)))
         return client
 
 

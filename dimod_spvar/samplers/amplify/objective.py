@@ -6,6 +6,7 @@ from typing import Any
 import dimod
 import numpy as np
 
+from dimod_spvar.model.quadratic import BLOCK
 from dimod_spvar.samplers.amplify.sdk import import_sdk
 
 # The SDK drops coefficients of at most 1e-10. With the largest near 2²⁰, that is only what
@@ -20,15 +21,17 @@ def to_objective(bqm: dimod.BinaryQuadraticModel) -> tuple[Any, Any, np.ndarray]
     """The scaled QUBO over the variables that are in a term, those variables, and their columns."""
     binary = bqm if bqm.vartype is dimod.BINARY else bqm.change_vartype("BINARY", inplace=False)
     linear, (rows, cols, quadratic), _ = binary.to_numpy_vectors(list(bqm.variables))
-    linear, quadratic = linear.astype(float), quadratic.astype(float)
-    largest = np.abs(np.concatenate([linear, quadratic])).max(initial=0)
+    linear, quadratic = linear.astype(float), quadratic.astype(float, copy=False)
+    largest = np.max(
+        [np.abs(linear).max(initial=0), quadratic.max(initial=0), -quadratic.min(initial=0)]
+    )
     if not np.isfinite(largest):
         raise ValueError("bqm has a NaN or infinite bias")
 
     shift = LARGEST_EXPONENT - math.frexp(largest)[1]  # a power of two rounds nothing
-    linear, quadratic = np.ldexp(linear, shift), np.ldexp(quadratic, shift)
-    kept = np.abs(quadratic) > SMALLEST_COEFFICIENT
-    rows, cols, quadratic = rows[kept], cols[kept], quadratic[kept]
+    linear, quadratic = np.ldexp(linear, shift), np.ldexp(quadratic, shift, out=quadratic)
+    if not (kept := np.abs(quadratic) > SMALLEST_COEFFICIENT).all():
+        rows, cols, quadratic = rows[kept], cols[kept], quadratic[kept]
     in_a_term = np.abs(linear) > SMALLEST_COEFFICIENT
     in_a_term[rows] = in_a_term[cols] = True
     columns = np.flatnonzero(in_a_term)
@@ -36,15 +39,17 @@ def to_objective(bqm: dimod.BinaryQuadraticModel) -> tuple[Any, Any, np.ndarray]
         return None, None, columns
 
     position = np.cumsum(in_a_term) - 1
-    rows, cols, linear = position[rows], position[cols], linear[columns]
-    generator = import_sdk().VariableGenerator()
+    linear, generator = linear[columns], import_sdk().VariableGenerator()
     if len(quadratic) >= MIN_MATRIX_DENSITY * len(columns) ** 2:
         matrix = generator.matrix("Binary", len(columns))
-        matrix.quadratic[np.minimum(rows, cols), np.maximum(rows, cols)] = quadratic
+        for start in range(0, len(quadratic), BLOCK):  # in parts, to keep temporaries small
+            u, v, bias = (each[start : start + BLOCK] for each in (rows, cols, quadratic))
+            matrix.quadratic[position[np.minimum(u, v)], position[np.maximum(u, v)]] = bias
         matrix.linear[:] = linear
         return matrix, matrix.variable_array, columns
     x = generator.array("Binary", len(columns))
     polynomial = (x * linear).sum()
     if len(quadratic):
-        polynomial += (x.take(rows.tolist()) * x.take(cols.tolist()) * quadratic).sum()
+        u, v = position[rows].tolist(), position[cols].tolist()
+        polynomial += (x.take(u) * x.take(v) * quadratic).sum()
     return polynomial, x, columns

@@ -3,7 +3,6 @@
 import numbers
 import os
 from collections.abc import Callable
-from concurrent.futures import Future
 from typing import Any
 
 import dimod
@@ -188,6 +187,8 @@ class AmplifySampler(dimod.Sampler):
         if model is None:
             return build(random(num_reads), {"execution_time": 0.0, **named})
 
+        if meter.current() is not None:  # a composite has stated the seconds, so they must hold
+            time_limit = time_limit or self._clients.seconds
         running = meter.current() or meter.Meter()
         if not isinstance(solves := running.batch, Solves):
             running.batch = solves = Solves(running)
@@ -200,7 +201,7 @@ class AmplifySampler(dimod.Sampler):
             rows = np.array(order.rows) if order.rows else random(0)
             return build(rows, {"execution_time": order.seconds, **named})
 
-        return dimod.SampleSet.from_future(Future(), answer) if meter.current() else answer()
+        return dimod.SampleSet.from_future(order, answer) if meter.current() else answer()
 
 
 def _takes_constraints(client: Any) -> bool:

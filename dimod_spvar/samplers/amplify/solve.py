@@ -24,6 +24,7 @@ class Order:
     Attributes:
         model: The SDK's.
         decode: From one of the SDK's results to a row of the answer.
+        num_waiting: The solves that are neither made nor dropped.
         failures: The cause of each solve that failed.
     """
 
@@ -35,6 +36,11 @@ class Order:
     rows: list[Any] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
     seconds: float = 0.0
+    num_waiting: int = 0
+
+    def done(self) -> bool:
+        """As a future's."""
+        return not self.num_waiting
 
     def check(self) -> None:
         """Raise if every solve failed, and warn if some did."""
@@ -58,18 +64,26 @@ class Solves:
         allowed = int(max(0, min(num_reads, self._meter.jobs_left())))
         self._meter.charge(jobs=allowed)
         self._waiting += [order] * allowed
+        order.num_waiting += allowed
 
     def send(self) -> None:
+        left = self._meter.time_left()
+        kept_back = (1 - self._meter.share) * max(left, 0) if math.isfinite(left) else 0.0
         try:
-            while self._waiting:
+            while self._waiting and not self._meter.is_cancelled():
                 first = self._waiting[0]
                 # The SDK runs custom clients in turn, and one's exception would discard the others'
                 # results. After a fork, `parallel_solve` would wait for threads that are gone.
                 size = first.concurrency if first.clients.from_sdk and not access.forked else 1
                 with access.exclusive():
-                    share = self._meter.time_left() / math.ceil(len(self._waiting) / size)
+                    share = (self._meter.time_left() - kept_back) / math.ceil(
+                        len(self._waiting) / size
+                    )
                     wave, self._waiting = self._waiting[:size], self._waiting[size:]
-                    self._solve(wave, max(share, SHORTEST))
+                    try:
+                        self._solve(wave, max(share, SHORTEST))
+                    finally:
+                        _settle(wave)
                 if self._meter.time_left() < SHORTEST:
                     break
         finally:
@@ -77,6 +91,7 @@ class Solves:
 
     def drop(self) -> None:
         self._meter.charge(jobs=-len(self._waiting))
+        _settle(self._waiting)
         self._waiting = []
 
     def _solve(self, wave: list[Order], seconds: float) -> None:
@@ -105,6 +120,11 @@ class Solves:
             order.rows.append(order.decode(result))
             order.seconds += (spent := result.execution_time.total_seconds())
             self._meter.charge(seconds=spent)
+
+
+def _settle(solves: list[Order]) -> None:
+    for order in solves:
+        order.num_waiting -= 1
 
 
 @contextmanager

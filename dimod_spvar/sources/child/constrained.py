@@ -14,7 +14,8 @@ from dimod_spvar.model.problem import Problem
 from dimod_spvar.model.substitution import REAL_LEVELS, Substitution, bit_lengths
 from dimod_spvar.samplers import calls, capabilities
 from dimod_spvar.samplers.amplify.constrained import EXACT
-from dimod_spvar.samplers.child import Child, Reads, Request
+from dimod_spvar.samplers.answers import Reads
+from dimod_spvar.samplers.child import Child, Request
 from dimod_spvar.sources.child import tuning
 from dimod_spvar.sources.source import Turn
 

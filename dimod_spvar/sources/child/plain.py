@@ -14,7 +14,8 @@ from dimod_spvar.model.constraints import Constraints
 from dimod_spvar.model.problem import Problem
 from dimod_spvar.penalties.blend import Blend
 from dimod_spvar.penalties.slack import SlackLayout
-from dimod_spvar.runtime.options import Options, relative_penalties
+from dimod_spvar.penalties.weights import balancing
+from dimod_spvar.runtime.options import Options, encodings_of, relative_penalties
 from dimod_spvar.sources.child.sizes import most_couplings
 
 
@@ -27,19 +28,17 @@ class Plain:
         objective, self._layout = problem.objective, layout
         pull = np.abs(objective.linear + objective.coupled(centre))
         self.scale = float(pull[pull > 0].mean()) if pull.any() else 1.0
-        if layout.size > objective.size or not layout.rows.hard.all():
-            objective = objective.plus(layout.soft_costs())
-        penalty = layout.penalty(relative_penalty)
+        objective = layout.whole_objective(objective)
+        rows, weights = layout.rows, balancing(layout, problem.constraints.index.max() + 1)
         # A row that is broken by its least step then costs as much as that step can gain.
-        weight = penalty.weight / (layout.rows.units() * _steps(layout.rows))
-        penalty = replace(penalty, weight=weight)
+        weights[rows.index] *= rows.units() / _steps(rows)
+        penalty = layout.penalty(relative_penalty, weights)
         self._blend = Blend(replace(objective, offset=0.0), self.scale, penalty.expanded())
 
     @classmethod
     def within(cls, problem: Problem, centre: Floats, room: int, options: Options) -> Self | None:
         """None if it needs more than `room` auxiliary bits, or too many couplings."""
-        encoding = options["slack_encoding"]
-        layout = SlackLayout.plan(problem.constraints, encoding or "binary", encoding is None)
+        layout = SlackLayout.plan(problem.constraints, encodings_of(options))
         couplings = min(layout.couplings().sum(), layout.size**2 / 2)
         if layout.size > problem.size + room or couplings > most_couplings(options):
             return None

@@ -17,10 +17,11 @@ from dimod_spvar.model.constraints import Constraints
 from dimod_spvar.model.problem import Problem
 from dimod_spvar.model.quadratic import Quadratic
 from dimod_spvar.penalties.blend import Blend
-from dimod_spvar.penalties.encodings import ENCODINGS
+from dimod_spvar.penalties.encodings import SlackEncodings
 from dimod_spvar.penalties.penalty import multiply_out
 from dimod_spvar.penalties.slack import SlackLayout
-from dimod_spvar.runtime.options import Options, relative_penalties
+from dimod_spvar.penalties.weights import balancing
+from dimod_spvar.runtime.options import Options, encodings_of, relative_penalties
 from dimod_spvar.sources.child import tuning
 from dimod_spvar.sources.child.balance import NEAR, find_centre, find_multipliers, flatten
 from dimod_spvar.sources.child.learned import Learned
@@ -41,9 +42,10 @@ class Shape:
     ) -> None:
         self._learned = learned
         self._rows = rows = problem.constraints.divided(problem.constraints.units())
-        encoding = options["slack_encoding"]
-        encoded = _encodable(problem.constraints, encoding, room)
-        self._treatment = treatment = Treatment.choose(rows, encoded, 0 if encoding else room)
+        encodings = encodings_of(options)
+        encoded = _encodable(problem.constraints, encodings, room)
+        spare = room if encodings.default == "auto" else 0
+        self._treatment = treatment = Treatment.choose(rows, encoded, spare)
 
         system = Linearized(rows)
         objective = flatten(problem.objective, system)
@@ -65,9 +67,7 @@ class Shape:
         penalty = self._penalty(slopes, slopes @ centre - residuals)
         self._layout = None
         if encoded.any():
-            self._layout = layout = SlackLayout.plan(
-                problem.constraints.where(encoded), encoding or "binary"
-            )
+            self._layout = layout = SlackLayout.plan(problem.constraints.where(encoded), encodings)
             penalty = penalty.plus(_encoded(layout, rng.choice(relative_penalties(options))))
         if penalty.size > problem.size or rows.quadratic.any():
             objective = objective.plus(_weighted(rows, self._multipliers, penalty.size))
@@ -129,20 +129,21 @@ class Shape:
         return penalty
 
 
-def _encodable(rows: Constraints, encoding: str | None, room: int) -> Bools:
-    """The hard linear inequalities whose slack fits in `room` bits, the smallest first."""
+def _encodable(rows: Constraints, encodings: SlackEncodings, room: int) -> Bools:
+    """The hard linear inequalities whose given encoding fits in `room` bits, the smallest first."""
     encoded = np.zeros(len(rows), dtype=bool)
-    if encoding is not None and ENCODINGS[encoding] is not None:
+    if encodings.default != "auto":
         wanted = rows.hard & ~rows.equality & ~rows.quadratic & ~rows.ready_made
-        bits = SlackLayout.plan(rows.where(wanted), encoding).slack_bits()
+        wanted &= ~np.isin(encodings.of(rows.index), ["auto", "slack-free"])
+        bits = SlackLayout.plan(rows.where(wanted), encodings).slack_bits()
         order = np.argsort(bits, kind="stable")
         encoded[np.flatnonzero(wanted)[order[np.cumsum(bits[order]) <= room]]] = True
     return encoded
 
 
 def _encoded(layout: SlackLayout, relative_penalty: float) -> Quadratic:
-    penalty = layout.penalty(relative_penalty)
-    return replace(penalty, weight=penalty.weight / layout.rows.units() ** 2).expanded()
+    weights = balancing(layout, layout.rows.index.max() + 1)
+    return layout.penalty(relative_penalty, weights).expanded()
 
 
 def _weighted(rows: Constraints, weights: Floats, size: int) -> Quadratic:

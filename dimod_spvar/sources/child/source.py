@@ -10,7 +10,8 @@ from dimod_spvar.model.problem import Problem
 from dimod_spvar.model.substitution import Substitution
 from dimod_spvar.runtime.outcome import Samples, improves
 from dimod_spvar.samplers import calls
-from dimod_spvar.samplers.child import Child, Reads, Request
+from dimod_spvar.samplers.answers import Reads
+from dimod_spvar.samplers.child import Child, Request
 from dimod_spvar.sources.child import cholesky, constrained, tuning
 from dimod_spvar.sources.child.balance import find_centre
 from dimod_spvar.sources.child.ladder import Ladder

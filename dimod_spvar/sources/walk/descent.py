@@ -2,12 +2,10 @@
 
 import time
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from dimod_spvar.model.arrays import Floats, Ints, States
-from dimod_spvar.runtime.outcome import Samples
 from dimod_spvar.runtime.start import Start
 from dimod_spvar.sources.source import Scores
 from dimod_spvar.sources.walk.kernels import descent, moves
@@ -122,13 +120,3 @@ class Descent:
             yield min(self._walker.after(SLICE_SECONDS[1]), end)
             if self._start.job.expired() or self._walker.effort.work >= end or time.time() > stop:
                 return
-
-
-def improve_outcome(start: Start) -> None:
-    """Repair and polish all the samples of a start that has ended."""
-    if start.outcome.samples:
-        samples = Samples.joined(start.outcome.samples)
-        improver = Descent(Tables.build(start.job.problem), start)
-        states, _, (energy, violation), _ = improver.improve(samples.states)
-        improved = replace(samples, states=states, energy=energy, violation=violation)
-        start.outcome.samples = [improved]

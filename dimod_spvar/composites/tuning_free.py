@@ -1,0 +1,64 @@
+"""A call in the tuning-free mode."""
+
+import time
+from collections.abc import Hashable, Sequence
+from functools import partial
+from numbers import Integral
+
+import dimod
+
+from dimod_spvar.composites import warning
+from dimod_spvar.composites.call import Call, keeping_samples
+from dimod_spvar.composites.findings import Findings
+from dimod_spvar.composites.result import build_result
+from dimod_spvar.runtime.reporting import announce_compiling
+from dimod_spvar.runtime.schedule import Schedule
+from dimod_spvar.samplers import naming, spending
+from dimod_spvar.samplers.capabilities import kernels
+
+
+def solve(call: Call, multiples: Sequence[float]) -> dimod.SampleSet:
+    from dimod_spvar.composites.tuned import TunedPlan  # numba loads only when it is used
+
+    options, children, initial = call.options, call.children, call.given.get("initial_states")
+    for child in children:
+        naming.renamed(child.given, _refuse_name)
+    plan = TunedPlan(call.model, children, options, multiples, initial, call.began)
+    job = plan.job
+    job.budget = spending.tuned_budget(children, options, call.source, plan.most_bits)
+    job.shares_cores = call.given.get("num_threads") is None
+    call.set_target(job, plan.model)
+    call.state_cost(job)
+    announce = partial(announce_compiling, options["progress"])
+    call.set_deadline(job, plan.load_kernels(kernels([c.sampler for c in children]), announce))
+    setup = time.time() - call.began
+
+    def result(findings: Findings) -> dimod.SampleSet:
+        outcomes = [schedule.outcomes[index] for index in sorted(schedule.outcomes)]
+        details = {**schedule.best.summary, "mus": None, "penalty_weights": None}
+        return build_result(call, plan.model, findings, outcomes, job.budget, details, setup)
+
+    with call.reporting(job, plan.model, plan.limits.max_calls) as report:
+        schedule = Schedule(job, plan.limits, report)
+        with keeping_samples(
+            lambda _: result(plan.findings(schedule)) if schedule.samples else None
+        ):
+            schedule.run(call.executor(job))
+            findings = plan.conclude(schedule)
+            schedule.finish_telling()
+    sampleset = result(findings)
+    warning.warn_if_short(list(schedule.outcomes.values()))
+    warning.warn_if_infeasible(sampleset, call.model)
+    if call.penalty is not None:
+        warning.warn_if_negative(sampleset, call.model)
+    return sampleset
+
+
+def _refuse_name(label: Hashable) -> list[Hashable]:
+    if not isinstance(label, Integral):
+        raise ValueError(
+            f"a keyword for the child names the variable {label!r}, but the tuning-free mode gives "
+            "the child parts of a presolved model, with other variables; change the model itself, "
+            "as with its fix_variables, or give mus"
+        )
+    return [label]

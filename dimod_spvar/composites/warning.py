@@ -1,0 +1,74 @@
+"""The warnings that go with a result."""
+
+from collections.abc import Hashable
+
+import dimod
+import numpy as np
+
+from dimod_spvar.model.convert import Converted
+from dimod_spvar.runtime.outcome import Outcome
+from dimod_spvar.runtime.reporting import warn
+
+# How many constraints the warning about an infeasible result names.
+NAMED = 5
+# Converting is not blamed for a limit that it passes within these seconds.
+NOTICEABLE = 0.5
+
+
+def warn_if_infeasible(result: dimod.SampleSet, model: Converted) -> None:
+    record = result.record
+    if tolerated := result.info["spvar"]["tolerated"]:
+        message = (
+            f"the best sample breaks {_named(tolerated)}, and is feasible only within dimod's "
+            "tolerance, which grows with the right-hand side"
+        )
+        warn(message)
+    if "is_feasible" not in record.dtype.names or record.is_feasible.any() or not len(record):
+        return
+    cause = "the penalty is positive in each"
+    if "is_satisfied" in record.dtype.names and (conflict := result.info["spvar"]["conflict"]):
+        cause = "no state satisfies " + _named(conflict) + " together" * (len(conflict) > 1)
+        if not result.info["spvar"]["conflict_is_minimal"]:
+            cause += f"; fewer than these {len(conflict):,} may be at fault"
+    elif "is_satisfied" in record.dtype.names:
+        hard = np.flatnonzero(model.problem.constraints.hard)
+        broken = np.average(~record.is_satisfied[:, hard], axis=0, weights=record.num_occurrences)
+        worst = [k for k in np.argsort(-broken, kind="stable")[:NAMED] if broken[k]]
+        names = [f"{model.constraint_labels[hard[k]]!r} ({broken[k]:.0%})" for k in worst]
+        cause = "the constraints broken most often are " + ", ".join(names)
+    warn(f"no sample is feasible; {cause}")
+
+
+def _named(labels: list[Hashable]) -> str:
+    return ", ".join([*map(repr, labels[:NAMED]), *["..."][: len(labels[NAMED:])]])
+
+
+def warn_if_slow(seconds: float, time_limit: float | None) -> None:
+    if time_limit is not None and seconds > max(time_limit, NOTICEABLE):
+        message = (
+            f"converting the model took {seconds:.1f} s, so the call will pass its time_limit of "
+            f"{time_limit:g} s"
+        )
+        warn(message)
+
+
+def warn_if_negative(result: dimod.SampleSet, model: Converted) -> None:
+    """A hand-written penalty that has lost its constant makes broken states look feasible."""
+    rows = model.problem.constraints
+    if not len(result) or (rows.residuals(model.states(result, "result")) >= -rows.tolerance).all():
+        return
+    message = "the penalty is negative on some samples; add the constant that makes its minimum 0"
+    warn(message)
+
+
+def warn_if_short(outcomes: list[Outcome]) -> None:
+    if unanswered := sum(outcome.unanswered for outcome in outcomes):
+        count = f"{unanswered:,} request" + "s" * (unanswered > 1)
+        warn(f"the child returned a SampleSet with no rows, for {count}", RuntimeWarning)
+    if missing := sum(outcome.missing_reads for outcome in outcomes):
+        warn(
+            f"the pool is short by {missing:,} of its reads, so more variables look persistent "
+            "than are: the child returned fewer than num_reads, and no further call could make up "
+            "for them; ask for fewer reads, or raise max_calls",
+            RuntimeWarning,
+        )

@@ -84,6 +84,19 @@ def test_staff_rota(run):
     assert all(set(day) >= set("ELN") for day in zip(*weeks, strict=True))
 
 
+def test_published_algorithm(run):
+    names, lines = run("published_algorithm")
+    for k, child in enumerate(["neal", "compound", "mock QPU"]):
+        plan = [[*map(int, line.split()[3:])] for line in lines[3 * k + 1 : 3 * k + 3]]
+        delay, hours, price = (
+            [names[table][jobs, machine].sum() for machine, jobs in enumerate(plan)]
+            for table in ("delay", "hours", "price")
+        )
+        assert lines[3 * k] == f"{child}: a delay of {sum(delay)}, feasible"
+        assert sorted(plan[0] + plan[1]) == [*range(6)]
+        assert max(hours) <= names["shift"] and sum(price) <= names["budget"]
+
+
 def test_hardware_example_on_a_mock(mock_dwave):
     """The mock is small, so the example's sizes are cut down."""
     source = (EXAMPLES / "dwave_hardware.py").read_text(encoding="utf-8")

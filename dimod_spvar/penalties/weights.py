@@ -66,8 +66,8 @@ def misfit(model: Converted, encoded: Encoded, mu: float, weights: Floats) -> st
     terms = mu * _largest_terms(layout, weights)
     if EPSILON * terms.max() > LOST * model.scale / encoded.scale:
         return (
-            f"the penalty of {labels[int(terms.argmax())]!r} has terms of {terms.max():.1g} even at the "
-            f"least μ, and floats lose the objective beside them; {CURE}"
+            f"the penalty of {labels[int(terms.argmax())]!r} has terms of {terms.max():.1g} even "
+            f"at the least μ, and floats lose the objective beside them; {CURE}"
         )
     large, small = int(penalties.argmax()), int(np.where(penalties > 0, penalties, np.inf).argmin())
     if (ratio := penalties[large] / penalties[small]) >= UNLIKE:

@@ -4,6 +4,8 @@ So that `--help` is quick, building the parser imports only the standard library
 """
 
 import argparse
+import errno
+import os
 import sys
 import traceback
 from collections.abc import Sequence
@@ -45,9 +47,9 @@ def _run(args: argparse.Namespace) -> int:
     except KeyboardInterrupt:
         console.tell("interrupted")
         code = Exit(128 + number) if (number := signals.received()) else Exit.INTERRUPTED
-    except BrokenPipeError:  # As under `| head`.
-        code = Exit.CLOSED_PIPE
     except (ValueError, TypeError, OSError, ImportError) as error:
+        if _is_closed_pipe(error):
+            return int(Exit.CLOSED_PIPE)
         console.tell(f"error: {console.cause(error)}")
         code = Exit.BAD_INPUT
     except MemoryError:
@@ -57,6 +59,13 @@ def _run(args: argparse.Namespace) -> int:
         traceback.print_exc()
         code = Exit.FAILED
     return int(code)
+
+
+def _is_closed_pipe(error: Exception) -> bool:
+    """As under `| head`. Windows calls a write to such a pipe an invalid argument."""
+    if os.name == "nt" and isinstance(error, OSError) and error.filename is None:
+        return error.errno in (errno.EINVAL, errno.EPIPE)
+    return isinstance(error, BrokenPipeError)
 
 
 def _parser() -> argparse.ArgumentParser:

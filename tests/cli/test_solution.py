@@ -38,6 +38,7 @@ def test_the_file_is_current_before_the_next_call(items, command, spy, tmp_path,
 def test_a_write_that_fails_leaves_the_last_file_whole(items, tmp_path, monkeypatch):
     path, instance = tmp_path / "best.sol", read(items)
     path.touch(0o600)
+    mode = path.stat().st_mode
     save_solution(path, instance, zeros := dict.fromkeys(instance.variables, 0))
 
     def half(self, draft, sample):
@@ -47,5 +48,5 @@ def test_a_write_that_fails_leaves_the_last_file_whole(items, tmp_path, monkeypa
     monkeypatch.setattr(Instance, "write_solution", half)
     with pytest.raises(OSError, match="No space"):
         save_solution(path, instance, zeros)
-    assert instance.read_solution(path) == zeros and path.stat().st_mode & 0o777 == 0o600
+    assert instance.read_solution(path) == zeros and path.stat().st_mode == mode
     assert sorted(os.listdir(tmp_path)) == ["best.sol", "items.txt"]

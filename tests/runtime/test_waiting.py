@@ -14,7 +14,7 @@ from dimod_spvar import MultiPenaltySPVARComposite
 from dimod_spvar.model.convert import from_cqm
 from dimod_spvar.runtime import waiting
 from dimod_spvar.runtime.outcome import POOL, Samples
-from dimod_spvar.runtime.tasks import Tasks
+from dimod_spvar.runtime.tasks import result_of
 from dimod_spvar.runtime.teller import Teller
 from dimod_spvar.sources.prepared import Prepared
 from tests.support import make_cqm, qap_cqm
@@ -64,6 +64,17 @@ def test_a_run_that_waits_for_its_workers(stall, options, monkeypatch):
         sampler.sample_cqm(CQM, executor=pool, num_starts=2, seed=0, **options)
 
 
+@pytest.mark.parametrize("options", [{"assist": False}, {"mus": [1, 10]}])
+def test_a_run_that_waits_for_a_remote_child(stall, options):
+    class Remote(dimod.RandomSampler):
+        def sample(self, bqm, **keywords):
+            answer = super().sample(bqm, **keywords)
+            return dimod.SampleSet.from_future(Future(), lambda _: stall() or answer)
+
+    with stall.interrupted():
+        MultiPenaltySPVARComposite(Remote()).sample_cqm(CQM, seed=0, **options)
+
+
 @pytest.mark.parametrize("wait", [Teller.flush, Teller.close])
 def test_a_wait_for_the_callback(stall, wait):
     began = threading.Event()
@@ -79,7 +90,7 @@ def test_a_wait_for_the_callback(stall, wait):
 
 def test_a_wait_for_a_task(stall):
     with ThreadPoolExecutor(1) as pool, stall.interrupted():
-        Tasks(pool, once=False).call(stall)()
+        result_of(pool.submit(stall))
 
 
 def test_a_wait_for_tables_that_another_thread_builds(stall):

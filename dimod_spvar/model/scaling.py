@@ -20,6 +20,9 @@ from dimod_spvar.model.tolerances import REAL
 # they are. A square doubles the exponent, so the range is narrower where reals multiply.
 LINEAR_RANGE = (2.0**-4, 2.0**16)
 PRODUCT_RANGE = (1.0, 2.0**8)
+# A model is left alone if all its reals are within this factor of that range, since flows and
+# times are recognised by their coefficients of 1.
+NEAR = 8
 # The weights of the evidence. A term of a row has 1. Bounds and big-M terms are often far too
 # large. Where there is no evidence, the magnitude is 1.
 OBJECTIVE, LOOSE, PRIOR = 0.3, 0.1, 1e-3
@@ -41,7 +44,8 @@ def power_of_two(values: Floats) -> Floats:
 def real_units(problem: Problem, magnitude: Floats) -> Floats:
     """What each variable is to be counted in: 1 for an integer."""
     safe = PRODUCT_RANGE if problem.has_real_products else LINEAR_RANGE
-    return np.where(problem.domain.integral, 1, magnitude / np.clip(magnitude, *safe))
+    units = np.where(problem.domain.integral, 1, magnitude / np.clip(magnitude, *safe))
+    return np.ones(problem.size) if (np.maximum(units, 1 / units) <= NEAR).all() else units
 
 
 def with_own_tolerances(problem: Problem, magnitude: Floats) -> Constraints:

@@ -91,7 +91,7 @@ class Pool:
             if self._is_refuted(bound):
                 return 0.0
             before, self.bound = self.bound, max(self.bound, bound)
-            rise, (violation, energy) = self.bound - before, self._rank
+            rise, (violation, energy) = float(self.bound) - float(before), self._rank
         if violation or not 0 < rise < np.inf:
             return 0.0
         return rise / max(energy - before, rise)

@@ -134,6 +134,7 @@ class Factors:
     """The LU of one matrix after another. Both calls raise RuntimeError if there is no answer.
 
     A factorisation can't be stopped, so a large one is left to the server, which can be killed.
+    The matrices have one pattern, so if the first has small factors, the rest are done here.
 
     Args:
         ended, give_up: When to stop waiting, the latter by `time.perf_counter`.
@@ -142,16 +143,18 @@ class Factors:
     def __init__(self, ended: Callable[[], bool], give_up: float) -> None:
         self._ended, self._give_up = ended, give_up
         self._process: Process | None = None
+        self._is_quick = False
 
     def factorise(self, matrix: sparse.csc_array) -> int:
         """Returns the number of entries of the factors."""
-        if (
-            self._process is None
-            and np.count_nonzero(np.diff(matrix.indptr) > 3) > MAX_FACTORISED_HERE
-        ):
+        self.close()
+        is_large = np.count_nonzero(np.diff(matrix.indptr) > 3) > MAX_FACTORISED_HERE
+        if is_large and not self._is_quick:
             self._process = open_process()
         if self._process is not None:
-            return int(self._ask("factorise", matrix))
+            entries = int(self._ask("factorise", matrix))
+            self._is_quick = entries <= MAX_FACTORISED_HERE**2
+            return entries
         self._here = Factorised(matrix)
         return self._here.entries
 

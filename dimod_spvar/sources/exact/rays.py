@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from dimod_spvar.model.arrays import Floats, States, csr, entry_rows, sums
+from dimod_spvar.model.cones import Cones, find_cones
 from dimod_spvar.model.constraints import Constraints
 from dimod_spvar.model.convexity import connected, forms
 from dimod_spvar.model.domain import NO_BOUND, Domain
@@ -124,8 +125,10 @@ def _alone(problem: Problem, state: States | None = None) -> int | None:
 
 
 def _together(problem: Problem, ended: Callable[[], bool]) -> int | None:
-    """The steepest ray along which no sum of products changes, by a linear program."""
-    rows, domain, cost = problem.constraints, problem.domain, problem.objective.linear
+    """The steepest ray along which no sum of products changes but a cone's, by a linear program."""
+    domain, cost = problem.domain, problem.objective.linear
+    cones = find_cones(problem.constraints, domain)
+    rows = problem.constraints.where(~cones.is_cone)
     is_free = ~problem.multiplied | (problem.num_products <= MAX_FACTOR_TERMS)
     low, high = (1.0 * np.isinf(end) * is_free for end in (domain.low, domain.high))
     linear = replace(
@@ -136,7 +139,8 @@ def _together(problem: Problem, ended: Callable[[], bool]) -> int | None:
         weight=np.where(rows.squared, np.inf, rows.weight),
     )
     if (problem.multiplied & (low + high > 0)).any():
-        linear = Constraints.joined([linear, _null_space(problem)])
+        null = _null_space(replace(problem, constraints=rows))
+        linear = Constraints.joined([linear, null, _inside(cones)])
     box = Domain(-low, high, np.zeros(problem.size, dtype=bool))
     cone = by_real_terms(Problem(Quadratic.of_linear(cost), linear, box))
     result = highs.solve(linearize(cone), SECONDS, ended, timed=False, **highs.STRICT)
@@ -157,6 +161,18 @@ def _null_space(problem: Problem) -> Constraints:
         keys[matrix.indices] % problem.size,
         (len(keys), problem.size),
     )
-    zeros = np.zeros(len(keys))
-    rows = Constraints.inequalities(matrix, zeros, zeros, np.full(len(keys), -1))
-    return replace(rows, equality=~rows.equality)
+    return replace(_at_most_zero(matrix), equality=np.ones(len(keys), dtype=bool))
+
+
+def _inside(cones: Cones) -> Constraints:
+    """Each of the n sums in a tail is within its head over √n. That is the box inside the cone."""
+    tails = np.flatnonzero(~cones.is_head)
+    cone, heads = cones.cone[tails], cones.matrix[np.flatnonzero(cones.is_head)]
+    shares = sparse.diags_array(np.bincount(cone)[cone] ** -0.5) @ heads[cone]
+    sides = cones.matrix[tails] - shares, -cones.matrix[tails] - shares, -heads
+    return _at_most_zero(sparse.vstack(sides, format="csr"))
+
+
+def _at_most_zero(matrix: sparse.csr_array) -> Constraints:
+    zeros = np.zeros(matrix.shape[0])
+    return Constraints.inequalities(matrix, zeros, zeros, np.full(len(zeros), -1))

@@ -121,7 +121,7 @@ class OuterSolve(Source):
             if result.optimal and result.values is not None and result.reduced_costs is not None:
                 costs = result.reduced_costs[:size]
                 turn.standing.relaxation = Relaxation(result.values[:size], costs, True)
-            self._is_linear = bool(cuts) and self._rises(result.bound / program.scale, turn)
+            self._is_linear = bool(cuts) and self._rises(float(result.bound / program.scale), turn)
             return
         before = turn.standing.rank()
         if result.values is not None and (has_integers or before[0] or not outer.is_convex):

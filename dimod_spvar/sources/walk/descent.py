@@ -75,8 +75,13 @@ class Descent:
         scores[:, ::2] += problem.objective.offset
         before, after = (scores[:, 0], scores[:, 1]), (scores[:, 2], scores[:, 3])
         if self._walker.has_wide:
-            states = problem.domain.nearest(ends)
+            given, states = states, problem.domain.nearest(ends)
             after = problem.evaluate(states)
+            if not problem.domain.integral.all():
+                # After a far state the walker's running sums have drifted, and may mislead it.
+                energy, violation = problem.evaluate(given)
+                kept = (violation == 0) & ((after[1] > 0) | (after[0] > energy))
+                states[kept], after[0][kept], after[1][kept] = given[kept], energy[kept], 0
         else:
             states = ends.astype(states.dtype)
         return states, before, after, self._walker.take_seconds()

@@ -95,6 +95,15 @@ def test_a_cone_is_proven(number):
     assert_proven(*list(cones())[number])
 
 
+def test_polish_spoils_no_sample_after_a_far_one():
+    (x, y), t = free("xy", 1e9), dimod.Real("t", upper_bound=1e9)
+    bench = Bench(make_cqm(t, x * x + y * y - t * t <= 0, 3 * x + 4 * y >= 2.5), polish=True)
+    turn, rng = bench.turn(), np.random.default_rng(0)
+    for _ in range(10):
+        turn.offer(rng.uniform([8e8, 0, 0], [9e8, 5e8, 5e8])[None])
+        assert turn.offer(np.array([[0.5, 0.3, 0.4]])).rank() == (0, pytest.approx(0.5))
+
+
 def test_what_only_looks_like_a_cone_is_none():
     (x, y, either), (t, u) = free("xye"), dimod.Reals("tu")
     rows = [
@@ -160,6 +169,14 @@ def test_an_open_valley_is_refused():
     x, y = free("xy")
     with pytest.raises(ValueError, match=r"unbounded.*'x'"):
         solve(make_cqm((0.1 * x - 0.3 * y) ** 2 - x, x + y >= 1))
+
+
+def test_an_open_cone_is_refused():
+    (x, y), t = free("xy"), dimod.Real("t")
+    rows = x * x + y * y - t * t <= 0, x - y == 3
+    with pytest.raises(ValueError, match="unbounded"):
+        solve(make_cqm(t - 2 * x, *rows))
+    assert falling_variable(from_cqm(make_cqm(t - 1.4 * x, *rows)).problem, bool) is None
 
 
 def test_what_is_nearly_a_ray_is_none():

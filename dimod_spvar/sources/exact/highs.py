@@ -20,6 +20,8 @@ CHECK_SECONDS = (3e-4, 4e-7)
 # The wait for an answer looks up this often, to see whether the search has ended.
 POLL = 0.02
 OPTIONS = {"mip_rel_gap": 0.0, "mip_abs_gap": 0.0}
+# By how much HiGHS lets a row be off, unless it is told otherwise.
+TOLERANCE = 1e-7
 # For a second try, when rounding the integers of an answer violates a row.
 STRICT: dict[str, Any] = {"mip_feasibility_tolerance": 1e-9, "primal_feasibility_tolerance": 1e-9}
 # HiGHS's own neighbourhoods slow a short solve that has a sample to beat. And they make no checks,

@@ -25,7 +25,7 @@ from dimod_spvar.model.arrays import (
     row_maxima,
     sums,
 )
-from dimod_spvar.model.constraints import RESIDUE, Constraints
+from dimod_spvar.model.constraints import EPSILON, RESIDUE, Constraints
 from dimod_spvar.model.domain import Domain, times
 from dimod_spvar.model.problem import MAX_PRODUCTS, Problem
 from dimod_spvar.model.substitution import bit_lengths
@@ -93,6 +93,15 @@ class Program:
         if error < 0.5:  # up to the next energy that a state can have
             return offset + math.ceil(bound - offset - error)
         return bound
+
+    def is_precise_at(self, values: Floats, tolerance: float) -> bool:
+        """Whether each row with reals is rounded by less than HiGHS's tolerance there.
+
+        If not, HiGHS may take a feasible node for infeasible, and call its start optimal.
+        """
+        sizes = abs(self.matrix)
+        has_reals = sizes @ (1.0 * ~self.columns.integral) > 0
+        return bool(((sizes @ np.abs(values))[has_reals] * EPSILON <= tolerance).all())
 
     def relaxed(self, chosen: Bools | None = None) -> "Program":
         """With these of the problem's variables as reals, or all the columns."""

@@ -98,13 +98,14 @@ class OuterSolve(Source):
         options = {} if self._is_linear and has_integers else highs.STRICT
         if self.is_awaited and start is not None:
             options = options | reduced.OPTIONS | highs.NO_NEIGHBOURHOODS | highs.OPTIONS
+        start = None if start is None else program.extend(start)
         left = math.inf if (end := turn.start.job.deadline) is None else end - time.time()
         result = highs.solve(
             program,
             max(min(self._seconds * (4 if is_linear else 1), 0.9 * left), 0.01),
             turn.ended,
             timed=turn.timed,
-            start=None if start is None else program.extend(start),
+            start=start,
             **options,
         )
         turn.spend(highs.deterministic_time(program, result))
@@ -112,7 +113,10 @@ class OuterSolve(Source):
         if result.infeasible and program.proves and turn.standing.rank()[0]:
             turn.prove(math.inf)
         is_cut_short = result.status in highs.CUT_SHORT
-        if is_complete and (result.optimal or is_cut_short):
+        tolerance = options.get("primal_feasibility_tolerance", highs.TOLERANCE)
+        points = (each for each in (start, result.values) if each is not None)
+        is_precise = all(program.is_precise_at(each, tolerance) for each in points)
+        if is_complete and is_precise and (result.optimal or is_cut_short):
             turn.prove(program.energy_bound(result.bound))
         self._seconds *= 1 + is_cut_short
         if result.values is not None:

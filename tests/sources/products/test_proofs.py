@@ -67,6 +67,15 @@ def test_a_dispatch_is_proven_in_any_unit(unit):
     assert_proven(make_cqm(cost, x + y >= 254, x - 310 * a <= 0, y - 280 * b <= 0), truth)
 
 
+@pytest.mark.parametrize(("size", "is_trusted"), [(1e2, True), (1e9, False)])
+def test_no_bound_is_taken_from_rows_that_rounding_swamps(size, is_trusted):
+    """The bench leaves the reals in their own units, as if the scaling had been misled."""
+    x, y = (dimod.Real(name, upper_bound=9 * size) for name in "xy")
+    bench = Bench(make_cqm((x * x + y * y) / size, x + y >= 2 * size))
+    bench.solve(OuterSolve, budget=0.05)
+    assert bench.pool.bound == (pytest.approx(2 * size) if is_trusted else -np.inf)
+
+
 def test_a_small_limit_is_kept():
     x, y = free("xy", 0.1)
     assert_proven(make_cqm(-3 * x - 4 * y, 1e-4 * x * x + 1e-4 * y * y <= 1e-7), -5 * 1e-3**0.5)

@@ -6,6 +6,7 @@ the linear biases. The objective blurs both, so neither has to be exact.
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -16,19 +17,34 @@ from dimod_spvar.model.quadratic import Quadratic
 from dimod_spvar.structure.cliques import Graph
 from dimod_spvar.structure.rows import CONTRAST, COVERED, LONG, Row, Rows, has_field, standing_out
 
-# A clique's couplings are at least this share of its strongest. The first suits rows that the
-# objective blurs, and the second those that share pairs of bits, as a sudoku's do.
-SHARES = (0.6, 0.3)
+
+class Peeling(NamedTuple):
+    """Where a clique begins, and how far it spreads.
+
+    Attributes:
+        start: It grows from a bit's weakest coupling that is this share of its strongest.
+        spread: Its couplings are at least this share of that one.
+    """
+
+    start: float
+    spread: float
+
+
+# The first suits rows that the objective blurs. The second suits those that share pairs of bits,
+# as a sudoku's do, where a strong coupling is the sum of several rows'.
+PEELINGS = (Peeling(1.0, 0.6), Peeling(0.1, 0.9))
 # Couplings within this ratio of each other may be from penalties of one weight.
 ALIKE = 0.7
 # The most cliques that are looked for around one bit.
-MAX_CLIQUES = 8
+MAX_CLIQUES = 12
 # The search ends after this many bits in a row whose strong couplings no cliques explained.
 PATIENCE = 100
 # A coupling this much weaker than a clique's is what rounding left of it.
 RESIDUE = 1e-6
 # The most times that the k are fitted, each time without the cliques that proved to be no rows.
 MAX_FITS = 4
+# With more unknown k than this for each bit, any linear biases would fit. Pairs go first.
+MAX_UNKNOWNS = 0.7
 # A clique's least coupling is its 2w if this share of its pairs have it. Otherwise the median is.
 EXACT_SHARE = 0.2
 
@@ -36,8 +52,8 @@ EXACT_SHARE = 0.2
 def take_cardinalities(qubo: Quadratic, precision: float) -> tuple[Rows, Quadratic]:
     """The rows, and the QUBO without their penalties."""
     seeds, best = _seeds(qubo, precision), Rows.of([], qubo.size)
-    for share in SHARES:
-        cliques = _peeled(qubo, seeds, share)
+    for peeling in PEELINGS:
+        cliques = _peeled(qubo, seeds, peeling)
         rows = _credible(_fitted(cliques, -qubo.linear), cliques, qubo, precision)
         best = max(best, rows, key=_mass)
         if len(rows) == len(cliques) and 4 * _mass(rows) >= np.abs(qubo.couplings.data).sum():
@@ -64,7 +80,7 @@ def _seeds(qubo: Quadratic, precision: float) -> Ints:
     return seeds[np.lexsort((-degree[seeds], -strongest[seeds]))]
 
 
-def _peeled(qubo: Quadratic, seeds: Ints, share: float) -> Rows:
+def _peeled(qubo: Quadratic, seeds: Ints, peeling: Peeling) -> Rows:
     """Cliques, each with its weight, taken off the couplings one after another.
 
     A bit has another while its couplings are as strong as before, or its linear bias has room.
@@ -78,13 +94,14 @@ def _peeled(qubo: Quadratic, seeds: Ints, share: float) -> Rows:
         # A coupling far beyond the reward for setting the bit is a conflict.
         limit = 4 * -qubo.linear[bit] if qubo.linear[bit] < 0 else np.inf
         while True:
-            edge = int(np.argmax(np.where(strength <= limit, strength, 0)))
-            top = strength[edge] if strength[edge] <= limit else 0.0
+            top = strength.max(where=strength <= limit, initial=0)
+            edge = int(np.where(strength >= peeling.start * top, strength, np.inf).argmin())
+            least = peeling.spread * strength[edge]
             is_alike = top > ALIKE * last[bit]
-            has_room = RESIDUE * last[bit] < share * top <= 2 * reward[bit]
+            has_room = RESIDUE * last[bit] < top and ALIKE * least <= 2 * reward[bit]
             if counts[bit] >= MAX_CLIQUES or not (is_alike or has_room):
                 break
-            bits, places = graph.clique(bit, edge, share * top)
+            bits, places = graph.clique(bit, edge, least)
             level = _level(graph.strength[places])
             if not is_alike and 2 * level * len(bits) < reward[bit]:
                 break  # no k would explain that much
@@ -129,8 +146,12 @@ def _fitted(cliques: Rows, reward: Floats) -> Rows:
     def misfit(k: Floats) -> Floats:
         return _medians(paying, np.abs(reward - paying.T @ (weight * (2 * k - 1)))) / weight
 
-    k = np.ones(len(cliques))
+    k, sizes = np.ones(len(cliques)), np.diff(matrix.indptr)
     is_open = misfit(k) > 0.5
+    for is_doubtful in sizes == 2, sizes > 2:
+        if is_open.sum() > MAX_UNKNOWNS * len(reward):
+            k[is_open & is_doubtful] = 0.5
+            is_open &= ~is_doubtful
     for _ in range(MAX_FITS):
         if not is_open.any():
             break
@@ -144,8 +165,7 @@ def _fitted(cliques: Rows, reward: Floats) -> Rows:
         k[is_dropped] = 0.5
         is_open &= ~is_dropped & is_dropped.any()
 
-    k = np.rint(2 * k) / 2
-    sizes = np.diff(matrix.indptr)
+    k = np.rint(2 * k).astype(int) / 2
     fits = ((k % 1 == 0) | ((k > 1) & (sizes >= LONG))) & (
         misfit(k) <= np.sqrt(np.maximum(k, 1) - 0.5)
     )

@@ -5,6 +5,8 @@ from scipy import sparse
 
 from dimod_spvar.model.arrays import Floats, Ints, entries_of
 
+POWER_STEPS = 3
+
 
 class Graph:
     """A copy of the couplings, whose `strength` may be lowered as cliques explain it."""
@@ -29,7 +31,8 @@ class Graph:
         first, second = (self._neighbours(end, least) for end in ends)
         bits = np.concatenate([ends, np.intersect1d(first, second, assume_unique=True)])
         places = self._places(bits)
-        block = self.strength[places]
+        # A coupling beyond the edge's own is no better sign that its bits belong.
+        block = np.minimum(self.strength[places], self.strength[places[0, 1]])
         np.fill_diagonal(block, least)
         if block.min() < least:
             chosen = _grown(block, least)
@@ -53,9 +56,12 @@ class Graph:
 def _grown(block: Floats, least: float) -> list[int]:
     """From the first two, add the bit whose weakest coupling to the clique is the strongest.
 
-    Of equals, take the one that is most strongly coupled to the rest.
+    Of equals, take the most central, by a few steps of the power method.
     """
-    order = np.argsort(-block.sum(axis=1, where=block >= least), kind="stable")
+    links, centrality = np.where(block >= least, block, 0) / block.max(), np.ones(len(block))
+    for _ in range(POWER_STEPS):
+        centrality = (links * centrality).sum(axis=1)
+    order = np.argsort(-centrality, kind="stable")
     chosen, weakest = [0, 1], np.minimum(block[0], block[1])
     weakest[chosen] = -np.inf
     while weakest[best := order[weakest[order].argmax()]] >= least:

@@ -229,3 +229,10 @@ def test_the_bqm_is_not_changed_and_bad_input_is_named():
     bqm.set_quadratic(0, 1, np.nan)
     with pytest.raises(ValueError, match="NaN or infinite"):
         bqm_to_cqm(bqm)
+
+
+def test_one_hots_may_share_many_pairs():
+    rng = np.random.default_rng(0)
+    rows = [(rng.choice(60, 6, replace=False).tolist(), "==", 1) for _ in range(20)]
+    cqm = model(folds.draw(rng, range(60)), rows)
+    assert rows_of(bqm_to_cqm(folds.with_weights(cqm, rng))[0]) == rows_of(cqm)

@@ -62,7 +62,7 @@ def cover(blocks: int) -> dimod.ConstrainedQuadraticModel:
 
 
 def folded_models() -> None:
-    for blocks, tries in (1, TRIES), (10, 1):
+    for blocks, tries in (1, TRIES), (10, 2):
         cqm = cover(blocks)
         bqm = dimod.cqm_to_bqm(cqm)[0]
         theirs = seconds(lambda c=cqm: dimod.cqm_to_bqm(c), tries)

@@ -166,11 +166,10 @@ def _fitted(cliques: Rows, reward: Floats) -> Rows:
         is_open &= ~is_dropped & is_dropped.any()
 
     k = np.rint(2 * k).astype(int) / 2
-    fits = ((k % 1 == 0) | ((k > 1) & (sizes >= LONG))) & (
-        misfit(k) <= np.sqrt(np.maximum(k, 1) - 0.5)
-    )
-    fits &= (k <= np.diff(paying.indptr)) & (k < sizes - 0.5)
-    return replace(cliques, low=np.floor(k), high=np.ceil(k)).where(fits & (k >= 0))
+    is_kind = (k % 1 == 0) | ((k > 1) & (sizes >= LONG))
+    can_hold = (k >= 0) & (k <= np.diff(paying.indptr)) & (k < sizes - 0.5)
+    fits = misfit(k) <= np.sqrt(np.maximum(k, 1) - 0.5)  # a larger k has more costs to blur it
+    return replace(cliques, low=np.floor(k), high=np.ceil(k)).where(is_kind & can_hold & fits)
 
 
 def _credible(rows: Rows, cliques: Rows, qubo: Quadratic, precision: float) -> Rows:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from dimod_spvar.model.arrays import Bools, Floats, Ints, entry_rows, pointers, sums, with_entries
-from dimod_spvar.model.quadratic import Quadratic
+from dimod_spvar.model.quadratic import BLOCK, Quadratic
 
 # A sum of biases is rounded by at most this many times the precision of their sizes.
 ROUNDINGS = 32
@@ -81,13 +81,20 @@ class Rows:
         if not len(self):
             return qubo
         weighted = (self.matrix.T @ sparse.diags_array(self.weight)).tocsr()
-        doubled = (2 * weighted) @ self.matrix
-        squares, rest = doubled.diagonal() / 2, qubo.couplings - doubled
-        row, size = entry_rows(rest), np.sqrt(2 * squares)
-        # By the Cauchy-Schwarz inequality, this product bounds the terms of each coupling.
-        noise = ROUNDINGS * precision * size[row] * size[rest.indices]
-        rest.data[(np.abs(rest.data) <= noise) | (row == rest.indices)] = 0
-        rest.eliminate_zeros()
+        squares = self.matrix.power(2).T @ self.weight
+        size, parts = np.sqrt(2 * squares), []
+        # A few bits at a time, so that the penalty's couplings are never all in memory.
+        step = max(1, BLOCK * qubo.size // qubo.couplings.nnz)
+        for start in range(0, qubo.size, step):
+            bits = slice(start, start + step)
+            part = qubo.couplings[bits] - (2 * weighted[bits]) @ self.matrix
+            row = start + entry_rows(part)
+            # By the Cauchy-Schwarz inequality, this product bounds the terms of each coupling.
+            noise = ROUNDINGS * precision * size[row] * size[part.indices]
+            part.data[(np.abs(part.data) <= noise) | (row == part.indices)] = 0
+            part.eliminate_zeros()
+            parts.append(part)
+        rest = sparse.vstack(parts, format="csr")
         linear = qubo.linear - squares + weighted @ (self.low + self.high)
         offset = qubo.offset - float(np.sum(self.weight * self.low * self.high))
         return Quadratic(linear, qubo.squares, rest, offset)

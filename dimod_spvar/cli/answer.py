@@ -58,6 +58,7 @@ class Answer(TypedDict):
     source: str | None
     sources: list[Source]
     mus: list[float] | None
+    penalty_weights: list[list[Any]]
     conflict: list[Any] | None
     conflict_is_minimal: bool | None
     stop_reason: str
@@ -96,6 +97,7 @@ def build_answer(
         source=None,
         sources=info.get("sources", []),
         mus=info.get("mus"),
+        penalty_weights=named(instance, info.get("penalty_weights") or ()),
         conflict=_conflict(instance, info.get("conflict")),
         conflict_is_minimal=info.get("conflict_is_minimal"),
         stop_reason=info.get("stop_reason", "error" if error else "interrupted"),
@@ -142,6 +144,12 @@ def save_answer(path: Path, instance: Instance, answer: Answer, sampleset: dimod
         sampleset = dimod.keep_variables(sampleset, instance.variables)
     samples = sampleset.to_serializable()
     path.write_text(json.dumps({**answer, "sampleset": samples}) + "\n", encoding="utf-8")
+
+
+def named(instance: Instance, weights: Iterable[tuple[Hashable, float]]) -> list[list[Any]]:
+    """By the file's names. A constraint whose parts differ in weight is listed for each."""
+    pairs = dict.fromkeys((instance.constraint_name(label), weight) for label, weight in weights)
+    return [[serialize_variable(name), weight] for name, weight in pairs]
 
 
 def _conflict(instance: Instance, labels: Iterable[Hashable] | None) -> list[Any] | None:

@@ -4,7 +4,7 @@ import io
 import os
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout
 from enum import IntEnum
 
@@ -72,10 +72,10 @@ def open_streams() -> Iterator[None]:
 
 
 @contextmanager
-def for_people() -> Iterator[None]:
+def for_people(reword: Callable[[str], str] = str) -> Iterator[None]:
     """Show a warning without its source line, and print any name in any locale."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
+        warnings.showwarning = lambda message, *_, **__: tell(f"warning: {reword(str(message))}")
         yield

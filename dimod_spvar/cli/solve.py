@@ -147,13 +147,14 @@ def _search(
 ) -> tuple["dimod.SampleSet | None", BaseException | None]:
     """The samples, and the interrupt or failure that cut the search short."""
     show_progress = not args.json if args.progress is None else args.progress
+    options = options | solve_flags.by_label(args, instance)
     try:
         with ExitStack() as stack:
             sampler = stack.enter_context(_composite(args))
             executor = stack.enter_context(open_executor(args.workers, args.scheduler))
             stack.enter_context(reporting(instance.maximize, args.time_limit, show_progress))
+            stack.enter_context(console.for_people(solve_flags.with_flags))
             # The answer gives the conflict, and by the file's names rather than the CQM's labels.
-            stack.enter_context(warnings.catch_warnings())
             warnings.filterwarnings("ignore", "no sample is feasible; no state satisfies")
             cqm = instance.cqm
             try:

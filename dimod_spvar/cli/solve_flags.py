@@ -5,12 +5,14 @@ import json
 import math
 import re
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from dimod_spvar.cli import patterns
 from dimod_spvar.cli.encoding import add_encoding
 from dimod_spvar.cli.samplers import CQM_SAMPLERS, SAMPLERS
 
-_ENCODINGS = ("one-hot", "domain-wall", "binary", "unary", "slack-free")
+if TYPE_CHECKING:
+    from dimod_spvar.problems import Instance
 
 
 class _Penalties(argparse.Action):
@@ -48,7 +50,6 @@ _BUDGET = {
 }
 _METHOD = {
     "seed": _number(int, "N", "repeat a run (default: a new seed, which is reported)"),
-    "slack_encoding": {"choices": _ENCODINGS, "metavar": "NAME", "help": ", ".join(_ENCODINGS)},
     "relative_penalty": _number(
         float, "LAMBDA", "in (0, 1), for one-hot and domain-wall", nargs="+"
     ),
@@ -71,10 +72,10 @@ _CHILD: dict[str, dict[str, Any]] = {
     },
     "label": {"metavar": "TEXT", "help": "a name for the run, and for the child's jobs"},
 }
-_KEYWORDS = (*_BUDGET, *_METHOD, *_CHILD)
+_KEYWORDS = (*_BUDGET, *_METHOD, *_CHILD, "slack_encoding", "penalty_weights")
 # A word that can only be a keyword: `repair` and `polish` are plain English too.
 _NAMES = [name for name in _KEYWORDS if "_" in name] + ["mus", "^mu", "^seed", "^assist", "^label"]
-_KEYWORD = re.compile(rf"(?<![\w'\"])({'|'.join(_NAMES)}|pool_sampler)(?![\w'\"])")
+_KEYWORD = re.compile(rf"(?<![\w'\"])({'|'.join(_NAMES)}|pool_sampler)(?:='([\w-]+)'|(?![\w'\"]))")
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
@@ -96,6 +97,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add = method.add_mutually_exclusive_group().add_argument
     add("--mus", **PENALTIES, help="run multi-penalty SPVAR as published; 'auto' chooses them")
     add("--mu", type=_mu, help="run SPVAR at one penalty; 'auto' tunes that one")
+    patterns.add_flags(method.add_argument)
     for name, details in _METHOD.items():
         method.add_argument(_flag(name), **details)
 
@@ -125,16 +127,29 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def keywords(args: argparse.Namespace) -> dict[str, Any]:
-    """The keywords that were given."""
+    """The keywords that were given. Patterns stay as they were typed, until `by_label`."""
     given = {name: getattr(args, name) for name in ("mus", *_KEYWORDS)}
+    for name in "slack_encoding", "penalty_weights":
+        if given[name] and not any("=" in text for text in given[name]):
+            (given[name],) = given[name]
     given["mu"] = None if args.mu == "auto" else args.mu
     given["child_parameters"] = dict(args.child_parameter or ()) or None
     return {name: value for name, value in given.items() if value is not None}
 
 
+def by_label(args: argparse.Namespace, instance: "Instance") -> dict[str, Any]:
+    """The keywords whose patterns stand for some of the instance's constraints."""
+    given = {}
+    if args.slack_encoding:
+        (given["slack_encoding"],) = patterns.encodings(args.slack_encoding, instance)
+    if args.penalty_weights:
+        given["penalty_weights"] = patterns.weights(args.penalty_weights, instance)
+    return given
+
+
 def with_flags(message: str) -> str:
     """A message from the library, with each keyword spelt as its flag."""
-    return _KEYWORD.sub(lambda keyword: _flag(keyword[0]), message)
+    return _KEYWORD.sub(lambda found: f"{_flag(found[1])} {found[2] or ''}".strip(), message)
 
 
 def _flag(keyword: str) -> str:

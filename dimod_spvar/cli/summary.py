@@ -10,6 +10,7 @@ from dimod_spvar.cli.console import counted, number, printable, rounded
 _INDENT = 13
 _WIDTH = 100
 _MOST_LISTED = 20
+_MOST_WEIGHTS = 4
 # A solution with more characters comes first, or it would push the rest off the screen.
 _LONG_SOLUTION = 1000
 # Seconds of setting up that need explaining, as when the first run compiles.
@@ -45,6 +46,20 @@ def summary(answer: Answer, columns: int = _WIDTH) -> str:
     return "\n".join(lines)
 
 
+def brief_weights(pairs: Iterable[Any]) -> str:
+    """Each weight, from the largest, with a constraint that has it; nothing if all are 1."""
+    names: dict[float, list[str]] = {}
+    for name, weight in pairs:
+        names.setdefault(weight, []).append(str(name))
+    parts = [
+        f"{number(weight)} for {min(some)}" + f" and {len(some) - 1} more" * (len(some) > 1)
+        for weight, some in sorted(names.items(), reverse=True)
+    ]
+    if len(parts) > _MOST_WEIGHTS:
+        parts[_MOST_WEIGHTS - 2 : -1] = [f"{len(parts) - _MOST_WEIGHTS + 1} other weights"]
+    return "" if names.keys() <= {1} else "; ".join(parts)
+
+
 def _rows(answer: Answer) -> Iterator[tuple[str, str]]:
     if answer["objective"] is None:
         yield "Objective", "none, since no sample was taken"
@@ -61,6 +76,8 @@ def _rows(answer: Answer) -> Iterator[tuple[str, str]]:
         yield from _work(answer["sources"])
     if answer["settings"].get("mus") == "auto" and answer["mus"]:
         yield "Penalties", " ".join(map(number, answer["mus"]))
+    if weights := brief_weights(answer["penalty_weights"]):
+        yield "Weights", weights
     if answer["cost"] is not None:
         yield "Cost", _cost(answer["cost"])
     reason = _STOPPED.get(answer["stop_reason"], answer["stop_reason"])

@@ -2,7 +2,7 @@ import dimod
 import pytest
 
 import dimod_spvar
-from dimod_spvar.cli import solve_flags
+from dimod_spvar.cli import patterns, solve_flags
 from dimod_spvar.penalties.encodings import ENCODINGS
 from dimod_spvar.runtime.options import OPTIONS
 
@@ -11,6 +11,7 @@ EVERY_FLAG = """
     --objective-scale 2 --fixing-threshold 0.9 --elite-threshold 0.5 --num-rounds 2 --num-starts 2
     --no-repair --no-polish --time-limit 600 --max-calls 50 --max-variables 500 --seed 0
     --no-assist --num-threads 1 --child-model bqm --label rota --target 1e9 --gap 0
+    --penalty-weights auto
     --keep-infeasible --child-parameter num_sweeps=7 --child-parameter beta_schedule_type=linear
 """
 
@@ -25,7 +26,7 @@ def test_every_option_of_the_library_has_a_flag(files, command, spy, monkeypatch
 
     monkeypatch.setattr(composite, "sample_cqm", record)
     answer = command("solve", files["qkp"], *EVERY_FLAG.split(), "--json").answer
-    assert set(given) == {"mus", *OPTIONS} - {"progress", "cancel"}
+    assert set(given) == {"mus", *OPTIONS} - {"progress", "cancel", "pool"}
     unset = {"executor": None, "on_improvement": None}
     assert answer["settings"] | unset == given | {"sampler": "neal"}
     assert (given["relative_penalty"], given["repair"], given["seed"]) == ([0.2, 0.8], False, 0)
@@ -35,7 +36,7 @@ def test_every_option_of_the_library_has_a_flag(files, command, spy, monkeypatch
 
 
 def test_the_encodings_are_the_librarys():
-    assert set(solve_flags._ENCODINGS) == set(ENCODINGS)
+    assert set(patterns.ENCODINGS) == set(ENCODINGS)
 
 
 @pytest.mark.parametrize("mu", ["10", "auto"])
@@ -78,6 +79,9 @@ def test_a_value_out_of_range_names_its_flag(flags, files, command, spy):
         "--child-parameter num_sweeps",
         "--child-parameter beta=NaN",
         "--slack-encoding gray",
+        "--slack-encoding c*=gray",
+        "--penalty-weights 3",
+        "--penalty-weights c=0",
         "--workers 2 --scheduler here",
     ],
 )

@@ -66,6 +66,12 @@ class Engine(dimod.ComposedSampler):
             return published_mode.solve(call)
         return tuning_free.solve(call, self._multiples)
 
+    def _one_start(
+        self, cqm: Any, mus: Mus, given: Mapping[str, Any], resolves: bool
+    ) -> tuple[dimod.SampleSet, Reduction]:
+        """For a study: what `sample_cqm` and `reduce` would return, for the calls of one."""
+        return published_mode.one_start(self._call(cqm, mus, given, is_cqm=True), resolves)
+
     def _reduce(
         self, source: Any, mus: Mus, given: Mapping[str, Any], penalty: dimod.BQM | None
     ) -> Reduction:

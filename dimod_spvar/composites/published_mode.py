@@ -56,13 +56,18 @@ def solve(call: Call) -> dimod.SampleSet:
 
 
 def reduce(call: Call) -> Reduction:
-    run = _Run(call, resolves=False)
+    return one_start(call, resolves=False)[1]
+
+
+def one_start(call: Call, resolves: bool) -> tuple[dimod.SampleSet, Reduction]:
+    """Both its samples and its reduction, which a study keeps for other thresholds."""
+    run = _Run(call, resolves)
     with run.starts() as starts:
         start = next(starts.here(call.executor(run.controls)))
         batches, reduced, setting = algorithm.run(run.job, start)
-    info = run.result(starts.outcomes, starts.stop_reason()).info["spvar"]
-    pool = pools.write(run.model, run.job, run.penalties, batches, info)
-    return Reduction(call, run.model, run.job, pool, reduced, setting)
+    result = run.result(starts.outcomes, starts.stop_reason())
+    pool = pools.write(run.model, run.job, run.penalties, batches, result.info["spvar"])
+    return result, Reduction(call, run.model, run.job, pool, reduced, setting)
 
 
 class _Run:

@@ -44,6 +44,7 @@ def test_a_damaged_or_unwritable_cache_costs_only_compiling(tmp_path):
     assert run() == "42 0"
 
 
+@pytest.mark.skipif(os.name == "nt", reason="no setting moves the user's own cache folder")
 def test_having_nowhere_to_cache_costs_only_compiling(tmp_path):
     """A file stands where each cache folder would be, which stops even a superuser."""
     (tmp_path / "program.py").write_text(PROGRAM)

@@ -28,6 +28,8 @@ from dimod_spvar.sources.walk.tables import Tables
 LEAST_TURN = 1e-3
 # A child works elsewhere if it is paid for, or its turn kept this thread busy for under this share.
 BUSY_SHARE = 0.2
+# On Windows a thread's clock moves in steps of these seconds, so a short call may seem to use none.
+TICK = 1 / 64
 # Completing the caller's start may take this share of the time limit, or else of these seconds.
 COMPLETION_SHARE = 0.25
 UNTIMED_SECONDS = 10
@@ -218,4 +220,4 @@ class Loop:
         finally:
             job.is_waiting = False
         if turn.mus and not self._is_paid:
-            self._is_elsewhere = time.thread_time() - began < BUSY_SHARE * turn.seconds()
+            self._is_elsewhere = time.thread_time() - began + TICK < BUSY_SHARE * turn.seconds()

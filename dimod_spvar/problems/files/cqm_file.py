@@ -3,6 +3,7 @@
 import io
 import json
 import zipfile
+from typing import Any
 
 import dimod
 from dimod.serialization.fileview import read_header
@@ -67,6 +68,11 @@ def _restore_order(cqm: dimod.ConstrainedQuadraticModel, members: list[str]) -> 
     """dimod loads constraints in hash order, so one seed would give each process its own result."""
     saved = [name.split("/")[1] for name in members if name.startswith("constraints/")]
     labels = [deserialize_variable(json.loads(label)) for label in dict.fromkeys(saved)]
+    reorder_constraints(cqm, labels)
+
+
+def reorder_constraints(cqm: dimod.ConstrainedQuadraticModel, labels: list[Any]) -> None:
+    """In place. `labels` has them all."""
     if labels == list(cqm.constraints):
         return
     removed = {}

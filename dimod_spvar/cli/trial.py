@@ -10,11 +10,11 @@ from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
-from dimod_spvar.cli import console
+from dimod_spvar.cli import console, patterns
 from dimod_spvar.cli.console import Exit
 from dimod_spvar.cli.encoding import add_encoding
 from dimod_spvar.cli.samplers import SAMPLERS, check_parameters
-from dimod_spvar.cli.solve_flags import assignment
+from dimod_spvar.cli.solve_flags import assignment, with_flags
 
 _EXAMPLES = """\
 examples:
@@ -44,6 +44,7 @@ def add_parser(subparsers: Any) -> None:
     add("--repeats", **count, default=1, help="runs of each paid way (default: 1)")
     add("--max-variables", **count, help="the largest model that the machine is given")
     add("--seed", **count, default=0, help="one seed gives one trial (default: 0)")
+    patterns.add_flags(add)
     add(
         "--child-parameter",
         type=assignment,
@@ -60,6 +61,8 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from dimod_spvar.cli.answer import named
+    from dimod_spvar.cli.summary import brief_weights
     from dimod_spvar.problems import read
     from dimod_spvar.study.trials import Trial
 
@@ -68,11 +71,13 @@ def run(args: argparse.Namespace) -> int:
         dict(args.child_parameter or ()),
     )
     out = args.out or Path(f"{args.file.stem}-trial-{args.sampler}-{args.jobs}-{args.seed}")
-    with SAMPLERS[args.sampler]() as child:
+    (encoding,) = patterns.encodings(args.slack_encoding, instance)
+    weights = patterns.weights(args.penalty_weights, instance)
+    with SAMPLERS[args.sampler]() as child, console.for_people(_in_flags):
         check_parameters(child, given, None)
         try:
             numbers = args.jobs, args.repeats, args.max_variables, args.seed
-            planned = Trial(instance, child, out, *numbers, given)
+            planned = Trial(instance, child, out, *numbers, given, encoding, weights)
         except ValueError as error:
             flagged = _KEYWORD.sub(lambda word: "--" + word[0].replace("_", "-"), str(error))
             raise ValueError(flagged) from None
@@ -90,11 +95,18 @@ def run(args: argparse.Namespace) -> int:
                 raise
             console.tell(f"error: the sampler failed: {console.cause(error)}")
             return Exit.FAILED
-    print(json.dumps(report) if args.json else "\n".join(map(console.printable, _text(report))))
+    chosen = brief_weights(named(instance, (planned.weights or {}).items()))
+    lines = map(console.printable, _text(report, chosen))
+    print(json.dumps(report) if args.json else "\n".join(lines))
     return 0
 
 
-def _text(report: dict[str, Any]) -> Iterator[str]:
+def _in_flags(warning: str) -> str:
+    """A trial always chooses its penalties, and has no flag for them."""
+    return with_flags(warning).replace("--mus auto", "--penalty-weights auto")
+
+
+def _text(report: dict[str, Any], weights: str) -> Iterator[str]:
     better = "higher" if report["maximize"] else "lower"
     rows = [["Way", "Jobs", "Feasible runs", f"Mean objective ({better} is better)", "Spread"]]
     for way in report["ways"]:
@@ -112,6 +124,8 @@ def _text(report: dict[str, Any]) -> Iterator[str]:
         yield f"No fixed penalty was tried: {skipped}"
     else:
         yield "Penalties: " + " ".join(f"{mu:g}" for mu in report["mus"])
+        if weights:
+            yield from textwrap.wrap(f"Weights: {weights}", 100)
     yield f"Plot: {report['plot'] or 'none, since it needs matplotlib'}"
     yield ""
     yield from textwrap.wrap(report["verdict"], 100)

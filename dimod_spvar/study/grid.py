@@ -1,10 +1,12 @@
 """The settings that a study runs: one for each row of its summary."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import combinations, product
 from numbers import Integral, Real
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
+
+from dimod_spvar.runtime.options import OPTIONS
 
 # λ weighs an encoding's own penalty, and only these have one.
 WITH_RELATIVE_PENALTY = ("one-hot", "domain-wall")
@@ -13,17 +15,33 @@ MAX_SUBSETS = 4095
 
 
 class Setting(NamedTuple):
-    """The encoding and λ are None where they would change nothing."""
+    """The encoding and λ are None where they would change nothing, and the thresholds where
+    nothing is fixed."""
 
     slack_encoding: str | None
     relative_penalty: float | None
     mus: tuple[float, ...]
     num_reads: int
+    fixing_threshold: float | None = 1.0
+    elite_threshold: float | None = 1.0
 
-    def max_calls(self, reads_in_one_call: bool) -> int:
-        """The pool's calls, and the re-solve. A pool of one sample leaves nothing to re-solve."""
-        pool = len(self.mus) * (1 if reads_in_one_call else self.num_reads)
-        return pool + (len(self.mus) * self.num_reads > 1)
+    @property
+    def published(self) -> Self:
+        """With the paper's thresholds. Its runs sample the pools that other thresholds share."""
+        return self._replace(fixing_threshold=1.0, elite_threshold=1.0)
+
+    @property
+    def unfixed(self) -> Self:
+        return self._replace(fixing_threshold=None, elite_threshold=None)
+
+    @property
+    def fixes(self) -> bool:
+        return self.fixing_threshold is not None
+
+    @property
+    def is_naive(self) -> bool:
+        """A pool of one sample leaves nothing to re-solve."""
+        return len(self.mus) == self.num_reads == 1
 
 
 def settings(
@@ -31,13 +49,28 @@ def settings(
     relative_penalties: Sequence[float],
     subsets: Sequence[tuple[float, ...]],
     num_reads: Sequence[int],
+    thresholds: Sequence[tuple[float, float]],
 ) -> list[Setting]:
     return [
-        Setting(encoding, relative, mus, reads)
+        Setting(encoding, relative, mus, reads, *pair)
         for encoding in encodings
-        for relative in (relative_penalties if encoding in WITH_RELATIVE_PENALTY else [None])
-        for mus, reads in product(subsets, num_reads)
+        for relative in (relative_penalties if _has_relative_penalty(encoding) else [None])
+        for mus, reads, pair in product(subsets, num_reads, thresholds)
     ]
+
+
+def _has_relative_penalty(encoding: str | None) -> bool:
+    """The name of a mixture has the names of its parts in it."""
+    return any(name in (encoding or "") for name in WITH_RELATIVE_PENALTY)
+
+
+def threshold_pairs(fixing: Any, elite: Any) -> list[tuple[float, float]]:
+    """Every pair of them, after the paper's."""
+    fixing, elite = (
+        [OPTIONS[name].check(name, value) for value in several(name, given)]
+        for name, given in (("fixing_threshold", fixing), ("elite_threshold", elite))
+    )
+    return sorted({(1.0, 1.0), *product(fixing, elite)}, reverse=True)
 
 
 def choose_subsets(mus: Sequence[float], sizes: Any, listed: Any) -> list[tuple[float, ...]]:
@@ -65,7 +98,8 @@ def choose_subsets(mus: Sequence[float], sizes: Any, listed: Any) -> list[tuple[
 
 def several(name: str, given: Any) -> list[Any]:
     """One value or many, as a list."""
-    values = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    is_many = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
+    values = list(given) if is_many else [given]
     if not values:
         raise ValueError(f"{name} must not be empty")
     return values

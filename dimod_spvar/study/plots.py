@@ -1,26 +1,22 @@
 """A study's figures, after the paper's."""
 
-import io
 import textwrap
-import warnings
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import TypeVar
 
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from dimod_spvar.study.folder import write_whole
+from dimod_spvar.study import drawing
+from dimod_spvar.study.budget_plots import budget_figure
+from dimod_spvar.study.drawing import COLOURS, MARKERS, groups, joined, relative, subset, variant
 from dimod_spvar.study.metrics import Row
 from dimod_spvar.study.states import KINDS
 
 # A panel holds no more lines than a reader can follow, and a file no more panels than fit a page.
 MAX_LINES, MAX_COLUMNS = 6, 4
-MARKERS = "osD^vP"
-# Okabe and Ito's colours, which stay apart for colour-blind readers.
-COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#000000")
 # The share of a panel's width by which lines are moved apart, so that equal ones all show.
 DODGE = 0.018
 
@@ -38,28 +34,22 @@ X_LABELS = {
     "num_reads": "Samples per penalty, N_p",
     "mus": "Penalty coefficient μ",
     "relative_penalty": "Relative penalty λ",
+    "fixing_threshold": "Fixing threshold",
+    "elite_threshold": "Elite threshold",
 }
 
 # A column of panels: its title, and the rows of each of its lines by label.
 Column = tuple[str, dict[str, list[Row]]]
 # The label of the y axis for each metric.
 Labels = dict[str, str]
-Key = TypeVar("Key", bound=Hashable)
 
 
 def draw(folder: Path, rows: Sequence[Row], states: Sequence[Row], sign: int) -> list[Path]:
     """`sign` is −1 if the instance maximises."""
-    paths, labels = [], _labels(sign * (rows[0]["reference_value"] or 0) < 0)
-    # A name is text: neither TeX nor mathtext, and no cause to warn if the font lacks a letter.
-    plain = matplotlib.rc_context({"text.usetex": False, "text.parse_math": False})
-    with plain, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        for name, figure in _figures(rows, states, labels):
-            picture = io.BytesIO()
-            figure.savefig(picture, format="png", dpi=100)
-            paths.append(folder / f"{name}.png")
-            write_whole(paths[-1], picture.getvalue())
-    return paths
+    labels = _labels(sign * (rows[0]["reference_value"] or 0) < 0)
+    with matplotlib.rc_context({"text.usetex": False}):
+        figures = _figures(rows, states, labels)
+        return [drawing.save(figure, folder / f"{name}.png") for name, figure in figures]
 
 
 def _labels(higher_is_better: bool) -> Labels:
@@ -89,48 +79,72 @@ def _figures(
     rows: Sequence[Row], states: Sequence[Row], labels: Labels
 ) -> Iterator[tuple[str, Figure]]:
     name = rows[0]["instance"][:40]
-    about = f"{rows[0]['repeats']} runs a point"
+    about = f"{rows[0]['repeats']} runs a point, with 95% intervals (hollow: from one run)"
     if "best found" in (rows[0]["reference_value_source"], rows[0]["reference_solution_source"]):
         part = "reference" if rows[0]["reference_value_source"] == "best found" else "solution"
         about += f"; the {part} compared with is the best found"
 
-    for variant in _groups(rows, _variant).values():
-        sizes = _groups(variant, lambda row: len(row["mus"]))
-        if len(sizes) == len({row["num_reads"] for row in variant}) == 1 and _is_naive(variant[0]):
+    for swept in groups(rows, variant).values():
+        own = [row for row in swept if _is_published(row)]
+        if all(map(_is_naive, own)):
             continue  # The naive method's own figures show all that there is.
         columns = [
-            ("SPVAR" if size == 1 else f"{size} penalties", _groups(group, _subset))
-            for size, group in sizes.items()
+            ("SPVAR" if size == 1 else f"{size} penalties", groups(group, subset))
+            for size, group in groups(own, lambda row: len(row["mus"])).items()
         ]
-        encoding, relative = variant[0]["slack_encoding"], variant[0]["relative_penalty"]
-        suffix = "".join(f"-{part}" for part in (encoding, relative) if part)
-        title = _joined(name, _variant(variant[0]), about)
+        parts = own[0]["slack_encoding"], own[0]["relative_penalty"]
+        suffix = "".join(f"-{part}" for part in parts if part)
+        title = joined(name, variant(own[0]), about)
         yield from _pages(f"metrics{suffix}", title, columns, _only(labels, METRICS), "num_reads")
-        if variant[0]["fixed_ratio_slack"] is not None:
+        if own[0]["fixed_ratio_slack"] is not None:
             yield from _pages(f"bits{suffix}", title, columns, _only(labels, BITS), "num_reads")
+        for file, page in _split(f"budget{suffix}", columns):
+            yield file, budget_figure(title, page)
+        if len(own) < len(swept):
+            yield from _threshold_figures(f"thresholds{suffix}", title, swept, labels)
 
-    yield from _naive_figures([row for row in rows if _is_naive(row)], name, about, labels)
+    naive = [row for row in rows if _is_naive(row) and _is_published(row)]
+    yield from _naive_figures(naive, name, about, labels)
     if states:
-        yield "states", _states_figure(states, _joined(name, "the pools' states"))
+        yield "states", _states_figure(states, joined(name, "the pools' states"))
+
+
+def _threshold_figures(
+    name: str, title: str, rows: Sequence[Row], labels: Labels
+) -> Iterator[tuple[str, Figure]]:
+    x, other = "fixing_threshold", "elite_threshold"
+    if all(row[x] == 1 for row in rows):
+        x, other = other, x
+    voted = [row for row in rows if not _is_naive(row)]
+    by_heading = groups(
+        voted, lambda row: f"N_p = {row['num_reads']}, {other.partition('_')[0]} {row[other]:g}"
+    )
+    columns = [(heading, groups(group, subset)) for heading, group in by_heading.items()]
+    yield from _pages(name, title, columns, _only(labels, METRICS), x)
 
 
 def _naive_figures(
     rows: Sequence[Row], name: str, about: str, labels: Labels
 ) -> Iterator[tuple[str, Figure]]:
-    title = _joined(name, "the naive method", about)
+    title = joined(name, "the naive method", about)
     has_slack = any(row["fixed_ratio_slack"] is not None for row in rows)
     metrics = _only(labels, NAIVE + DECISION if has_slack else NAIVE)
-    encodings = _groups(rows, lambda row: row["slack_encoding"] or "")
-    by_mu = [(encoding, _groups(group, _relative)) for encoding, group in encodings.items()]
+    encodings = groups(rows, lambda row: row["slack_encoding"] or "")
+    by_mu = [(encoding, groups(group, relative)) for encoding, group in encodings.items()]
     yield from _pages("naive-mu", title, by_mu, metrics, "mus")
     swept = [(encoding, encodings[encoding]) for encoding, lines in by_mu if len(lines) > 1]
-    by_relative = [(encoding, _groups(group, _subset)) for encoding, group in swept]
+    by_relative = [(encoding, groups(group, subset)) for encoding, group in swept]
     yield from _pages("naive-lambda", title, by_relative, metrics, "relative_penalty")
 
 
 def _pages(
     name: str, title: str, columns: Sequence[Column], metrics: Labels, x: str
 ) -> Iterator[tuple[str, Figure]]:
+    for file, page in _split(name, columns):
+        yield file, _panels(title, page, metrics, x)
+
+
+def _split(name: str, columns: Sequence[Column]) -> Iterator[tuple[str, list[Column]]]:
     """Split the lines over enough columns, and the columns over enough files."""
     narrow = [
         (heading, dict(list(lines.items())[first : first + MAX_LINES]))
@@ -138,14 +152,13 @@ def _pages(
         for first in range(0, len(lines), MAX_LINES)
     ]
     for page, first in enumerate(range(0, len(narrow), MAX_COLUMNS), 1):
-        figure = _panels(title, narrow[first : first + MAX_COLUMNS], metrics, x)
-        yield name if page == 1 else f"{name}-page{page}", figure
+        yield name if page == 1 else f"{name}-page{page}", narrow[first : first + MAX_COLUMNS]
 
 
 def _panels(title: str, columns: Sequence[Column], metrics: Labels, x: str) -> Figure:
     width = max(5.5, 0.8 + 2.8 * len(columns))
     figure = Figure(figsize=(width, 1.7 + 1.7 * len(metrics)), layout="constrained")
-    figure.suptitle(textwrap.fill(title, int(10 * width)))
+    drawing.as_text(figure.suptitle(textwrap.fill(title, int(10 * width))))
     heights = [0.6] + [1] * len(metrics)
     legends, *grid = figure.subplots(
         len(heights), len(columns), squeeze=False, sharey="row", height_ratios=heights
@@ -179,8 +192,8 @@ def _panel(axes: Axes, lines: dict[str, list[Row]], metric: str, x: str) -> None
     for k, (label, rows) in enumerate(lines.items()):
         places = np.array([ticks.index(row[x]) for row in rows])
         shift = min(DODGE * len(ticks), 0.12) * (k - (len(lines) - 1) / 2)
-        ys = np.array([row[metric] for row in rows], dtype=float)
-        axes.plot(places + shift, ys, marker=MARKERS[k], c=COLOURS[k], label=label, lw=1.2, ms=5)
+        style = {"marker": MARKERS[k], "c": COLOURS[k], "label": label}
+        drawing.series(axes, places + shift, rows, metric, **style)
     labels = [f"{tick[0] if x == 'mus' else tick:g}" for tick in ticks]
     crowded = len(ticks) * max(map(len, labels)) > 24
     axes.set_xticks(range(len(ticks)), labels, rotation=90 if crowded else 0)
@@ -201,33 +214,15 @@ def _states_figure(states: Sequence[Row], title: str) -> Figure:
         below, label = shares[:, :k].sum(axis=1), KINDS[k].replace("_", "-")
         axes.bar(places, shares[:, k], bottom=below, color=colour, label=label)
     axes.set_xticks(places, [f"{row['mu']:g}" for row in states])
-    axes.set(xlabel=X_LABELS["mus"], ylabel="Share of samples", title=title)
+    axes.set(xlabel=X_LABELS["mus"], ylabel="Share of samples")
+    drawing.as_text(axes.set_title(title))
     figure.legend(loc="outside lower center", ncols=len(KINDS), frameon=False)
     return figure
-
-
-def _groups(rows: Sequence[Row], key: Callable[[Row], Key]) -> dict[Key, list[Row]]:
-    groups: dict[Key, list[Row]] = {}
-    for row in rows:
-        groups.setdefault(key(row), []).append(row)
-    return groups
 
 
 def _is_naive(row: Row) -> bool:
     return bool(len(row["mus"]) == row["num_reads"] == 1)
 
 
-def _subset(row: Row) -> str:
-    return "μ = " + ", ".join(f"{mu:.12g}" for mu in row["mus"])
-
-
-def _relative(row: Row) -> str:
-    return f"λ = {row['relative_penalty']}" if row["relative_penalty"] else ""
-
-
-def _variant(row: Row) -> str:
-    return _joined(row["slack_encoding"], _relative(row))
-
-
-def _joined(*parts: str | None) -> str:
-    return ", ".join(part for part in parts if part)
+def _is_published(row: Row) -> bool:
+    return bool(row["fixing_threshold"] == row["elite_threshold"] == 1)

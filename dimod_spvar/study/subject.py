@@ -1,8 +1,9 @@
 """The model that a study is about, with the paper's normalisation."""
 
+import copy
 import hashlib
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any, Self
 
@@ -11,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dimod_spvar.problems import QAP, QKP, Instance
+from dimod_spvar.problems.files.cqm_file import reorder_constraints
 
 
 @dataclass(frozen=True)
@@ -51,11 +53,25 @@ class Subject:
 
     def fingerprint(self) -> str:
         """The same for the same numbers, whatever the file's name or the model's labels."""
-        digest = hashlib.sha256()
-        for part in self._numbers():
-            array = np.asarray(part, dtype="<f8") + 0.0  # -0.0 has other bytes than 0.0
-            digest.update(f"{array.size}:".encode() + array.astype("<f8").tobytes())
-        return digest.hexdigest()
+        return _digest(self._numbers())
+
+    def constraint_digests(self) -> list[str]:
+        return [
+            _digest(_constraint_numbers(self.cqm, c))[:12] for c in self.cqm.constraints.values()
+        ]
+
+    def in_order(self, digests: Sequence[str] | None) -> Self:
+        """With its constraints in a folder's order, since dimod loads saved ones in any order."""
+        if not digests or digests == (own := self.constraint_digests()):
+            return self
+        if sorted(digests) != sorted(own):
+            return self  # another model, which its fingerprint shows
+        labels: dict[str, list[Any]] = {}
+        for digest, label in zip(own, self.cqm.constraints, strict=True):
+            labels.setdefault(digest, []).append(label)
+        cqm = copy.deepcopy(self.cqm)
+        reorder_constraints(cqm, [labels[digest].pop(0) for digest in digests])
+        return replace(self, cqm=cqm)
 
     def _numbers(self) -> Iterator[ArrayLike]:
         if isinstance(self.problem, QAP):
@@ -74,18 +90,35 @@ def _scale(problem: QAP | QKP | None, cqm: dimod.ConstrainedQuadraticModel) -> f
     return float(max((abs(term[-1]) for term in biases), default=0))
 
 
+def _digest(parts: Iterable[ArrayLike]) -> str:
+    digest = hashlib.sha256()
+    for part in parts:
+        array = np.asarray(part, dtype="<f8") + 0.0  # -0.0 has other bytes than 0.0
+        digest.update(f"{array.size}:".encode() + array.astype("<f8").tobytes())
+    return digest.hexdigest()
+
+
 def _cqm_numbers(cqm: dimod.ConstrainedQuadraticModel) -> Iterator[ArrayLike]:
-    position = {v: k for k, v in enumerate(cqm.variables)}
-
-    def terms(expression: Any) -> Iterator[ArrayLike]:
-        yield expression.offset
-        yield sorted((position[v], bias) for v, bias in expression.iter_linear())
-        pairs = expression.iter_quadratic()
-        yield sorted((*sorted((position[u], position[v])), bias) for u, v, bias in pairs)
-
-    yield [(cqm.lower_bound(v), cqm.upper_bound(v), cqm.vartype(v) is dimod.SPIN) for v in position]
-    yield from terms(cqm.objective)
+    yield [
+        (cqm.lower_bound(v), cqm.upper_bound(v), cqm.vartype(v) is dimod.SPIN)
+        for v in cqm.variables
+    ]
+    yield from _terms(cqm, cqm.objective)
     for constraint in cqm.constraints.values():
-        lhs, sense = constraint.lhs, ("<=", ">=", "==").index(constraint.sense.value)
-        yield sense, constraint.rhs, lhs.weight(), lhs.penalty() == "quadratic"
-        yield from terms(lhs)
+        yield from _constraint_numbers(cqm, constraint)
+
+
+def _constraint_numbers(
+    cqm: dimod.ConstrainedQuadraticModel, constraint: dimod.sym.Comparison
+) -> Iterator[ArrayLike]:
+    lhs, sense = constraint.lhs, ("<=", ">=", "==").index(constraint.sense.value)
+    yield sense, constraint.rhs, lhs.weight(), lhs.penalty() == "quadratic"
+    yield from _terms(cqm, lhs)
+
+
+def _terms(cqm: dimod.ConstrainedQuadraticModel, expression: Any) -> Iterator[ArrayLike]:
+    position = {v: cqm.variables.index(v) for v in expression.variables}
+    yield expression.offset
+    yield sorted((position[v], bias) for v, bias in expression.iter_linear())
+    pairs = expression.iter_quadratic()
+    yield sorted((*sorted((position[u], position[v])), bias) for u, v, bias in pairs)

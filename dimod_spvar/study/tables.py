@@ -15,7 +15,7 @@ FORMULA_STARTS = ("=", "+", "-", "@")
 def write_table(path: Path, rows: Sequence[Row]) -> None:
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(rows[0])
+    writer.writerow(map(_cell, rows[0]))
     writer.writerows(map(_cell, row.values()) for row in rows)
     write_whole(path, text.getvalue().encode())
 

@@ -1,14 +1,12 @@
 """A trial's figure: the best objective against the jobs spent."""
 
-import io
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from dimod_spvar.study.folder import write_whole
-from dimod_spvar.study.plots import COLOURS, MARKERS
+from dimod_spvar.study.drawing import COLOURS, MARKERS, save
 from dimod_spvar.study.ways import PAID, Result
 
 
@@ -34,7 +32,4 @@ def draw(folder: Path, runs: Mapping[str, Sequence[Result]], sign: int, jobs: in
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.ticklabel_format(axis="y", useOffset=False)
     figure.legend(loc="outside right upper", frameon=False)
-    picture = io.BytesIO()
-    figure.savefig(picture, format="png", dpi=100)
-    write_whole(path := folder / "trial.png", picture.getvalue())
-    return path
+    return save(figure, folder / "trial.png")

@@ -3,21 +3,22 @@
 import json
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from importlib.util import find_spec
 from pathlib import Path
 from statistics import stdev
 from typing import Any, cast
 
 import dimod
+from dimod.variables import serialize_variable
 from tqdm import tqdm
 
-from dimod_spvar import MultiPenaltySPVARComposite, suggest_mus
+from dimod_spvar import MultiPenaltySPVARComposite
 from dimod_spvar.model.convert import from_cqm
 from dimod_spvar.model.discrete import discrete
-from dimod_spvar.penalties.encodings import SlackEncodings
 from dimod_spvar.penalties.hamiltonian import Encoded
 from dimod_spvar.problems import QAP, QKP, Instance
+from dimod_spvar.runtime.options import Encodings, Weights, checked, encodings_of, for_model
 from dimod_spvar.runtime.reporting import logger
 from dimod_spvar.runtime.streams import forgiving
 from dimod_spvar.samplers.capabilities import largest_clique_size
@@ -27,6 +28,7 @@ from dimod_spvar.study import grid, ways
 from dimod_spvar.study.experiment import described, plain
 from dimod_spvar.study.folder import read_stored, write_stored
 from dimod_spvar.study.ledger import Ledger
+from dimod_spvar.study.penalties import Penalties, encoding_name
 from dimod_spvar.study.subject import Subject
 from dimod_spvar.study.verdict import standing, verdict
 from dimod_spvar.study.ways import FREE, PAID, WITH_MUS, Result
@@ -47,6 +49,8 @@ def trial(
     seed: int = 0,
     child_parameters: Mapping[str, Any] | None = None,
     progress: bool = False,
+    slack_encoding: Encodings = "binary",
+    penalty_weights: Weights = None,
 ) -> dict[str, Any]:
     """Find out whether a machine helps on a model, and how best to use it.
 
@@ -63,12 +67,14 @@ def trial(
         seed: Gives each run a seed of its own.
         child_parameters: Keywords for every call to the child.
         progress: Show on stderr the cost, and then a bar. The cost is logged in any case.
+        slack_encoding: For the two ways with fixed penalties, as in `sample_cqm`.
+        penalty_weights: For those too. By default they are chosen with the penalties.
 
     Returns:
         `ways`, `verdict` and the other keys of the command's JSON, which docs/trial.md lists.
     """
-    planned = Trial(problem, child, out, jobs, repeats, max_variables, seed, child_parameters)
-    return planned.run(progress)
+    numbers, penalties = (jobs, repeats, max_variables, seed), (slack_encoding, penalty_weights)
+    return Trial(problem, child, out, *numbers, child_parameters, *penalties).run(progress)
 
 
 class Trial:
@@ -84,6 +90,8 @@ class Trial:
         max_variables: int | None,
         seed: int,
         child_parameters: Mapping[str, Any] | None,
+        slack_encoding: Encodings,
+        penalty_weights: Weights,
     ) -> None:
         MultiPenaltySPVARComposite(child)  # refuses what is no sampler
         if not callable(getattr(child, "sample", None)):
@@ -101,7 +109,9 @@ class Trial:
         if max_variables is not None:
             max_variables = grid.whole("max_variables", max_variables, 1)
         self._max_variables = max_variables or largest_clique_size(child)
-        self._subject = Subject.of(problem)
+        stored = self._read_folder()
+        self._subject = Subject.of(problem).in_order(stored.get("constraints"))
+        self._encoding = slack_encoding
         settings = {
             "model": self._subject.fingerprint(),
             "jobs": self._jobs,
@@ -109,10 +119,22 @@ class Trial:
             "max_variables": self._max_variables,
             "child": list(described(child)),
             "child_parameters": given,
+            "slack_encoding": encoding_name(self._subject, slack_encoding),
         }
         self._settings = json.loads(json.dumps(settings, default=plain))
-        self._stored = self._check_folder()
+        for name, value in self._settings.items():
+            if stored and stored.get(name) != value:
+                raise ValueError(
+                    f"{self._folder} holds a trial that differs in {name}; repeat its settings, or "
+                    "choose another folder"
+                )
+        stored = stored if stored.get("mus") else {}  # with no penalties, weights had no effect
+        self._penalties = Penalties(self._subject, penalty_weights, self._folder, stored)
         self._why_no_mus, self._num_bits = self._plan_penalties()
+
+    @property
+    def weights(self) -> dict[Hashable, float] | None:
+        return self._penalties.weights
 
     def cost(self) -> str:
         """The most that `run` will spend."""
@@ -130,36 +152,32 @@ class Trial:
         if progress:
             print(cost, file=forgiving(sys.stderr), flush=True)
         (self._folder / "runs").mkdir(parents=True, exist_ok=True)
-        mus = self._stored.get("mus") or []
-        if not mus and self._why_no_mus is None:
-            mus = suggest_mus(self._subject.cqm, seed=self._seed)
-        write_stored(self._folder / SETTINGS, {**self._settings, "mus": mus})
+        mus = []
+        if self._why_no_mus is None:
+            mus = self._penalties.settle("auto", slack_encoding=self._encoding, seed=self._seed)
+        chosen = {"mus": mus, "constraints": self._subject.constraint_digests()}
+        write_stored(self._folder / SETTINGS, self._settings | chosen | self._penalties.to_json())
         missing, file = self._missing(), forgiving(sys.stderr)
         for way, repeat in tqdm(missing, unit="run", disable=not (progress and missing), file=file):
             write_stored(self._path(way, repeat), self._make(way, repeat, mus))
         return self._report(mus)
 
-    def _check_folder(self) -> dict[str, Any]:
+    def _read_folder(self) -> dict[str, Any]:
         if self._folder.exists() and not self._folder.is_dir():
             raise ValueError(f"{self._folder} is a file; a trial needs a folder")
         if (stored := read_stored(self._folder / SETTINGS)) is None:
             if any((self._folder / name).exists() for name in (SETTINGS, "jobs", "study.json")):
                 raise ValueError(f"{self._folder} holds something else; choose another folder")
             return {}
-        for name, value in self._settings.items():
-            if stored.get(name) != value:
-                raise ValueError(
-                    f"{self._folder} holds a trial that differs in {name}; repeat its settings, or "
-                    "choose another folder"
-                )
-        return stored
+        return {"slack_encoding": "binary", "chosen_mus": stored.get("mus")} | stored  # format 1
 
     def _plan_penalties(self) -> tuple[str | None, int]:
         """Why the ways with a fixed penalty can't be run, if so; and about the most bits sent."""
         model, size = from_cqm(self._subject.cqm), self._max_variables or self._child.size
+        options = checked({"slack_encoding": self._encoding}, published=True)
+        encodings = encodings_of(for_model(options, model.constraint_labels), "binary")
         try:
-            self._discrete = discrete(model)
-            bits = Encoded.build(self._discrete, SlackEncodings("binary"), None).layout.size
+            bits = Encoded.build(discrete(model), encodings, None).layout.size
         except ValueError as error:
             return str(error).split(";")[0], size or model.problem.size
         if size is not None and bits > size:
@@ -193,7 +211,10 @@ class Trial:
         return Ledger(child.sampler, folder, self._jobs, self._run_seed(way, repeat), child.given)
 
     def _make(self, way: str, repeat: int, mus: list[float]) -> Result:
-        options = {"seed": self._run_seed(way, repeat), "max_variables": self._max_variables}
+        options: dict[str, Any] = {"seed": self._run_seed(way, repeat)}
+        options["max_variables"] = self._max_variables
+        if way in WITH_MUS:
+            options |= {"slack_encoding": self._encoding, "penalty_weights": self.weights}
         stand_in = ways.StandIn(self._child.size, int(way == "random bits"))
         child = self._ledger(way, repeat) if way in PAID else stand_in
         return ways.make(self._subject.cqm, child, options | ways.options_of(way, self._jobs, mus))
@@ -208,6 +229,7 @@ class Trial:
             "version": 1,
             "maximize": self._subject.sign < 0,
             "mus": mus,
+            "penalty_weights": [[_as_json(k), x] for k, x in (self.weights or {}).items()],
             "ways": [self._row(way, each) for way, each in runs.items()],
             "total_jobs": sum(run["jobs"] for each in runs.values() for run in each),
             "machine_helped": {"helped": True, "nothing": False, "unclear": None}[kind],
@@ -235,3 +257,7 @@ class Trial:
             "proven": any(run["is_optimal"] for run in runs),
             "skipped": None if runs else self._why_no_mus,
         }
+
+
+def _as_json(label: Hashable) -> Any:
+    return json.loads(json.dumps(serialize_variable(label), default=str))

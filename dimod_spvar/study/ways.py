@@ -9,6 +9,7 @@ import numpy as np
 
 from dimod_spvar import MultiPenaltySPVARComposite
 from dimod_spvar.composites.penalties import GOOD
+from dimod_spvar.study.penalties import without_repeated_warnings
 
 PAID = ("alone", "published", "unassisted", "assisted")
 FREE = ("random bits", "no machine")
@@ -63,8 +64,9 @@ def options_of(way: str, jobs: int, mus: list[float]) -> dict[str, Any]:
 
 
 def make(cqm: dimod.ConstrainedQuadraticModel, child: Any, options: dict[str, Any]) -> Result:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "no sample is feasible")  # that is a result here
+    with without_repeated_warnings():
+        if isinstance(child, StandIn):  # for "no machine" it is meant to return nothing
+            warnings.filterwarnings("ignore", "the child returned a SampleSet with no rows")
         result = MultiPenaltySPVARComposite(child).sample_cqm(cqm, **options)
     if not len(result):
         raise ValueError("the child returned no sample, so the run cannot be scored")

@@ -1,3 +1,5 @@
+import sys
+
 import dimod
 import pytest
 
@@ -76,3 +78,14 @@ def test_the_cure_is_given_in_flags_and_the_chosen_weights_are_shown(command, mo
     run = command("solve", model, "--mus", "auto", "--seed", 1)
     assert run.code == 0 and "warning" not in run.err
     assert "for cap_a" in run.out.partition("Weights:")[2]
+
+
+@pytest.mark.parametrize(
+    "flags", ["study --mus 3 --num-reads 1 --repeats 1", "trial --jobs 2 --json"]
+)
+def test_a_study_and_a_trial_take_them_too(command, model, spy, tmp_path, monkeypatch, flags):
+    monkeypatch.setattr("dimod_spvar.study.trials.FREE_REPEATS", 1)
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    run = command(*flags.split(), model, *FLAGS, "--out", tmp_path / "out")
+    assert was_sent(spy, model, run.answer["mus"][2] if "trial" in flags else 3)
+    assert "trial" in flags or "weights: 2 for one[1]; 0.5 for cap_b; 0.0001 for cap_a" in run.out

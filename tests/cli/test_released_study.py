@@ -1,6 +1,8 @@
 import shutil
 from pathlib import Path
 
+from tests.study.test_released import has_the_columns_of
+
 SAVED = Path(__file__).with_name("released_study")
 
 
@@ -13,4 +15,4 @@ def test_a_study_of_the_first_release_opens_and_gives_its_tables(command, tmp_pa
     assert command("study", tmp_path / "plant.dat", *flags).code == 0
     # The tables hold each run's seconds, which a repeat of the runs would not give again.
     for table in tables:
-        assert (tmp_path / table).read_text() == (SAVED / table).read_text()
+        assert has_the_columns_of(SAVED / table, tmp_path / table)

@@ -50,7 +50,12 @@ def test_six_rows_and_the_plots(capsys):
     assert [row["fs_ratio"] for row in rows[:4]] == ["0", "0", "1", "1"]
     assert [float(row["reference_value"]) for row in rows] == [best] * 6
     assert all(float(row["approx_ratio"]) >= 1 for row in rows[2:])
-    assert {path.stem for path in Path("out").glob("*.png")} == {"metrics", "naive-mu", "states"}
+    assert {path.stem for path in Path("out").glob("*.png")} == {
+        "metrics",
+        "budget",
+        "naive-mu",
+        "states",
+    }
     assert capsys.readouterr().err.startswith("18 of 18 runs to make, with at most 36 child calls")
 
 
@@ -128,3 +133,22 @@ def test_its_parser_imports_nothing_heavy():
     code = "import sys, dimod_spvar.cli.study; print({'numpy', 'matplotlib'} & set(sys.modules))"
     root = Path(__file__).parents[2]
     assert subprocess.check_output([sys.executable, "-c", code], cwd=root).strip() == b"set()"
+
+
+def test_several_files_get_a_folder_each_and_a_table_across(capsys):
+    pytest.importorskip("matplotlib")
+    Path("model.lp").write_text(LP)
+    Path("best.csv").write_text("instance,best\nmodel,8\nplant.dat,1000\n")
+    flags = "--mus", "10", "--num-reads", "1", "--repeats", "1", "--references", "best.csv"
+    assert study("model.lp", *flags, "--reference", "1") == 2
+    assert study("model.lp", *flags) == 0
+    with open("out/instances.csv", newline="", encoding="utf-8") as file:
+        (across,) = csv.DictReader(file)
+    for name, value in ("model.lp", "8"), ("plant.dat", "1000"):
+        with open(f"out/{name}/summary.csv", newline="", encoding="utf-8") as file:
+            (own,) = csv.DictReader(file)
+        assert (own["reference_value"], own["gap"]) == (value, across[f"gap: {name}"])
+    assert Path("out/instances.png").exists()
+    capsys.readouterr()
+    assert study(*flags, "--dry-run") == 0
+    assert capsys.readouterr().out == "at most 0 child calls\n"

@@ -79,11 +79,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     ("change", "named"),
     [
         ({"problem": random_qkp(12, seed=2)}, "model"),
-        ({"mus": [1, 11]}, "mus"),
-        ({"subset_sizes": 1}, "subsets"),
-        ({"num_reads": [1, 4]}, "num_reads"),
-        ({"repeats": 3}, "repeats"),
-        ({"slack_encoding": "unary"}, "slack_encoding"),
+        ({"penalty_weights": {"capacity": 2}}, "penalty_weights"),
         ({"seed": 1}, "seed"),
         ({"child": Spy(dimod.RandomSampler())}, "child"),
         ({"child_parameters": {"num_sweeps": 21}}, "child_parameters"),
@@ -117,8 +113,8 @@ def test_a_cqm_is_known_by_its_numbers(tmp_path):
 @pytest.mark.parametrize("name", ["study.json", "runs/0000-000.json"])
 def test_a_later_format_is_refused(tmp_path, name):
     study(tmp_path).run()
-    (tmp_path / name).write_text('{"version": 2}')
-    with pytest.raises(ValueError, match="format version 2"):
+    (tmp_path / name).write_text('{"version": 3}')
+    with pytest.raises(ValueError, match="format version 3"):
         study(tmp_path).run()
 
 
@@ -130,10 +126,27 @@ def test_someone_elses_files_are_not_overwritten(tmp_path):
         study(tmp_path / "summary.csv")
 
 
-def test_a_child_that_returns_nothing_finishes_no_run(tmp_path):
+class Fading(dimod.RandomSampler):
+    """Returns one read for each of its first calls, and then none."""
+
+    def __init__(self, calls):
+        super().__init__()
+        self.calls = calls
+
+    def sample(self, bqm, **_):
+        self.calls -= 1
+        return super().sample(bqm, num_reads=1).truncate(int(self.calls >= 0))
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize(("calls", "mus", "reads"), [(0, [1], 1), (1, [1], 3), (1, [1, 10], 1)])
+def test_a_run_that_the_child_left_unanswered_is_not_finished(tmp_path, calls, mus, reads):
+    options = {"mus": mus, "subset_sizes": len(mus), "num_reads": reads, "child_parameters": None}
     with pytest.raises(ValueError, match="returned no sample"):
-        study(tmp_path, dimod.NullSampler(), child_parameters=None).run()
+        study(tmp_path, Fading(calls), **options).run()
     assert not list((tmp_path / "runs").iterdir())
+    (kept,) = (tmp_path / "unfinished").iterdir()
+    assert len(json.loads(kept.read_text())["samples"]) == calls
 
 
 def test_version_1_is_read_as_documented(tmp_path):

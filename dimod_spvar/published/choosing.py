@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dimod_spvar.model.arrays import Floats, Ints, sums
+from dimod_spvar.model.arrays import Floats, Ints, csr
 from dimod_spvar.published.probe import Probe
 
 # The weights take so many steps, and are then the mean of the last ones.
@@ -53,10 +53,14 @@ def choose(probe: Probe, weights: Floats | None, has_ended: Callable[[], bool]) 
 
 def _adapted(probe: Probe, family: Ints, has_ended: Callable[[], bool]) -> Floats:
     """A factor on each balanced constraint, which is the same throughout a family."""
-    logs = [np.full(family.max() + 1, math.log(probe.guess))]
+    sizes = np.bincount(family)
+    members = csr(1 / sizes[family], np.arange(len(family)), family, (len(family), len(sizes)))
+    logs = [np.full(len(sizes), math.log(probe.guess))]
     while len(logs) <= STEPS and not has_ended():
-        counts = sums(family, probe.broken(np.exp(logs[-1])[family]), len(logs[-1]))
-        blame = np.sqrt(counts / max(1, counts.max()))
+        shares = probe.broken(np.exp(logs[-1])[family]) @ members  # of each family, in each read
+        # Half is for being broken at all, and half for how badly, beside the other families.
+        severity = shares.mean(axis=0) / (shares.mean(axis=0).max() or 1)
+        blame = np.sqrt((shares > 0).mean(axis=0)) * (1 + np.sqrt(severity)) / 2
         step = blame * math.log(RAISE) + (1 - blame) * math.log(LOWER)
         logs.append(logs[-1] + step / math.sqrt(len(logs)))
     return np.exp(np.mean(logs[-AVERAGED:], axis=0))[family]

@@ -25,8 +25,9 @@ PART_COUPLINGS, PART_BITS = 60_000, 1500
 READS, SWEEP_WORK, SWEEPS = 6, 2e6, (30, 300)
 # The moves of the compound annealer.
 MOVES = 10_000
-# A soft constraint is broken if its slack hides this share of the objective's largest coefficient.
-HIDDEN = 0.1
+# A soft constraint is broken if its slack hides some of its cost. For simulated annealing, which a
+# stiff penalty would freeze, that is this share of what its mean coefficient costs.
+HIDDEN, HIDDEN_FROM_ANNEALING = 0.03, 0.5
 
 load_kernels = CompoundAnnealingSampler._load_kernels
 
@@ -64,8 +65,8 @@ class Probe:
         fields = objective.linear + objective.coupled(self._bits)
         self.guess = float(np.abs(fields).max(initial=0)) / whole.scale or 1.0
 
-    def broken(self, factors: Floats) -> Floats:
-        """The share of simulated annealing's reads that break each constraint."""
+    def broken(self, factors: Floats) -> Bools:
+        """For each read of simulated annealing, the constraints that it breaks."""
         blend, rows = self._blend(factors), self._problem.constraints
         bqm = blend.bqm(1)
         reads = SimulatedAnnealingSampler().sample(
@@ -75,12 +76,11 @@ class Probe:
             beta_range=blend.temperatures.fitted(1),
             seed=int(self._rng.integers(SEED_LIMIT)),
         )
-        bits, shares = reads.record.sample[:, np.argsort(reads.variables)], np.zeros(len(factors))
-        violated = rows.violations(self._encoded.decode(bits)) > 0
-        shares[rows.index] = (violated & (rows.hard | self._hides_costs(bits)[:, None])).mean(
-            axis=0
-        )
-        return shares
+        bits = reads.record.sample[:, np.argsort(reads.variables)]
+        counts = rows.hard | (self._hidden(bits) > HIDDEN_FROM_ANNEALING)[:, None]
+        broken = np.zeros((len(bits), len(factors)), dtype=bool)
+        broken[:, rows.index] = counts & (rows.violations(self._encoded.decode(bits)) > 0)
+        return broken
 
     def holds(self, factors: Floats) -> bool:
         """If it does, the state that was found is the next anneal's start."""
@@ -93,16 +93,17 @@ class Probe:
         )
         bits = np.stack([self._bits, read.record.sample[0]])
         before, after = self._problem.evaluate(self._encoded.decode(bits))[1]
-        if holds := bool(after <= before and not self._hides_costs(bits[1:])[0]):
+        if holds := bool(after <= before and self._hidden(bits[1:])[0] <= HIDDEN):
             self._bits = bits[1]
         return holds
 
-    def _hides_costs(self, bits: Ints) -> Bools:
-        encoded = self._encoded
-        if encoded.layout.rows.hard.all():
-            return np.zeros(len(bits), dtype=bool)
+    def _hidden(self, bits: Ints) -> Floats:
+        encoded, rows = self._encoded, self._encoded.layout.rows
+        if rows.hard.all():
+            return np.zeros(len(bits))
         honest = encoded.objective.energies(encoded.encode(encoded.decode(bits)))
-        return honest - encoded.objective.energies(bits) > HIDDEN * encoded.scale
+        costs = rows.weight * rows.units() ** (1 + rows.squared)
+        return (honest - encoded.objective.energies(bits)) / costs[~rows.hard].max()
 
     def _blend(self, factors: Floats) -> Blend:
         hamiltonian = self._encoded.hamiltonian([self._relative], factors * self._own_balancing)

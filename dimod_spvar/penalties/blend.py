@@ -5,8 +5,12 @@ from functools import cached_property
 import dimod
 from scipy import sparse
 
+from dimod_spvar.model.arrays import Floats
 from dimod_spvar.model.quadratic import Quadratic
 from dimod_spvar.penalties.temperatures import Temperatures
+
+# A work matrix of more bits, at 400 MB, is not kept while the child works.
+MAX_KEPT_BITS = 7000
 
 
 class Blend:
@@ -14,11 +18,7 @@ class Blend:
 
     def __init__(self, objective: Quadratic, scale: float, penalty: Quadratic) -> None:
         self.objective, self.scale, self.penalty = objective, scale, penalty
-        if objective.is_stored_dense and not penalty.is_stored_dense:
-            self._entries = penalty.couplings.tocoo()
-            # dimod adds the two triangles, so each holds half.
-            self._matrix = objective.couplings * (0.5 / scale)
-            self._underneath = self._matrix[self._entries.row, self._entries.col]
+        self._matrix: Floats | None = None
 
     def bqm(self, mu: float) -> dimod.BinaryQuadraticModel:
         """The BQM over the bits 0, 1, 2, ..."""
@@ -41,9 +41,13 @@ class Blend:
         objective, penalty = self.objective, self.penalty
         bqm = dimod.BinaryQuadraticModel(objective.size, dimod.BINARY)
         if not penalty.is_stored_dense:
-            entries = self._entries
-            self._matrix[entries.row, entries.col] = self._underneath + mu / 2 * entries.data
-            bqm.add_quadratic_from_dense(self._matrix)
+            half = 0.5 / self.scale  # dimod adds the two triangles
+            matrix = objective.couplings * half if self._matrix is None else self._matrix
+            entries = penalty.couplings.tocoo()
+            places = entries.row, entries.col
+            matrix[places] = objective.couplings[places] * half + mu / 2 * entries.data
+            bqm.add_quadratic_from_dense(matrix)
+            self._matrix = matrix if objective.size <= MAX_KEPT_BITS else None
             return bqm
         bqm.add_quadratic_from_dense(penalty.couplings)  # it is too large to copy
         bqm.scale(mu / 2)

@@ -12,8 +12,8 @@ from dimod_spvar.model.quadratic import Quadratic
 NEGLIGIBLE = 1e-10
 # A fitted anneal begins at this share of the largest coefficient, and ends at these shares of a
 # modest one: of the penalty's, and of the objective's, where small differences still count.
-HOT = 0.1
-COLD_PENALTY, COLD_OBJECTIVE = 1 / 10, 1 / 15
+HOT = 0.12
+COLD_PENALTY, COLD_OBJECTIVE = 1 / 40, 1 / 15
 
 
 class _Profile(NamedTuple):

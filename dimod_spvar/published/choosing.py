@@ -20,6 +20,8 @@ STEPS, AVERAGED = 16, 6
 # The first step multiplies the most broken family by RAISE, and one that held by LOWER.
 # Step k takes those to the power 1 / √k.
 RAISE, LOWER = 4.5, 0.47
+# No family falls further than this below the highest. A longer anneal would find how to break it.
+SPREAD = 50
 # The search for a bracket goes by this factor, and ends within the next, or after so many anneals.
 WIDENING, PRECISION, MAX_ANNEALS = 8.0, 1.35, 14
 
@@ -54,15 +56,17 @@ def choose(probe: Probe, weights: Floats | None, has_ended: Callable[[], bool]) 
 def _adapted(probe: Probe, family: Ints, has_ended: Callable[[], bool]) -> Floats:
     """A factor on each balanced constraint, which is the same throughout a family."""
     sizes = np.bincount(family)
-    members = csr(1 / sizes[family], np.arange(len(family)), family, (len(family), len(sizes)))
+    # A plain count would starve a family of one, and a share would starve one of hundreds.
+    members = csr(sizes[family] ** -0.5, np.arange(len(family)), family, (len(family), len(sizes)))
     logs = [np.full(len(sizes), math.log(probe.guess))]
     while len(logs) <= STEPS and not has_ended():
-        shares = probe.broken(np.exp(logs[-1])[family]) @ members  # of each family, in each read
+        counts = probe.broken(np.exp(logs[-1])[family]) @ members  # of each family, in each read
         # Half is for being broken at all, and half for how badly, beside the other families.
-        severity = shares.mean(axis=0) / (shares.mean(axis=0).max() or 1)
-        blame = np.sqrt((shares > 0).mean(axis=0)) * (1 + np.sqrt(severity)) / 2
+        severity = counts.mean(axis=0) / (counts.mean(axis=0).max() or 1)
+        blame = np.sqrt((counts > 0).mean(axis=0)) * (1 + np.sqrt(severity)) / 2
         step = blame * math.log(RAISE) + (1 - blame) * math.log(LOWER)
-        logs.append(logs[-1] + step / math.sqrt(len(logs)))
+        moved = logs[-1] + step / math.sqrt(len(logs))
+        logs.append(np.maximum(moved, moved.max() - math.log(SPREAD)))
     return np.exp(np.mean(logs[-AVERAGED:], axis=0))[family]
 
 

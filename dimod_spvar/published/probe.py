@@ -21,6 +21,8 @@ from dimod_spvar.samplers.compound.sampler import CompoundAnnealingSampler
 
 # A larger model is annealed in a part of about so many couplings, and at most so many bits.
 PART_COUPLINGS, PART_BITS = 60_000, 1500
+# A part that would have this share of the model saves too little.
+NEARLY_WHOLE = 0.7
 # Simulated annealing makes so many reads. Their sweeps visit about so many couplings, in a range.
 READS, SWEEP_WORK, SWEEPS = 6, 2e6, (30, 300)
 # The moves of the compound annealer.
@@ -121,7 +123,7 @@ def _near(
     layout = whole.layout
     couplings = min(layout.couplings().sum() + whole.objective.num_couplings, layout.size**2 / 2)
     share = min(PART_BITS / layout.size, math.sqrt(PART_COUPLINGS / max(couplings, 1)))
-    if share >= 1:
+    if share >= NEARLY_WHOLE:
         return None
     rows = problem.constraints
     row, u, v, _ = rows.products

@@ -92,6 +92,14 @@ def test_temperatures_are_fitted_to_a_weighted_model():
     assert hot < fitted_hot < fitted_cold < cold
 
 
+def test_fitted_temperatures_end_cold_enough_for_a_model_with_no_objective():
+    x = np.array([[dimod.Binary((node, colour)) for colour in range(12)] for node in range(30)])
+    clashes = [x[k, colour] * x[k - 1, colour] == 0 for k in range(30) for colour in range(12)]
+    cqm = make_cqm(dimod.QM(), *(row.sum() == 1 for row in x), *clashes)
+    options = AUTO | {"mus": [1], "keep_infeasible": True}
+    assert MultiPenaltySPVARComposite().sample_cqm(cqm, **options).record.is_feasible.all()
+
+
 @pytest.mark.filterwarnings("ignore:no sample is feasible")
 @pytest.mark.parametrize(
     ("cqm", "words"),

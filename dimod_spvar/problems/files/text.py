@@ -11,7 +11,7 @@ import charset_normalizer
 
 from dimod_spvar.problems.files.packing import SMALL, StrPath, read_bytes
 
-_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp932", "latin_1"]
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "latin_1"]
 _CURE = "if that is wrong, give its encoding or save it as UTF-8"
 _PACKED = (b"\x1f\x8b", b"PK\x03\x04", b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf")
 _CONTROL = [*map(chr, range(0x09)), *map(chr, range(0x0E, 0x1A))]
@@ -116,8 +116,11 @@ def _is_nearly_blank(data: bytes) -> bool:
 
 def _detected(data: bytes, notes: list[str]) -> str:
     """The library ranks readings by their likeness to prose, so it is told to refuse none."""
+    # Kana and the common kanji begin with a byte that Latin-1 text lacks. With none, "é" and the
+    # letter after it would often pass for a rare kanji.
+    encodings = _ENCODINGS + ["cp932"] * bool(re.search(rb"[\x81-\x9f]", data))
     readings = charset_normalizer.from_bytes(
-        data, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False
+        data, cp_isolation=encodings, threshold=math.inf, preemptive_behaviour=False
     )
     # No other text is UTF-8 by chance, but most bytes pass for one long Chinese word in UTF-16.
     for reading in sorted(readings, key=lambda each: each.encoding != "utf_8"):

@@ -86,6 +86,9 @@ def assert_is_named(instance, row, column):
         ("データ", "ポンプ_ゾーン", "cp932"),
         ("größe", "Köln", "latin-1"),
         ("coût", "café", "latin-1"),
+        ("débit", "x", "latin-1"),  # These are valid cp932 too.
+        ("período", "año", "latin-1"),
+        ("kök", "länge", "latin-1"),
         ("créé", "größe", "utf-8"),  # Read as cp932, these are more like prose.
         ("créé", "größe", "utf-16-le"),
         ("予算", "りんご", "utf-16-be"),
@@ -117,10 +120,10 @@ def test_a_comment_in_any_code_page_does_no_harm(comment, encoding, end, tmp_pat
 
 
 def test_a_tie_between_encodings_draws_a_warning(tmp_path):
-    path = write(tmp_path / "a.lp", named("größe", "Köln", 500).encode("latin-1"))
+    path = write(tmp_path / "a.lp", named("größe", "Šárka", 500).encode("cp1252"))
     with pytest.warns(UserWarning, match="not UTF-8.*give its encoding"):
         read(path)
-    assert_is_named(read(path, encoding="latin-1"), "größe", "Köln")
+    assert_is_named(read(path, encoding="cp1252"), "größe", "Šárka")
 
 
 @pytest.mark.parametrize(

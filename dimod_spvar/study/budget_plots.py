@@ -73,10 +73,8 @@ def draw_instances(folder: Path, setting: Row, by_name: Mapping[str, Row]) -> Pa
     axes.set_xlim(-0.6, len(rows) - 0.4)
     axes.grid(alpha=0.25)
     _gap_axis(axes)
-    thresholds = f"thresholds {setting['fixing_threshold']:g} and {setting['elite_threshold']:g}"
     about = drawing.variant(setting), drawing.subset(setting), f"N_p = {setting['num_reads']}"
-    title = f"The setting with the least mean gap: {drawing.joined(*about, thresholds)}"
-    figure.suptitle(textwrap.fill(f"{title}; 95% intervals", int(10 * width)))
+    figure.suptitle(f"{'; '.join(filter(None, about))}\nwith 95% intervals (hollow: from one run)")
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
     return drawing.save(figure, folder / "instances.png")
 

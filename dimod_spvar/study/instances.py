@@ -48,8 +48,9 @@ def compare_instances(
     if find_spec("matplotlib") is not None:
         from dimod_spvar.study.budget_plots import draw_instances
 
-        best = min(range(len(rows)), key=lambda k: rows[k]["gap"])
-        draw_instances(folder, rows[best], groups[best])
+        # To pick the setting by its gap would flatter fixing.
+        largest = max(range(len(rows)), key=lambda k: rows[k]["total_reads"])
+        draw_instances(folder, rows[largest], groups[largest])
     return rows
 
 

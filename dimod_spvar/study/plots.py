@@ -81,8 +81,8 @@ def _figures(
     name = rows[0]["instance"][:40]
     about = f"{rows[0]['repeats']} runs a point, with 95% intervals (hollow: from one run)"
     if "best found" in (rows[0]["reference_value_source"], rows[0]["reference_solution_source"]):
-        part = "reference" if rows[0]["reference_value_source"] == "best found" else "solution"
-        about += f"; the {part} compared with is the best found"
+        part = "objective" if rows[0]["reference_value_source"] == "best found" else "solution"
+        about += f"; compared with the best {part} found"
 
     for swept in groups(rows, variant).values():
         own = [row for row in swept if _is_published(row)]
@@ -168,10 +168,14 @@ def _panels(title: str, columns: Sequence[Column], metrics: Labels, x: str) -> F
             _panel(axes, lines, metric, x)
             axes.tick_params(labelbottom=panels is grid[-1])
         panels[0].set_ylabel(label, fontsize=9)
+        ys = np.concatenate([line.get_ydata() for axes in panels for line in axes.lines])
         if metric.startswith("fs_"):
             panels[0].set_ylim(-0.08, 1.08)
-        if not any(np.isfinite(line.get_ydata()).any() for a in panels for line in a.lines):
+        elif not len(ys := ys[np.isfinite(ys)]):
             panels[0].set_yticks([])
+        elif span := np.ptp(ys):  # The interval of two runs can be so wide that it flattens all.
+            low, high = panels[0].get_ylim()
+            panels[0].set_ylim(max(low, ys.min() - span), min(high, ys.max() + span))
     for legend, top, bottom, (heading, _) in zip(legends, grid[0], grid[-1], columns, strict=True):
         bottom.set_xlabel(X_LABELS[x])
         legend.set_axis_off()

@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from dimod_spvar.cli.answer import Answer
 from dimod_spvar.cli.console import printable
+from dimod_spvar.study.drawing import as_text
 
 Rounds = Sequence[Mapping[str, Any]]
 
@@ -44,7 +45,7 @@ def draw(answer: Answer, rounds: Rounds) -> Figure:
     free.yaxis.set_major_locator(MaxNLocator(5, integer=True))
     for axes in best, penalty, free:
         axes.grid(alpha=0.3)
-    figure.suptitle(printable(Path(answer["file"]).name), parse_math=False, usetex=False)
+    as_text(figure.suptitle(printable(Path(answer["file"]).name)))
     figure.align_ylabels()
     return figure
 

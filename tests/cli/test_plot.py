@@ -24,9 +24,10 @@ def test_the_panels_show_the_rounds_in_the_files_sign():
     assert list(free.lines[0].get_ydata()) == [9, 4, 9]
 
 
+@pytest.mark.filterwarnings("error:Glyph")
 @pytest.mark.parametrize("rounds", [[], [{"best": None, "mus": [], "num_free": 0}]])
 def test_a_name_stays_text_and_an_empty_panel_says_why(rounds):
-    name = r"$\nosuchsymbol{$ _1.lp"  # As mathtext, this would raise.
+    name = r"$\nosuchsymbol{$ _ⓐ.lp"  # As mathtext, this would raise. The default font has no ⓐ.
     figure = draw(ANSWER | {"file": name}, rounds)
     figure.savefig(io.BytesIO(), format="svg")
     assert figure.get_suptitle() == name

@@ -100,6 +100,8 @@ class Study:
         reads = grid.counts("num_reads", num_reads)
         relatives = grid.positives("relative_penalty", relative_penalty, below=1)
         thresholds = grid.threshold_pairs(fixing_threshold, elite_threshold)
+        if isinstance(mus, Mapping):
+            raise TypeError("mus must be a list; for a factor by constraint, give penalty_weights")
         is_auto = isinstance(mus, str) and mus == "auto"
         self._has_baseline = flag("baseline", baseline)
 

@@ -110,6 +110,7 @@ def test_an_encoding_by_constraint_is_a_setting_of_its_own(tmp_path):
         ({"elite_threshold": []}, "elite_threshold must not be empty"),
         ({"penalty_weights": {"weight": 2}}, "names 'weight'"),
         ({"slack_encoding": {"weight": "unary"}}, "names 'weight'"),
+        ({"mus": {1: 5}}, "give penalty_weights"),
         ({"baseline": "yes"}, "baseline must be"),
     ],
 )

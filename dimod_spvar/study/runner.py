@@ -97,6 +97,8 @@ class Runner:
     def _without_fixing(self, setting: Setting, repeat: int) -> Run:
         """The re-solve's reads, at the re-solve's μ, on the whole model."""
         published = self.folder.finished(setting.published, repeat)
+        if not published.fixed_bits:  # a model of no bits is never sent
+            return published
         run, _ = self._start(setting, repeat, [published.answer(self.subject.scale).mu], False)
         samples = [sample._replace(stage=RESOLVE) for sample in run.samples]
         return replace(run, fixed_bits="-" * len(run.fixed_bits), samples=samples)

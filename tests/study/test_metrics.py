@@ -73,3 +73,9 @@ def test_instances_are_matched_by_the_ranks_of_their_penalties(tmp_path, monkeyp
     assert len((tmp_path / "instances.csv").read_text().splitlines()) == 7
     with pytest.raises(ValueError, match="a folder of its own"):
         compare_instances({"a": qkp, "b": qkp}, tmp_path)
+
+
+def test_a_model_of_no_bits_has_a_baseline_with_no_call(tmp_path):
+    options = {"mus": [1], "num_reads": 2, "repeats": 1, "baseline": True, "fixing_threshold": 0.7}
+    rows = Study(dimod.CQM(), Spy(fail_at=0), tmp_path, **options).run()
+    assert [row["gain"] for row in rows] == [0, 0]

@@ -178,3 +178,17 @@ def test_a_file_that_another_program_has_open_is_named_and_costs_no_run(tmp_path
             study(tmp_path).run()
     assert caught.value.filename == str(tmp_path / name) and not list(tmp_path.glob(".*"))
     assert study(tmp_path, child := Spy()).run() == expected and not child.keywords
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_an_answered_resolve_does_not_finish_a_run_with_half_a_pool(tmp_path):
+    class Choosy(Spy):
+        def sample(self, bqm, **keywords):
+            answer = super().sample(bqm, **keywords)
+            return answer if bqm == self.bqms[0] else answer.truncate(0)
+
+    with pytest.raises(ValueError, match="returned no sample"):
+        study(tmp_path, Choosy(), subset_sizes=2, num_reads=1).run()
+    (kept,) = (tmp_path / "unfinished").iterdir()
+    assert {sample["stage"] for sample in json.loads(kept.read_text())["samples"]} == {0, 1}
+    assert not list((tmp_path / "runs").iterdir())

@@ -19,12 +19,14 @@ from pathlib import Path
 
 from benchmarks.generated import facility_location, job_shop, lot_sizing, staff_rota
 from dimod_spvar import MultiPenaltySPVARComposite
-from dimod_spvar.search.warm_up import every_loader, warm_up
+from dimod_spvar.runtime.warm_up import warm_up
+from dimod_spvar.search.job import every_loader
 
 ROOT = Path(__file__).parents[1]
 SEEDS = range(3)
 COMPILE = """
-from dimod_spvar.search.warm_up import every_loader, warm_up
+from dimod_spvar.runtime.warm_up import warm_up
+from dimod_spvar.search.job import every_loader
 print(warm_up(every_loader(), num_cores={}))
 """
 solve = MultiPenaltySPVARComposite().sample_cqm

@@ -6,7 +6,6 @@ SOLVE = """
 import sys
 for name in {missing!r}:
     sys.modules[name] = None
-{setting}
 import neal, dimod_spvar
 from dimod_spvar.problems import random_qap
 sampler = dimod_spvar.MultiPenaltySPVARComposite(neal.SimulatedAnnealingSampler())
@@ -16,8 +15,8 @@ print(result.first.is_feasible)
 OPTIONAL = ["amplify", "dask", "distributed", "matplotlib", "openjij", "dwave.system", "ortools"]
 
 
-def solve(missing, options, setting="", **process):
-    program = SOLVE.format(missing=missing, options=options, setting=setting)
+def solve(missing, options, **process):
+    program = SOLVE.format(missing=missing, options=options)
     command = [sys.executable, "-c", program]
     return subprocess.run(command, check=True, capture_output=True, text=True, **process).stdout
 
@@ -32,6 +31,4 @@ def test_the_published_algorithm_never_loads_numba():
 
 def test_solves_with_compiling_switched_off():
     settings = os.environ | {"NUMBA_DISABLE_JIT": "1", "PYTHONWARNINGS": "error::RuntimeWarning"}
-    # Runners-up are sought for a counted amount of work, which takes a minute in plain Python.
-    brief = "from dimod_spvar.sources.walk import annealing; annealing.RUNNER_UP_SECONDS = 0, 2e-5"
-    assert solve([], {"time_limit": 0.2}, brief, env=settings).startswith("True")
+    assert solve([], {"time_limit": 0.2}, env=settings).startswith("True")

@@ -2,18 +2,20 @@
 
 import numpy as np
 
+from dimod_spvar.local_search.descent import Descent
+from dimod_spvar.local_search.tables import Tables
 from dimod_spvar.model.convert import from_cqm
 from dimod_spvar.neighbourhoods.request import Request
+from dimod_spvar.runtime.caller import Caller
+from dimod_spvar.runtime.controls import Controls
 from dimod_spvar.runtime.options import checked
 from dimod_spvar.runtime.outcome import POOL, Samples
-from dimod_spvar.runtime.start import Start
 from dimod_spvar.samplers.child import Child
-from dimod_spvar.search.job import TunedJob
+from dimod_spvar.search.job import Job
 from dimod_spvar.search.pool import Pool
+from dimod_spvar.search.team import Team
 from dimod_spvar.sources.prepared import Prepared
-from dimod_spvar.sources.source import Box, Turn
-from dimod_spvar.sources.walk.descent import Descent
-from dimod_spvar.sources.walk.tables import Tables
+from dimod_spvar.sources.source import Box
 from tests.support import annealer
 
 
@@ -25,9 +27,10 @@ class Bench:
         self.problem, child = from_cqm(cqm).problem, Child(annealer(), {})
         options = checked(given, published=False)
         self.prepared = Prepared(self.problem, options, (child, child), [1.0], 1.0)
-        self.start = Start(TunedJob(self.prepared, None), 0, 100, None)
+        self.start = Caller(controls := Controls(options), 0, 100)
+        self.team = Team(Job.of(self.prepared, None, None), controls, False)
         self.clock = 0.0
-        self.pool = Pool(self.problem, -np.inf, lambda: self.clock)
+        self.pool = self.team.pool = Pool(self.problem, -np.inf, lambda: self.clock)
         for state in states:
             self.pool.admit(self.samples(state))
 
@@ -36,9 +39,11 @@ class Bench:
         return Samples.of(states, self.problem.evaluate(states), POOL, 0.0)
 
     def turn(self, budget=0.5, box=None):
-        descent = Descent(self.prepared.built(Tables.build), self.start)
-        anchor = self.pool.samples[:1]
-        return Turn(self.start, self.pool, descent, bool, "walk", anchor, budget, box or Box())
+        tables, options = self.prepared.built(Tables.build), self.prepared.options
+        descent = Descent(self.problem, tables, options, self.start)
+        turn = self.team.turn(self.start, descent, "walk", self.pool.samples[:1])
+        turn.budget, turn.box, turn.ended = budget, box or Box(), bool
+        return turn
 
     def box(self, neighbourhood, size, has_followers=True):
         voters = self.pool.voters(self.prepared.options["elite_threshold"])

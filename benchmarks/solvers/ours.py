@@ -13,24 +13,26 @@ from benchmarks.instances import ROUNDING
 from benchmarks.solvers.run import Run
 from dimod_spvar import CompoundAnnealingSampler, MultiPenaltySPVARComposite
 from dimod_spvar.neighbourhoods.whole import whole
+from dimod_spvar.runtime.warm_up import warm_up
 from dimod_spvar.search import job
 from dimod_spvar.search.pool import Pool
 from dimod_spvar.search.strategies import STRATEGIES, Strategy
-from dimod_spvar.search.warm_up import warm_up
-from dimod_spvar.sources.construction.diving import Diving
-from dimod_spvar.sources.construction.source import Construction, Pruning
-from dimod_spvar.sources.construction.undercutting import Undercutting
-from dimod_spvar.sources.exact.slopes import SlopeScaling
+from dimod_spvar.sources.annealing.source import BlindAnnealing
+from dimod_spvar.sources.critical_path_tabu.source import Sequencing
+from dimod_spvar.sources.diving.linear import Diving
+from dimod_spvar.sources.fix_and_propagate.construction import Construction, Pruning
+from dimod_spvar.sources.fix_and_propagate.cutoff import CutoffSearch
+from dimod_spvar.sources.ruin_and_recreate.source import Routing
+from dimod_spvar.sources.slope_scaling.source import SlopeScaling
 from dimod_spvar.sources.source import Source, Voters
-from dimod_spvar.sources.walk.annealing import BlindAnnealing
-from dimod_spvar.sources.walk.specialised import Regrouping, Routing, Sequencing
+from dimod_spvar.sources.tabucol.source import Regrouping
 
 # Those that can be taken out one at a time. Pruning is a kind of construction, and goes with it.
 METHODS: dict[str, type[Source]] = {
     "construction": Construction,
     "pruning": Pruning,
     "diving": Diving,
-    "undercutting": Undercutting,
+    "cutoff": CutoffSearch,
     "blind-annealing": BlindAnnealing,
     "slope-scaling": SlopeScaling,
     "sequencing": Sequencing,

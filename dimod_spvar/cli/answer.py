@@ -65,6 +65,7 @@ class Answer(TypedDict):
     num_calls: int
     seconds: float
     setup_seconds: float
+    last_gain_seconds: float | None
     cost: Cost | None
     error: str | None
     settings: dict[str, Any]
@@ -106,6 +107,7 @@ def build_answer(
         setup_seconds=info["timings"]["setup"] if info else 0.0,
         cost=info.get("cost"),
         error=error,
+        last_gain_seconds=info["history"][-1][0] if info and info["history"] else None,
         settings=settings,
     )
     if sampleset is None or not len(sampleset):

@@ -21,7 +21,8 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from dimod_spvar.runtime.compiling import KERNELS
-    from dimod_spvar.search.warm_up import every_loader, warm_up
+    from dimod_spvar.runtime.warm_up import warm_up
+    from dimod_spvar.search.job import every_loader
 
     loaders = every_loader()
     if not KERNELS:

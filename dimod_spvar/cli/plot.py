@@ -1,4 +1,6 @@
-"""The picture of a search: the best value, the penalties and the free variables by round."""
+"""The picture of a search: the best value by the second, and the penalties and free variables
+by round.
+"""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -19,13 +21,15 @@ Rounds = Sequence[Mapping[str, Any]]
 _FEW_ROUNDS = 100
 
 
-def draw(answer: Answer, rounds: Rounds) -> Figure:
+def draw(answer: Answer, history: Sequence[Sequence[float]], rounds: Rounds) -> Figure:
+    """Starts may run side by side, so their rounds are drawn over each other."""
     figure = Figure(figsize=(8, 7.5), dpi=120, layout="constrained")
-    best, penalty, free = figure.subplots(3, sharex=True, height_ratios=(3, 2, 2))
+    best, penalty, free = figure.subplots(3, height_ratios=(3, 2, 2))
+    penalty.sharex(free)
     dots = {"marker": "o", "linestyle": "", "markersize": 5 if len(rounds) <= _FEW_ROUNDS else 2}
-    _draw_best(best, answer, rounds, dots)
+    _draw_best(best, answer, history)
 
-    mus = [(x, mu) for x, entry in enumerate(rounds, 1) for mu in entry["mus"] if mu > 0]
+    mus = [(entry["round"] + 1, mu) for entry in rounds for mu in entry["mus"] if mu > 0]
     if mus:
         x, y = np.transpose(mus)
         penalty.semilogy(x, y, color="C1", **dots)
@@ -38,9 +42,9 @@ def draw(answer: Answer, rounds: Rounds) -> Figure:
     penalty.set_ylabel("Penalty μ")
 
     sizes = [entry["num_free"] for entry in rounds]
-    free.plot(range(1, len(rounds) + 1), sizes, color="C2", clip_on=False, **dots)
+    free.plot([entry["round"] + 1 for entry in rounds], sizes, color="C2", clip_on=False, **dots)
     free.set(ylabel="Free variables", ylim=(0, 1.08 * max([1, *sizes])))
-    free.set(xlabel="Round, counted through all starts")
+    free.set(xlabel="Round of its start")
     free.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     free.yaxis.set_major_locator(MaxNLocator(5, integer=True))
     for axes in best, penalty, free:
@@ -50,16 +54,16 @@ def draw(answer: Answer, rounds: Rounds) -> Figure:
     return figure
 
 
-def _draw_best(axes: Axes, answer: Answer, rounds: Rounds, dots: dict[str, Any]) -> None:
-    sign = -1 if answer["maximize"] else 1
+def _draw_best(axes: Axes, answer: Answer, history: Sequence[Sequence[float]]) -> None:
     axes.set_ylabel(f"Objective ({'higher' if answer['maximize'] else 'lower'} is better)")
-    energies = np.array([entry["best"] for entry in rounds], dtype=float)  # None becomes NaN.
-    if np.isnan(energies).all():
-        _say(axes, "no round had a feasible sample")
+    axes.set(xlabel="Seconds", xlim=(0, 1.01 * answer["seconds"]))
+    if not history:
+        _say(axes, "no sample was feasible")
         return
-    x = np.arange(1, len(rounds) + 1)
-    axes.plot(x, sign * energies, color="C0", alpha=0.45, label="best of its start", **dots)
-    axes.step(x, sign * np.fmin.accumulate(energies), "C0", where="post", label="best so far")
+    seconds, energies = np.transpose([*history, [answer["seconds"], history[-1][1]]])
+    values = -energies if answer["maximize"] else energies
+    gains = {"marker": "o", "markersize": 4, "markevery": slice(-1)}
+    axes.step(seconds, values, "C0", where="post", label="best so far", **gains)
     if answer["reference"] is not None:
         axes.axhline(answer["reference"], color="black", linestyle="--", lw=1, label="reference")
     axes.ticklabel_format(axis="y", useOffset=False)

@@ -209,7 +209,8 @@ def _deliver(
             from dimod_spvar.cli.plot import draw
 
             with writing("--plot", args.plot):
-                draw(answer, sampleset.info["spvar"]["rounds"]).savefig(args.plot)
+                info = sampleset.info["spvar"]
+                draw(answer, info["history"], info["rounds"]).savefig(args.plot)
 
 
 def _save(

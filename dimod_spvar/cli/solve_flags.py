@@ -122,7 +122,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print the answer as JSON, and nothing else")
     add("--out", type=Path, metavar="FILE", help="save the answer and the samples, as JSON")
-    add("--plot", type=Path, metavar="FILE", help="draw the rounds, as .png, .svg or .pdf")
+    add("--plot", type=Path, metavar="FILE", help="draw the search, as .png, .svg or .pdf")
     add("--progress", **_switch("report on stderr (default: on, unless --json)"))
 
 

@@ -80,6 +80,8 @@ def _rows(answer: Answer) -> Iterator[tuple[str, str]]:
         yield "Weights", weights
     if answer["cost"] is not None:
         yield "Cost", _cost(answer["cost"])
+    if (last_gain := answer.get("last_gain_seconds")) is not None:
+        yield "Last gain", f"after {last_gain:.1f} s"
     reason = _STOPPED.get(answer["stop_reason"], answer["stop_reason"])
     seconds, setup = answer["seconds"], answer["setup_seconds"]
     took = f"{seconds:.1f} s"

@@ -12,13 +12,13 @@ from dimod_spvar.composites.improvements import Improvements
 from dimod_spvar.composites.judging import judging_seconds
 from dimod_spvar.model.convert import Converted
 from dimod_spvar.runtime import cores
+from dimod_spvar.runtime.callback import CallbackThread
 from dimod_spvar.runtime.caller import Report
 from dimod_spvar.runtime.controls import Controls
 from dimod_spvar.runtime.options import Options
 from dimod_spvar.runtime.outcome import Round
 from dimod_spvar.runtime.reporting import Reporter, announce_cost
 from dimod_spvar.runtime.target import Target
-from dimod_spvar.runtime.teller import Teller
 from dimod_spvar.samplers import meter, spending
 from dimod_spvar.samplers.child import Child
 
@@ -80,15 +80,15 @@ class Call:
         reporter = Reporter(options["progress"], options["time_limit"], max_calls)
         if (callback := options["on_improvement"]) is not None:
             improvements = Improvements(self.source, self.model, searched, callback)
-            controls.teller = Teller(improvements.translate, controls.call_off)
+            controls.callback = CallbackThread(improvements.translate, controls.call_off)
         is_busy = controls.budget is None or options["assist"]
         try:
             with cores.sharing() if is_busy else nullcontext():
                 yield lambda entry: reporter(reported(searched, entry))
         finally:
             reporter.close()
-            if controls.teller is not None:
-                controls.teller.close()
+            if controls.callback is not None:
+                controls.callback.close()
 
 
 def reported(searched: Converted, entry: Round) -> Round:

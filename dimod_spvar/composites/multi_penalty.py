@@ -9,7 +9,6 @@ from dimod_spvar.composites.documenting import takes_options
 from dimod_spvar.composites.engine import Engine
 from dimod_spvar.composites.reduction import Reduction
 from dimod_spvar.runtime.options import Options, positive, several
-from dimod_spvar.sources.child import tuning
 
 Mus = Iterable[float] | Literal["auto"] | None
 
@@ -44,7 +43,7 @@ class MultiPenaltySPVARComposite(Engine):
     """
 
     _keyword = "mus"
-    _multiples = tuning.MULTIPLES
+    _multiples = (0.5, 1.0, 2.0)
 
     @takes_options
     def sample_cqm(

@@ -91,8 +91,7 @@ def _choose(
     model: Converted, encoded: Encoded, options: Options, weights: Floats | None, load: Load
 ) -> tuple[Floats, float, float]:
     # numba loads only when it is used.
-    from dimod_spvar.composites import descending
-    from dimod_spvar.published import choosing, probe
+    from dimod_spvar.published import choosing, descending, probe
 
     count = len(model.constraint_labels)
     has_choice = sizes(encoded.layout, count).any() and encoded.layout.num_decision_bits

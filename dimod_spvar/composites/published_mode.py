@@ -91,7 +91,7 @@ class _Run:
         call.state_cost(self.controls)
         self._load_kernels(kernels([child.sampler for child in call.children]))
         if job.finish is not None:
-            from dimod_spvar.composites.descending import load_kernels
+            from dimod_spvar.published.descending import load_kernels
 
             self._load_kernels([load_kernels])
         call.set_deadline(self.controls, self._compiling)
@@ -110,7 +110,7 @@ class _Run:
             starts = Starts(self.job, controls, report)
             with keeping_samples(so_far):
                 yield starts
-                controls.finish_telling()
+                controls.flush_callback()
                 warning.warn_if_short(starts.outcomes)
 
     def result(self, outcomes: list[Outcome], reason: str) -> dimod.SampleSet:
@@ -133,19 +133,19 @@ class _Run:
         problem = self.model.problem
         origin = problem.domain.nearest(np.zeros((1, problem.size)))
         samples = Samples.of(origin, problem.evaluate(origin), POOL, 0.0, source="initial")
-        self.controls.tell(samples)
+        self.controls.report_samples(samples)
         return Outcome([samples])
 
     def _load_kernels(self, loaders: list[Callable[[], None]]) -> bool:
         """Returns False if the run was cancelled first."""
         if loaders:
-            from dimod_spvar.search.warm_up import warm_up  # numba loads only when it is used
+            from dimod_spvar.runtime.warm_up import warm_up  # numba loads only when it is used
 
             call, controls = self._call, self.controls
             announce = partial(announce_compiling, call.options["progress"])
-            heed = None if controls.cancel is None else controls.heed
+            heed = None if controls.cancel is None else controls.check_cancel
             self._compiling += warm_up(loaders, announce, call.given.get("num_threads"), heed)
-        return not self.controls.heed()
+        return not self.controls.check_cancel()
 
 
 def _job(
@@ -162,7 +162,7 @@ def _job(
     child = with_bit_keywords(child, model, encoded, labels)
     initial, finish = call.given.get("initial_states"), None
     if options["repair"] or options["polish"]:
-        from dimod_spvar.composites.descending import improve_outcome
+        from dimod_spvar.published.descending import improve_outcome
 
         finish = partial(improve_outcome, model.problem, sendable(options))
     job = Job(

@@ -1,7 +1,6 @@
 """The tuning-free mode from end to end: presolve, search, and what can be said afterwards."""
 
 import time
-import warnings
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
@@ -9,29 +8,28 @@ from typing import Any, cast
 
 import numpy as np
 
-from dimod_spvar.composites.findings import Findings, Plan
+from dimod_spvar.composites.findings import Findings
 from dimod_spvar.composites.starting import read_start
+from dimod_spvar.diagnosis.conflict import ConflictFinder
+from dimod_spvar.diagnosis.rays import falling_from, falling_variable, feasible_state, runaway
 from dimod_spvar.model import tolerances
 from dimod_spvar.model.arrays import States
 from dimod_spvar.model.branching import branched
 from dimod_spvar.model.convert import Converted
 from dimod_spvar.model.presolve import presolve, unreduced
 from dimod_spvar.penalties.hamiltonian import check_slack
-from dimod_spvar.runtime.options import Options, Signal, encodings_of
+from dimod_spvar.runtime.controls import Controls
+from dimod_spvar.runtime.options import Options, Signal, encodings_of, sendable
 from dimod_spvar.runtime.outcome import POOL, Samples
-from dimod_spvar.runtime.schedule import Schedule
+from dimod_spvar.runtime.reporting import warn
+from dimod_spvar.runtime.warm_up import load_cached, warm_up
 from dimod_spvar.samplers.capabilities import is_local
 from dimod_spvar.samplers.child import Child
 from dimod_spvar.search import budgets, opening
-from dimod_spvar.search.job import TunedJob, loaders
+from dimod_spvar.search.job import Job, Settled, loaders
 from dimod_spvar.search.runners_up import near_best
-from dimod_spvar.search.warm_up import load_cached
-from dimod_spvar.sources.child.sizes import Sizes
-from dimod_spvar.sources.exact.conflict import ConflictFinder
-from dimod_spvar.sources.exact.rays import falling_from, falling_variable, feasible_state, runaway
+from dimod_spvar.search.schedule import Schedule
 from dimod_spvar.sources.prepared import Prepared
-from dimod_spvar.sources.walk.annealing import runners_up
-from dimod_spvar.sources.walk.tables import Tables
 
 # Runners-up are sought in a problem with up to this many variables.
 MAX_RUNNER_UP_SIZE = 2000
@@ -39,7 +37,9 @@ MAX_RUNNER_UP_SIZE = 2000
 PRESOLVE_TIME = (0.3, 0.5)
 
 
-class TunedPlan(Plan):
+class Plan:
+    """A search's job and its limits. `model` leads back from the job's variables."""
+
     def __init__(
         self,
         model: Converted,
@@ -82,50 +82,53 @@ class TunedPlan(Plan):
             states = first if states is None else np.concatenate([states, first])
 
         scale = options["objective_scale"] or self.model.scale
-        prepared = Prepared(self.model.problem, options, children, multiples, scale)
-        self.job = job = TunedJob(prepared, states)
-        self.most_bits = Sizes(prepared).sent
-        job.is_given = is_given
+        prepared = Prepared(self.model.problem, sendable(options), children, multiples, scale)
+        job, self.controls = Job.of(prepared, states, is_given), Controls(options)
+        self.job = job if self._falling is None else job.without_child()
+        self.controls.bound = job.plain_bound()
         local = all(is_local(child.sampler) for child in children)
         self.limits = budgets.of_search(options, job.problem, local, bool(children[0].machine))
-        if self._falling is not None:
-            job.strategies = [each for each in job.strategies if each.source.name != "child"]
         if reduced is None:  # a contradiction that may be only rounding is left to the search
             self._finder.deadline = end
-            job.bound = np.inf if self._finder.is_infeasible() else job.bound
-        self.kernels = loaders(job.strategies)
+            if self._finder.is_infeasible():
+                self.controls.bound = np.inf
 
     def load_kernels(self, childs: list[Callable[[], None]], announce: Callable[[], None]) -> float:
-        """None of ours, if HiGHS settles the problem at once.
+        """With the child's. Returns the seconds spent compiling, which are not the time limit's.
 
-        A run that must repeat always asks it, so that the state of the cache makes no difference.
+        None of ours is loaded if HiGHS settles the problem at once. A run that must repeat always
+        asks it, so that the state of the cache makes no difference.
         """
-        job, began = cast(TunedJob, self.job), time.time()
-        repeats = job.options["seed"] is not None and job.options["time_limit"] is None
-        if job.options["assist"] and job.initial_states is None:
-            if not repeats and load_cached(self.kernels):
-                self.kernels = []
-            elif (settled := job.ask_highs(repeats)) is not None:
+        controls, options, began = self.controls, self.job.options, time.time()
+        kernels = loaders(self.job.strategies)
+        repeats = options["seed"] is not None and options["time_limit"] is None
+        if options["assist"] and self.job.initial_states is None:
+            if not repeats and load_cached(kernels):
+                kernels = []
+            elif (settled := opening.settle(self.job, controls, repeats)) is not None:
                 self._do_without_kernels(settled)
-        asking = time.time() - began if self.kernels else 0.0
-        compiling = super().load_kernels(childs, announce)
-        if job.is_called_off and self.kernels:
-            self._do_without_kernels(opening.Settled(self.nothing().states, job.bound, 0.0))
+                kernels = []
+        asking = time.time() - began if kernels else 0.0
+        most = None if controls.shares_cores else options["num_threads"]
+        is_cancelled = None if controls.cancel is None else controls.check_cancel
+        compiling = warm_up(kernels + childs, announce, most, is_cancelled)
+        if controls.is_called_off and kernels:
+            self._do_without_kernels(Settled(self._nothing().states, controls.bound, 0.0))
         return compiling and compiling + asking
 
-    def _do_without_kernels(self, settled: opening.Settled) -> None:
-        cast(TunedJob, self.job).do_without_kernels(settled)
-        self.kernels, self.limits = [], self.limits._replace(num_starts=1)
+    def _do_without_kernels(self, settled: Settled) -> None:
+        self.job, self.controls.bound = self.job.after(settled), settled.bound
+        self.limits = self.limits._replace(num_starts=1)
 
     @cached_property
     def _finder(self) -> ConflictFinder:
         tolerance = tolerances.of_dimod(self._whole.written_rhs)
-        return ConflictFinder(self._whole.problem, tolerance, self.job.heed)
+        return ConflictFinder(self._whole.problem, tolerance, self.controls.check_cancel)
 
     def conclude(self, schedule: Schedule) -> Findings:
         # However short the time, an assisted search has some sample.
         if self.job.options["assist"] or schedule.stop_reason == "cancelled":
-            self.ensure_sample(schedule)
+            self._ensure_sample(schedule)
         findings = self.findings(schedule)
         if findings.stop_reason == "infeasible":
             return self._diagnosed(findings)
@@ -136,15 +139,16 @@ class TunedPlan(Plan):
         if (variable := runaway(self.model.problem, best.states[0])) is not None:
             label = _label(self.model, variable)
             message = f"{label!r} has grown huge, so the objective may be unbounded; give it bounds"
-            warnings.warn(message, stacklevel=4)
+            warn(message)
             return replace(findings, stop_reason="stalled")
-        more = self.nothing() if self.job.is_called_off else self._runners_up(best)
-        self.job.tell(Samples.joined([best, more]), is_results=True)
+        more = self._nothing() if self.controls.is_called_off else self._runners_up(best)
+        self.controls.report_samples(Samples.joined([best, more]), is_results=True)
         return self.findings(schedule, more)
 
     def findings(self, schedule: Schedule, *more: Samples) -> Findings:
+        """So far. This is quick, and works after an error too."""
         parts = [*schedule.samples, *filter(len, (self._branched, *more))]
-        samples = Samples.joined([self.nothing(), *self.job.condense(parts)])
+        samples = Samples.joined([self._nothing(), *self.job.condense(parts)])
         if not samples.rank()[0] and not self.job.options["keep_infeasible"]:
             samples = samples[samples.violation == 0]  # dimod would pass a small row that is off
         reason, bound = schedule.stop_reason, schedule.bound if self._falling is None else -np.inf
@@ -153,22 +157,30 @@ class TunedPlan(Plan):
             and self.job.options["num_starts"] is None
             and self.job.problem.size
         ):
-            budget, jobs = self.job.budget, sum(o.num_jobs for o in schedule.outcomes.values())
+            budget, jobs = self.controls.budget, sum(o.num_jobs for o in schedule.outcomes.values())
             spent = budget and jobs >= budget.max_jobs and not self.job.options["assist"]
             reason = "max_calls" if spent else "stalled"
-        return Findings(self.translated(samples), reason, bound, only_least_violated=True)
+        samples = replace(samples, states=self.model.values(samples.states))
+        return Findings(samples, reason, bound, only_least_violated=True)
+
+    def _ensure_sample(self, schedule: Schedule) -> None:
+        """If there is none, add the state that is nearest to zero."""
+        if not any(map(len, schedule.samples)):
+            origin = self.job.problem.domain.nearest(np.zeros((1, self.job.problem.size)))
+            schedule.samples.append(samples := _samples(self.model, origin, "initial"))
+            self.controls.report_samples(samples, is_results=True)
+
+    def _nothing(self) -> Samples:
+        return Samples.none(self.job.problem.size, self.job.problem.domain.dtype)
 
     def _runners_up(self, best: Samples) -> Samples:
-        job, problem = cast(TunedJob, self.job), self.job.problem
+        job, problem = self.job, self.job.problem
         if not job.options["assist"] or not problem.domain.integral.all():
-            return self.nothing()
+            return self._nothing()
         if not 0 < problem.size <= MAX_RUNNER_UP_SIZE:
-            return self.nothing()
-        rng = np.random.default_rng(job.entropy)
-        if job.settled is not None:
-            states = near_best(problem, best.states[0], job.num_kept, rng)
-        else:
-            states = runners_up(job.prepared.built(Tables.build), best.states[0], job.num_kept, rng)
+            return self._nothing()
+        rng = np.random.default_rng(self.controls.entropy)
+        states = near_best(problem, best.states[0], job.num_kept, rng)
         found = _samples(self.model, problem.domain.nearest(states), "walk")
         return found[found.violation == 0]
 
@@ -180,7 +192,7 @@ class TunedPlan(Plan):
 
     def _diagnosed(self, findings: Findings) -> Findings:
         whole, finder = self._whole, self._finder
-        finder.deadline = self.job.deadline
+        finder.deadline = self.controls.deadline
         conflict = finder.conflict() if finder.is_infeasible(searched=True) else None
         found = _samples(whole, finder.least_violated(), "exact")
         energy = np.array([self.model.energy_from(whole, energy) for energy in found.energy])
@@ -188,7 +200,7 @@ class TunedPlan(Plan):
         samples = Samples.joined([findings.samples, found])
         findings = replace(findings, samples=samples.best(len(samples)), bound=-np.inf)
         if conflict is None:
-            reason = "cancelled" if self.job.is_called_off else "stalled"
+            reason = "cancelled" if self.controls.is_called_off else "stalled"
             return replace(findings, stop_reason=reason)
         labels = [whole.constraint_labels[k] for k in conflict.places]
         return replace(findings, conflict=labels, conflict_is_minimal=conflict.minimal)

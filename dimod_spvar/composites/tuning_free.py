@@ -12,40 +12,45 @@ from dimod_spvar.composites.call import Call, keeping_samples
 from dimod_spvar.composites.findings import Findings
 from dimod_spvar.composites.result import build_result
 from dimod_spvar.runtime.reporting import announce_compiling
-from dimod_spvar.runtime.schedule import Schedule
 from dimod_spvar.samplers import naming, spending
 from dimod_spvar.samplers.capabilities import kernels
 
 
 def solve(call: Call, multiples: Sequence[float]) -> dimod.SampleSet:
-    from dimod_spvar.composites.tuned import TunedPlan  # numba loads only when it is used
+    from dimod_spvar.composites.tuned import Plan  # numba loads only when it is used
+    from dimod_spvar.search.schedule import Schedule
+    from dimod_spvar.search.starts import Starts
 
     options, children, initial = call.options, call.children, call.given.get("initial_states")
     for child in children:
         naming.renamed(child.given, _refuse_name)
-    plan = TunedPlan(call.model, children, options, multiples, initial, call.began)
-    job = plan.job
-    job.budget = spending.tuned_budget(children, options, call.source, plan.most_bits)
-    job.shares_cores = call.given.get("num_threads") is None
-    call.set_target(job, plan.model)
-    call.state_cost(job)
+    plan = Plan(call.model, children, options, multiples, initial, call.began)
+    controls, most_bits = plan.controls, plan.job.prepared.sizes.sent
+    controls.budget = spending.tuned_budget(children, options, call.source, most_bits)
+    controls.shares_cores = call.given.get("num_threads") is None
+    call.set_target(controls, plan.model)
+    call.state_cost(controls)
     announce = partial(announce_compiling, options["progress"])
-    call.set_deadline(job, plan.load_kernels(kernels([c.sampler for c in children]), announce))
+    call.set_deadline(controls, plan.load_kernels(kernels([c.sampler for c in children]), announce))
     setup = time.time() - call.began
+
+    def so_far(reason: str) -> dimod.SampleSet | None:
+        schedule.stop_reason = reason
+        return result(plan.findings(schedule)) if schedule.samples else None
 
     def result(findings: Findings) -> dimod.SampleSet:
         outcomes = [schedule.outcomes[index] for index in sorted(schedule.outcomes)]
         details = {**schedule.best.summary, "mus": None, "penalty_weights": None}
-        return build_result(call, plan.model, findings, outcomes, job.budget, details, setup)
+        return build_result(call, plan.model, findings, outcomes, controls.budget, details, setup)
 
-    with call.reporting(job, plan.model, plan.limits.max_calls) as report:
-        schedule = Schedule(job, plan.limits, report)
-        with keeping_samples(
-            lambda _: result(plan.findings(schedule)) if schedule.samples else None
-        ):
-            schedule.run(call.executor(job))
+    with call.reporting(controls, plan.model, plan.limits.max_calls) as report:
+        schedule = Schedule(Starts(plan.job, controls), plan.limits, report)
+        # The schedule has its own reason, which stands if the model is then found unbounded.
+        with keeping_samples(lambda _: so_far(schedule.stop_reason)):
+            schedule.run(call.executor(controls))
             findings = plan.conclude(schedule)
-            schedule.finish_telling()
+        with keeping_samples(so_far):
+            controls.flush_callback()
     sampleset = result(findings)
     warning.warn_if_short(list(schedule.outcomes.values()))
     warning.warn_if_infeasible(sampleset, call.model)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dimod_spvar.model.arrays import Bools, Floats, Ints
-from dimod_spvar.neighbourhoods.near import filled_nearby
+from dimod_spvar.neighbourhoods.constraint_graph import filled_nearby
 from dimod_spvar.neighbourhoods.request import Request, joined
 from dimod_spvar.sources.source import Box
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from dimod_spvar.model.problem import Problem
 from dimod_spvar.model.propagation import Propagator
-from dimod_spvar.neighbourhoods.near import around_one_spot
+from dimod_spvar.neighbourhoods.constraint_graph import around_one_spot
 from dimod_spvar.neighbourhoods.request import Request
 from dimod_spvar.sources.source import Box
 

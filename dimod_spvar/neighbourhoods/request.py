@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from dimod_spvar.model.arrays import Bools, Floats, Ints, States
-from dimod_spvar.sources.graph import Graph
 from dimod_spvar.sources.prepared import Prepared
 from dimod_spvar.sources.source import Box, Turn, Voters
+from dimod_spvar.structure.graph import Graph
 
 # Of more followers than this, half are the nearest to a free variable. The other half are those in
 # use, and then the cheapest.

@@ -72,7 +72,7 @@ class Starts:
             return None
         if controls.target.is_met(min(map(Outcome.rank, self.outcomes)), controls.bound):
             return "target"
-        if controls.heed():
+        if controls.check_cancel():
             return "cancelled"
         if len(self.outcomes) == self.count:
             return "completed"
@@ -82,7 +82,7 @@ class Starts:
 
     def _announce(self, outcome: Outcome) -> None:
         for samples in outcome.samples:
-            self._controls.tell(samples)
+            self._controls.report_samples(samples)
         for entry in outcome.rounds:
             self._report(entry)
 

@@ -18,7 +18,7 @@ class Caller:
 
     Attributes:
         executor: Makes its calls, if there is one.
-        lessons: What it has learned of its children, by topic.
+        learned: What it has learned of its children, by topic.
     """
 
     def __init__(
@@ -32,7 +32,7 @@ class Caller:
         self.controls, self.index, self.allowance = controls, index, allowance
         seed = np.random.SeedSequence(controls.entropy, spawn_key=(index,))
         self.rng, self.outcome = np.random.default_rng(seed), Outcome()
-        self.lessons: dict[str, Any] = {}
+        self.learned: dict[str, Any] = {}
         self._report, self.executor = report, executor
         self._recorded_calls = 0
 
@@ -56,14 +56,14 @@ class Caller:
         Where calls are dear, or are all the work, the caller may first see the last sample.
         """
         controls = self.controls
-        if controls.teller is not None and (
+        if controls.callback is not None and (
             controls.budget is not None or not controls.is_assisted
         ):
-            controls.teller.flush()
+            controls.callback.flush()
         has_met = controls.target.is_set and controls.target.is_met(
             self.outcome.rank(), controls.bound
         )
-        return controls.heed() or has_met
+        return controls.check_cancel() or has_met
 
     def jobs_left(self) -> float:
         """Those that it may still send a paid machine."""
@@ -79,7 +79,7 @@ class Caller:
         energy, history = samples.best_energy(), self.outcome.history
         if energy is not None and (not history or energy < history[-1][1]):
             history.append((time.time(), energy))
-        self.controls.tell(samples)
+        self.controls.report_samples(samples)
 
     def record(
         self,
@@ -91,7 +91,7 @@ class Caller:
         """Close a round. Without `seconds`, it took the time that the child did."""
         outcome = self.outcome
         violation, energy = rank = outcome.rank()
-        self._note_gain(source, rank, rank)
+        self.note_gain(source, rank, rank)
         before = outcome.turn_seconds.get(source, 0.0)
         outcome.turn_seconds[source] = (
             outcome.seconds["child"] if seconds is None else before + seconds
@@ -110,7 +110,7 @@ class Caller:
         if self._report is not None:
             self._report(entry)
 
-    def _note_gain(self, source: str, rank: tuple[float, float], own: tuple[float, float]) -> None:
+    def note_gain(self, source: str, rank: tuple[float, float], own: tuple[float, float]) -> None:
         gains = self.outcome.gains
         if improves(rank, gains[-1].rank if gains else (np.inf, np.inf)):
             gains.append(Gain(self.now(), source, rank, own))

@@ -5,9 +5,12 @@ from collections.abc import Callable
 from contextvars import ContextVar
 from typing import Any
 
+import dimod
 import numba
 import numpy as np
 
+from dimod_spvar.model.convert import from_cqm
+from dimod_spvar.model.problem import Problem
 from dimod_spvar.runtime.kernel_cache import KernelCache, note_source
 
 KERNELS: list[Any] = []
@@ -32,3 +35,10 @@ def helper(function: Callable[..., Any]) -> Any:
     """For a function that only kernels call, and that is compiled into each of them."""
     note_source(function)
     return numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+
+
+def toy_problem() -> Problem:
+    """For calling a kernel, so as to load it."""
+    cqm, wait = dimod.ConstrainedQuadraticModel(), dimod.Integer("wait", upper_bound=2)
+    cqm.add_constraint(dimod.Binary("late") - wait <= 0)
+    return from_cqm(cqm).problem

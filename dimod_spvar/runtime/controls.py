@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from dimod_spvar.runtime import cores
 from dimod_spvar.runtime.budget import Budget
+from dimod_spvar.runtime.callback import CallbackThread
 from dimod_spvar.runtime.options import Options, Signal
 from dimod_spvar.runtime.outcome import Samples
 from dimod_spvar.runtime.target import Target
-from dimod_spvar.runtime.teller import Teller
 
 # The caller's `cancel` is looked at this often, in seconds, and before each call to the child.
 POLL = 0.02
@@ -24,24 +25,27 @@ class Controls:
         budget: What may be spent, if there is a paid machine.
         cancelled: Whether every start is to end now, for any reason.
         is_called_off: Whether that is the caller's wish.
-        beacon: What stands for `cancel` in another process.
+        token: What stands for `cancel` in another process.
+        shares_cores: Whether the run gives up threads to the other runs of its process.
+        is_waiting: Whether its first worker waits for a child that works elsewhere.
     """
 
     budget: Budget | None = None
     target = Target()
-    teller: Teller | None = None
-    beacon: Signal | None = None
+    callback: CallbackThread | None = None
+    token: Signal | None = None
+    shares_cores = is_waiting = False
 
     def __init__(self, options: Options) -> None:
         self.cancel, self.max_calls = options["cancel"], options["max_calls"]
         self.entropy = np.random.SeedSequence(options["seed"]).entropy
-        self.is_assisted = options["assist"]
+        self.is_assisted, self._num_threads = options["assist"], options["num_threads"]
         self.deadline: float | None = None
         self.cancelled = self.is_called_off = False
         self.bound = self._looked = -np.inf
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "teller": None, "cancel": self.beacon, "_looked": -np.inf}
+        return {**vars(self), "callback": None, "cancel": self.token, "_looked": -np.inf}
 
     @property
     def is_capped(self) -> bool:
@@ -51,30 +55,35 @@ class Controls:
     @property
     def is_watched(self) -> bool:
         """Whether any sample may be the reason to stop."""
-        return self.target.is_set or self.teller is not None
+        return self.target.is_set or self.callback is not None
+
+    def num_threads(self) -> int:
+        """How many may work just now."""
+        most = self._num_threads
+        return (min(most, cores.share()) if self.shares_cores else most) + self.is_waiting
 
     def call_off(self) -> None:
         self.is_called_off = self.cancelled = True
 
-    def heed(self) -> bool:
+    def check_cancel(self) -> bool:
         """Look at `cancel`. Returns whether the run is called off."""
         self._looked = time.monotonic()
         if self.cancel is not None and self.cancel.is_set():
             self.call_off()
         return self.is_called_off
 
-    def tell(self, samples: Samples, is_results: bool = False) -> None:
-        if self.teller is not None:
-            self.teller.offer(samples, is_results)
+    def report_samples(self, samples: Samples, is_results: bool = False) -> None:
+        if self.callback is not None:
+            self.callback.offer(samples, is_results)
 
-    def finish_telling(self) -> None:
+    def flush_callback(self) -> None:
         """Wait until the caller has heard of the best sample. Raises what the callback did."""
-        if self.teller is not None:
-            self.teller.flush()
-            if self.teller.error is not None:
-                raise self.teller.error
+        if self.callback is not None:
+            self.callback.flush()
+            if self.callback.error is not None:
+                raise self.callback.error
 
     def expired(self) -> bool:
         if self.cancel is not None and time.monotonic() - self._looked >= POLL:
-            self.heed()
+            self.check_cancel()
         return self.cancelled or (self.deadline is not None and time.time() >= self.deadline)

@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any
 
 from dimod_spvar.runtime import waiting
-from dimod_spvar.runtime.beacon import Beacon
+from dimod_spvar.runtime.cancellation import CancellationToken
 from dimod_spvar.runtime.controls import POLL, Controls
 from dimod_spvar.runtime.outcome import Outcome
 from dimod_spvar.runtime.tasks import Tasks, dask_client
@@ -26,8 +26,8 @@ class Remote:
     def __init__(self, executor: Executor, job: Any, controls: Controls) -> None:
         self._sent, self._controls = (job, controls), controls
         self._tasks, self._key = Tasks(executor, controls.is_capped), uuid.uuid4().hex
-        self.num_workers, self._num_submitted = count_workers(executor), 0
-        self._beacon = controls.beacon = Beacon(executor)
+        self.num_workers, self._num_submitted = _count(executor), 0
+        self._token = controls.token = CancellationToken(executor)
 
     def run(
         self, work: Callable[..., Outcome], tasks: Sequence[tuple[Any, ...]], done: list[Outcome]
@@ -36,28 +36,32 @@ class Remote:
 
         A start's error is raised, once the others have ended too.
         """
-        running = {self._submit(work, task): k for k, task in enumerate(tasks)}
+        running = {self.submit(work, task): k for k, task in enumerate(tasks)}
         ended: dict[int, Outcome] = {}
         try:
-            while running and not self._controls.heed():
+            while running and not self._controls.check_cancel():
                 for future in wait(running, POLL, FIRST_COMPLETED).done:
                     k = running.pop(future)
                     if (outcome := future.result()) is None:
-                        running[self._submit(work, tasks[k], resend=True)] = k
+                        running[self.submit(work, tasks[k], resend=True)] = k
                     elif (error := ended.setdefault(k, outcome).error) is not None:
                         raise error
         finally:
             try:
-                self._call_off(running, ended)
+                self._wait_for(running, ended)
             finally:
                 done += [ended[k] for k in sorted(ended)]
 
+    def call_off(self) -> None:
+        """For workers in other processes, which can't see the flag of the controls."""
+        self._token.remove()
+
     def close(self) -> None:
         _held.pop(self._key, None)
-        self._beacon.remove()
+        self._token.remove()
         self._tasks.close()
 
-    def _submit(
+    def submit(
         self, work: Callable[..., Outcome], task: tuple[Any, ...], resend: bool = False
     ) -> "Future[Outcome | None]":
         """The future gives None if its worker lacks the job."""
@@ -65,12 +69,12 @@ class Remote:
         self._num_submitted += 1
         return self._tasks.submit(partial(_run, self._key, sent, work, task), failed=Outcome)
 
-    def _call_off(self, running: "dict[Future[Any], int]", ended: dict[int, Outcome]) -> None:
+    def _wait_for(self, running: "dict[Future[Any], int]", ended: dict[int, Outcome]) -> None:
         """A call that is under way may have been paid for, so only the user can give it up."""
         if not running:
             return
-        self._controls.cancelled = True  # threads see this, and other workers the beacon
-        self._beacon.remove()
+        self._controls.cancelled = True
+        self.call_off()
         is_patient = isinstance(sys.exception(), Exception | None)
         waiting.for_futures(running, math.inf if is_patient else GRACE)
         for future in wait(running, 0).done:
@@ -91,7 +95,7 @@ def _run(
     return work(*sent, *task)
 
 
-def count_workers(executor: Executor) -> int:
+def _count(executor: Executor) -> int:
     """How many tasks it runs at once. `Executor` has no public way to ask."""
     if isinstance(count := getattr(executor, "_max_workers", None), int):
         return count

@@ -73,7 +73,7 @@ def sample(
     if (deadline := controls.deadline) is not None:
         deadline -= (1 - time_share) * max(0.0, deadline - time.time())
     with (
-        metering(deadline, start.jobs_left(), controls.heed) as meter,
+        metering(deadline, start.jobs_left(), controls.check_cancel) as meter,
         closing(Tasks(executor, controls.is_capped)) as tasks,
     ):
         sender = _Sender(start, child, requests, tally, meter, tasks, in_turn)

@@ -39,7 +39,7 @@ class Tally:
         self._tried: Reads | None = None
         self._num_topped_up = -1
         # For each child that the start has tried: whether a seed makes it repeat one read.
-        self._verdicts: dict[int, bool] = start.lessons.setdefault("repeats", {})
+        self._verdicts: dict[int, bool] = start.learned.setdefault("repeats", {})
 
     @property
     def repeats(self) -> bool | None:

@@ -1,10 +1,10 @@
 """When the tuning-free search stops. Without a time limit, a second here is one of counted work."""
 
 import math
+from typing import NamedTuple
 
 from dimod_spvar.model.problem import Problem
 from dimod_spvar.runtime.options import Options
-from dimod_spvar.runtime.schedule import Limits
 
 # With no budget given: the most calls, and how many starts in a row may bring no gain. With
 # `assist` the starts are longer, so half as many may; and there are at most ASSISTED_STARTS.
@@ -22,6 +22,30 @@ SLIGHT = 0.02
 # of its life, and for at least a millisecond for each variable, within STALL_SECONDS.
 LONGEST_START = 2.5
 STALL_SECONDS = (0.02, 0.6)
+# What cuts a start short, and ends the run, when its energy is seen to fall without end.
+UNBOUNDED = "unbounded"
+
+
+class Limits(NamedTuple):
+    """When to stop, and how many threads to use without an executor.
+
+    Attributes:
+        patience: How many starts in a row may bring no gain, once a sample is feasible.
+        local: Whether the child is known to be free of charge, and safe on any thread.
+    """
+
+    num_starts: int | None
+    max_calls: int | None
+    patience: int | None = None
+    num_threads: int = 1
+    local: bool = False
+
+
+class StartLimits(NamedTuple):
+    """The most rounds in a start, and the most calls."""
+
+    rounds: float
+    calls: int
 
 
 def is_unbudgeted(options: Options) -> bool:
@@ -46,14 +70,15 @@ def of_search(options: Options, problem: Problem, local: bool, paid: bool) -> Li
     return limits
 
 
-def of_start(options: Options, reductions: int, calls_per_round: int) -> tuple[float, int]:
-    """The most rounds in a start, and the most calls."""
+def of_start(options: Options, reductions: int, calls_per_round: int) -> StartLimits:
+    """`reductions` is how many times a reduced problem fits in the model."""
     rounds = options["num_rounds"] or ROUNDS * reductions
     calls = rounds * calls_per_round
     if not options["assist"]:
-        return rounds, calls
+        return StartLimits(rounds, calls)
     most = DEFAULT_MAX_CALLS // ASSISTED_STARTS // calls_per_round * calls_per_round
-    return options["num_rounds"] or math.inf, min(calls, most) if is_unbudgeted(options) else calls
+    calls = min(calls, most) if is_unbudgeted(options) else calls
+    return StartLimits(options["num_rounds"] or math.inf, calls)
 
 
 def stall_seconds(problem: Problem) -> float:

@@ -8,8 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from dimod_spvar.continuous.outer import Cuts
 from dimod_spvar.model.arrays import States
-from dimod_spvar.model.outer import Cuts
 from dimod_spvar.model.problem import Problem
 from dimod_spvar.runtime.outcome import Samples, improves, verdict
 from dimod_spvar.sources.source import Relaxation, Voters
@@ -84,6 +84,13 @@ class Pool:
 
     def admit_infeasible(self, state: States) -> None:
         self.infeasible.append(state)
+
+    def admit_relaxation(self, new: Relaxation) -> None:
+        """An optimal one is never replaced by a rough one, which only brings its solver."""
+        with self._lock:
+            old = self.relaxation or new
+            kept = old if old.is_optimal and not new.is_optimal else new
+            self.relaxation = kept._replace(program=new.program or old.program)
 
     def admit_bound(self, bound: float) -> float:
         """Returns what it was worth, by the share of the gap that it closed."""

@@ -1,4 +1,4 @@
-"""Good states near the best one, found with no kernel."""
+"""Runners-up: good states near the best one, by a beam search that needs no kernel."""
 
 import numpy as np
 

@@ -2,51 +2,49 @@
 
 from typing import NamedTuple
 
-from dimod_spvar.neighbourhoods.near import near
+from dimod_spvar.neighbourhoods.constraint_graph import constraint_graph
 from dimod_spvar.neighbourhoods.persistent import (
     persistent,
     persistent_and_cheap,
     persistent_or_cheap,
 )
-from dimod_spvar.neighbourhoods.relaxed import relaxed, rounded
+from dimod_spvar.neighbourhoods.relaxation_induced import rens, rins
 from dimod_spvar.neighbourhoods.released import released
 from dimod_spvar.neighbourhoods.request import Neighbourhood
 from dimod_spvar.neighbourhoods.whole import whole
-from dimod_spvar.sources.child.source import (
-    ChildOnPart,
-    ChildOnWhole,
-    MachineOnWhole,
-    SmallMachineOnPart,
-)
-from dimod_spvar.sources.construction.diving import Diving
-from dimod_spvar.sources.construction.source import Construction, Pruning
-from dimod_spvar.sources.construction.undercutting import Undercutting
-from dimod_spvar.sources.exact.reduced import ReducedSolve
-from dimod_spvar.sources.exact.refutation import Refutation
-from dimod_spvar.sources.exact.relaxation import RelaxedSolve
-from dimod_spvar.sources.exact.slopes import SlopeScaling, WholeSlopeScaling
-from dimod_spvar.sources.exact.whole import WholeSolve
-from dimod_spvar.sources.products.rounding import Rounding
-from dimod_spvar.sources.products.source import (
-    ConvexIntegers,
-    Exchanging,
-    LocalSolve,
-    OuterPart,
-    OuterSolve,
-    TangentPart,
-)
-from dimod_spvar.sources.rough.source import RoughRelaxation
-from dimod_spvar.sources.source import Source
-from dimod_spvar.sources.walk.annealing import (
+from dimod_spvar.sources.annealing.followers import Following
+from dimod_spvar.sources.annealing.source import (
     Annealing,
     BlindAnnealing,
     ElasticAnnealing,
     PartlyElasticAnnealing,
     ReducedAnnealing,
 )
-from dimod_spvar.sources.walk.following import Following
-from dimod_spvar.sources.walk.specialised import Regrouping, Routing, Sequencing
-from dimod_spvar.sources.walk.weighting import Weighting
+from dimod_spvar.sources.child.source import (
+    ChildOnPart,
+    ChildOnWhole,
+    MachineOnWhole,
+    SmallMachineOnPart,
+)
+from dimod_spvar.sources.constraint_weighting.source import Weighting
+from dimod_spvar.sources.critical_path_tabu.source import Sequencing
+from dimod_spvar.sources.diving.linear import Diving
+from dimod_spvar.sources.diving.nonlinear import NonlinearDiving
+from dimod_spvar.sources.fix_and_propagate.construction import Construction, Pruning
+from dimod_spvar.sources.fix_and_propagate.cutoff import CutoffSearch
+from dimod_spvar.sources.mip.sub_mip import SubMIP
+from dimod_spvar.sources.mip.whole import WholeSolve
+from dimod_spvar.sources.nonlinear_search.exchange import Exchanging
+from dimod_spvar.sources.nonlinear_search.multistart import LocalSolve
+from dimod_spvar.sources.outer_approximation.parts import OuterPart, TangentPart
+from dimod_spvar.sources.outer_approximation.source import ConvexIntegers, OuterSolve
+from dimod_spvar.sources.relaxation.feasibility import RelaxedFeasibility
+from dimod_spvar.sources.relaxation.pdhg import PDHGRelaxation
+from dimod_spvar.sources.relaxation.simplex import SimplexRelaxation
+from dimod_spvar.sources.ruin_and_recreate.source import Routing
+from dimod_spvar.sources.slope_scaling.source import SlopeScaling, WholeSlopeScaling
+from dimod_spvar.sources.source import Source
+from dimod_spvar.sources.tabucol.source import Regrouping
 
 
 class Strategy(NamedTuple):
@@ -84,32 +82,32 @@ STRATEGIES = [
     Strategy(whole,                Regrouping,             30,     40,    30,    30),
     Strategy(whole,                Construction,           8,      0.3,   0.1,   0),
     Strategy(whole,                Pruning,                10,     1.5,   0,     0),
-    Strategy(whole,                RoughRelaxation,        25,     25,    0,     0),
+    Strategy(whole,                PDHGRelaxation,         25,     25,    0,     0),
     Strategy(whole,                Diving,                 5,      3,     0,     0),
     Strategy(released,             Diving,                 0,      1.5,   0,     0),
-    Strategy(near,                 Undercutting,           0,      0.6,   0.5,   0),
-    Strategy(persistent,           Undercutting,           0,      0.6,   0.5,   0),
-    Strategy(whole,                Refutation,             40,     0,     0,     0),
-    Strategy(whole,                RelaxedSolve,           2,      1,     0.3,   0.3),
-    Strategy(rounded,              ReducedSolve,           2,      1.2,   0.1,   0),
-    Strategy(relaxed,              ReducedSolve,           1,      1.5,   0.3,   0.3),
-    Strategy(persistent,           ReducedSolve,           1,      1.5,   0.3,   0.3),
-    Strategy(near,                 ReducedSolve,           1,      1,     0.3,   0.3),
-    Strategy(released,             ReducedSolve,           0,      1,     0.3,   0.3),
+    Strategy(constraint_graph,     CutoffSearch,           0,      0.6,   0.5,   0),
+    Strategy(persistent,           CutoffSearch,           0,      0.6,   0.5,   0),
+    Strategy(whole,                RelaxedFeasibility,     40,     0,     0,     0),
+    Strategy(whole,                SimplexRelaxation,      2,      1,     0.3,   0.3),
+    Strategy(rens,                 SubMIP,                 2,      1.2,   0.1,   0),
+    Strategy(rins,                 SubMIP,                 1,      1.5,   0.3,   0.3),
+    Strategy(persistent,           SubMIP,                 1,      1.5,   0.3,   0.3),
+    Strategy(constraint_graph,     SubMIP,                 1,      1,     0.3,   0.3),
+    Strategy(released,             SubMIP,                 0,      1,     0.3,   0.3),
     Strategy(whole,                WholeSlopeScaling,      0,      8,     0,     0),
-    Strategy(near,                 SlopeScaling,           0,      4,     0,     0),
+    Strategy(constraint_graph,     SlopeScaling,           0,      4,     0,     0),
     Strategy(whole,                OuterSolve,             30,     25,    25,    25),
     Strategy(whole,                ConvexIntegers,         1,      3,     3,     3),
     Strategy(whole,                LocalSolve,             8,      8,     8,     8),
-    Strategy(whole,                Rounding,               15,     10,    10,    10),
+    Strategy(whole,                NonlinearDiving,        15,     10,    10,    10),
     Strategy(whole,                Exchanging,             0,      8,     8,     8),
-    Strategy(rounded,              OuterPart,              8,      4,     4,     4),
-    Strategy(relaxed,              OuterPart,              2,      4,     4,     4),
+    Strategy(rens,                 OuterPart,              8,      4,     4,     4),
+    Strategy(rins,                 OuterPart,              2,      4,     4,     4),
     Strategy(persistent,           OuterPart,              2,      4,     4,     4),
-    Strategy(near,                 OuterPart,              2,      4,     4,     4),
+    Strategy(constraint_graph,     OuterPart,              2,      4,     4,     4),
     Strategy(persistent,           TangentPart,            4,      4,     4,     4),
-    Strategy(near,                 TangentPart,            10,     6,     6,     6),
+    Strategy(constraint_graph,     TangentPart,            10,     6,     6,     6),
 ]
 # HiGHS on the whole problem runs in a process of its own, on a core that the workers lend it.
-BACKGROUND = Strategy(whole,       WholeSolve,             25,     14,    14,    2)
+BACKGROUND = Strategy(whole,    WholeSolve,             25,     14,    14,    2)
 # fmt: on

@@ -4,12 +4,14 @@ import threading
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any, TypeVar
 
 from dimod_spvar.model.problem import Problem
 from dimod_spvar.runtime import waiting
 from dimod_spvar.runtime.options import Options
 from dimod_spvar.samplers.child import Child
+from dimod_spvar.samplers.sizes import Sizes
 
 T = TypeVar("T")
 
@@ -36,6 +38,10 @@ class Prepared:
     def __reduce__(self) -> tuple[Any, ...]:
         """Another process builds its own tables, which is quicker than sending them."""
         return Prepared, tuple(getattr(self, field.name) for field in fields(self))
+
+    @cached_property
+    def sizes(self) -> Sizes:
+        return Sizes(self.problem, self.children, self.options)
 
     def built(self, build: Callable[..., T], *hints: Any) -> T:
         """`build(problem, *hints)`, which is worked out when it is first wanted."""

@@ -1,41 +1,39 @@
 """What the loop asks of every source, and what it gives one for a turn."""
 
-import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from contextlib import AbstractContextManager, nullcontext
+from enum import Enum, auto
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from dimod_spvar.continuous.outer import Cuts
+from dimod_spvar.continuous.pdhg import PDHG
+from dimod_spvar.local_search.descent import Descent
 from dimod_spvar.model.arrays import Floats, Ints, States
 from dimod_spvar.model.domain import Domain
-from dimod_spvar.model.outer import Cuts
+from dimod_spvar.model.problem import Problem
+from dimod_spvar.runtime.caller import Caller
 from dimod_spvar.runtime.outcome import POOL, RESOLVE, Samples
-from dimod_spvar.runtime.start import Start
+from dimod_spvar.runtime.work import Work
 from dimod_spvar.sources.prepared import Prepared
 
-if TYPE_CHECKING:
-    from dimod_spvar.sources.rough.solver import RoughProgram
-
 FIRST_SIZE = 300
-
-# The energy of each state, and a measure of its violation.
-Scores = tuple[Floats, Floats]
 
 
 class Relaxation(NamedTuple):
     """Values with integers taken as reals, and the cost of moving each variable from there.
 
     Unless it `is_optimal`, the values hold the constraints only roughly. The `program` is a
-    rough solver as far as it has come, for a dive to go on from.
+    first-order solver as far as it has come, for a dive to go on from.
     """
 
     values: Floats
     reduced_costs: Floats
     is_optimal: bool
-    program: "RoughProgram | None" = None
+    program: PDHG | None = None
 
     @property
     def is_solved(self) -> bool:
@@ -68,6 +66,9 @@ class Standing(Protocol):
     relaxation: Relaxation | None
     cuts: Cuts
 
+    @property
+    def is_settled(self) -> bool: ...
+
     def rank(self) -> tuple[float, float]: ...
 
     def voters(self, share: float) -> Voters: ...
@@ -76,17 +77,43 @@ class Standing(Protocol):
 
     def admit_infeasible(self, state: States) -> None: ...
 
+    def admit_relaxation(self, new: Relaxation) -> None: ...
+
     def admit_bound(self, bound: float) -> float: ...
 
 
-class Improver(Protocol):
-    """Repair and polish, as a turn sees them. `walk.descent.Descent` says what each call does."""
+class Urgency(Enum):
+    """Of a source's next turn, whatever it has gained."""
 
-    def improve(self, states: States) -> tuple[States, Scores, Scores, float]: ...
+    HELD = auto()  # it may have none
+    FREE = auto()  # the rule for turns decides
+    DUE = auto()  # it goes before those that are free
+    OWED = auto()  # it goes first, even with no prior
 
-    def moves(self, state: States, starts: Ints) -> tuple[Floats, Ints]: ...
 
-    def hurry(self, budget: float) -> None: ...
+class Pacing:
+    """How a source says when it is due. In a start, the sources with one kind share one."""
+
+    def __init__(self, prepared: Prepared, start: Caller) -> None:
+        self.prepared, self.start = prepared, start
+
+    def urgency(self, standing: Standing) -> Urgency:
+        return Urgency.FREE
+
+    def is_owed(self) -> bool:
+        """Whether the start must go on for its turn, though the search is over."""
+        return False
+
+    def is_awaited(self) -> bool:
+        """Whether the start should go on for its later turns, though nothing is gained."""
+        return False
+
+    def note(self, turn: "Turn", before: tuple[float, float]) -> None:
+        """After any source's turn. `before` is the best rank at its beginning."""
+
+    def lending_core(self, turn: "Turn") -> AbstractContextManager[None]:
+        """Around a turn of the first worker, for a source that may leave its core to another."""
+        return nullcontext()
 
 
 class Source(ABC):
@@ -99,9 +126,13 @@ class Source(ABC):
         explores: Whether it gains by starting from any good sample, and not only the best.
         is_single: Whether one serves all the workers that share a pool, one at a time.
         is_awaited: Whether the first start goes on for its proof, though nothing is gained.
+        calls_child: Whether it is the user's sampler, and so takes part without `assist`.
+        is_dear: Whether its samples cost so much that their repair and polish are never hurried.
     """
 
     name: str
+    pacing: Callable[[Prepared, Caller], Pacing] = Pacing
+    calls_child = is_dear = False
     shortest = 0.01
     growth = 0.3
     has_followers = True
@@ -142,39 +173,39 @@ class Source(ABC):
         return
 
 
-@dataclass
-class Turn:
+class Turn(Work):
     """A box of the problem and a budget go in; samples, and perhaps a bound, come out.
 
-    With a time limit the budget is in seconds. Without, it is in deterministic time: the seconds
-    that counted work is taken to need, so that a run repeats exactly.
+    Args:
+        keep: Is given the samples that are offered, after their repair and polish and before.
 
     Attributes:
+        caller: For the calls to a child.
         anchor: The sample to start from, if there is one.
-        ended: Whether the whole search is over.
         name: Who has the credit for what is offered.
         worth: Of what the pool has been given so far.
         is_solved: Whether the box was easy for the source; None leaves that to its samples.
+        is_round: Whether it counts towards `num_rounds`.
     """
 
-    start: Start
-    standing: Standing
-    descent: Improver
-    ended: Callable[[], bool]
-    name: str
-    anchor: Samples
-    budget: float = 0.0
-    box: Box = field(default_factory=Box)
-    found: list[Samples] = field(default_factory=list)
-    mus: list[float] = field(default_factory=list)
-    worth: float = 0.0
-    is_solved: bool | None = None
-
-    def __post_init__(self) -> None:
-        self.rng, self.problem = self.start.rng, self.start.job.problem
-        self.timed = self.start.job.deadline is not None
-        self.num_free = self.problem.size
-        self._began, self._counted = time.perf_counter(), 0.0
+    def __init__(
+        self,
+        problem: Problem,
+        caller: Caller,
+        standing: Standing,
+        descent: Descent,
+        keep: Callable[[Samples, Samples], None],
+        ended: Callable[[], bool],
+        name: str,
+        anchor: Samples,
+    ) -> None:
+        super().__init__(problem, caller, 0.0, ended, lambda: not standing.rank()[0])
+        self.caller, self.standing, self.descent, self._keep = caller, standing, descent, keep
+        self.name, self.anchor, self.box, self.num_free = name, anchor, Box(), problem.size
+        self.found: list[Samples] = []
+        self.mus: list[float] = []
+        self.worth, self.is_round = 0.0, True
+        self.is_solved: bool | None = None
 
     @property
     def state(self) -> States | None:
@@ -198,19 +229,6 @@ class Turn:
         fixed[self.box.free] = False
         return self.problem.domain.fixing(fixed, self.box.base)
 
-    def seconds(self) -> float:
-        return time.perf_counter() - self._began
-
-    def spend(self, seconds: float) -> None:
-        """Count work."""
-        self._counted += seconds
-
-    def spent(self) -> float:
-        return self.seconds() if self.timed else self._counted
-
-    def left(self) -> float:
-        return 0.0 if self.ended() else max(0.0, self.budget - self.spent())
-
     def offer(self, states: States, mu: float = 0.0) -> Samples:
         """Hand in states of the whole problem. They are repaired, polished and pooled at once.
 
@@ -222,9 +240,9 @@ class Turn:
         tempting = np.flatnonzero((before[1] > 0) & (before[0] < self.standing.rank()[1]))
         if len(tempting) and not self.standing.rank()[0]:
             self.standing.admit_infeasible(states[tempting[np.argmin(before[1][tempting])]])
-        samples = Samples.of(ends, after, self.stage, mu, source=self.name, found=self.start.now())
+        samples = Samples.of(ends, after, self.stage, mu, source=self.name, found=self.caller.now())
         self.found.append(samples)
-        self.start.keep(samples, Samples.of(states, before, self.stage, mu, source=self.name))
+        self._keep(samples, Samples.of(states, before, self.stage, mu, source=self.name))
         self.worth += self.standing.admit(samples, self._rival())
         return samples
 
@@ -237,6 +255,6 @@ class Turn:
 
         A child that searches alone makes the whole pool, so all its samples may.
         """
-        if self.box.free is None or not len(self.anchor) or not self.start.job.options["assist"]:
+        if self.box.free is None or not len(self.anchor) or not self.caller.controls.is_assisted:
             return None
         return Samples.joined([*self.found[:-1], self.anchor]).best(1)

@@ -1,37 +1,40 @@
 import io
+import re
 
-import numpy as np
 import pytest
 
 from tests.cli.running import PUBLISHED
 
 draw = pytest.importorskip("dimod_spvar.cli.plot").draw
-ANSWER = {"file": "a.txt", "maximize": True, "reference": 12}
+ANSWER = {"file": "a.txt", "maximize": True, "reference": 12, "seconds": 5}
 
 
-def test_the_panels_show_the_rounds_in_the_files_sign():
+def test_the_best_is_drawn_by_the_second_and_the_starts_side_by_side():
     rounds = [
-        {"best": None, "mus": [], "num_free": 9},
-        {"best": -10, "mus": [1, 2], "num_free": 4},
-        {"best": -7, "mus": [3], "num_free": 9},
+        {"round": 0, "mus": [], "num_free": 9},
+        {"round": 1, "mus": [1, 2], "num_free": 4},
+        {"round": 0, "mus": [3], "num_free": 8},
     ]
-    best, penalty, free = draw(ANSWER, rounds).axes
-    lines = {line.get_label(): line.get_ydata() for line in best.lines}
-    np.testing.assert_array_equal(lines["best of its start"], [np.nan, 10, 7])
-    np.testing.assert_array_equal(lines["best so far"], [np.nan, 10, 10])
-    assert set(lines["reference"]) == {12}
-    assert penalty.lines[0].get_xydata().tolist() == [[2, 1], [2, 2], [3, 3]]
-    assert list(free.lines[0].get_ydata()) == [9, 4, 9]
+    best, penalty, free = draw(ANSWER, [[0.5, -7], [2, -10]], rounds).axes
+    lines = {line.get_label(): line.get_xydata() for line in best.lines}
+    assert lines["best so far"].tolist() == [[0.5, 7], [2, 10], [5, 10]]
+    assert set(lines["reference"][:, 1]) == {12}
+    assert penalty.lines[0].get_xydata().tolist() == [[2, 1], [2, 2], [1, 3]]
+    assert free.lines[0].get_xydata().tolist() == [[1, 9], [2, 4], [1, 8]]
+
+
+def test_the_summary_says_when_the_last_gain_came(files, command):
+    assert re.search(r"Last gain: +after \d+\.\d s", command("solve", files["qap"], *PUBLISHED).out)
 
 
 @pytest.mark.filterwarnings("error:Glyph")
-@pytest.mark.parametrize("rounds", [[], [{"best": None, "mus": [], "num_free": 0}]])
+@pytest.mark.parametrize("rounds", [[], [{"round": 0, "mus": [], "num_free": 0}]])
 def test_a_name_stays_text_and_an_empty_panel_says_why(rounds):
     name = r"$\nosuchsymbol{$ _ⓐ.lp"  # As mathtext, this would raise. The default font has no ⓐ.
-    figure = draw(ANSWER | {"file": name}, rounds)
+    figure = draw(ANSWER | {"file": name}, [], rounds)
     figure.savefig(io.BytesIO(), format="svg")
     assert figure.get_suptitle() == name
-    assert "no round had a feasible sample" in figure.axes[0].texts[0].get_text()
+    assert "no sample was feasible" in figure.axes[0].texts[0].get_text()
 
 
 @pytest.mark.parametrize(("name", "mark"), [("a.PNG", b"\x89PNG"), ("a.pdf", b"%PDF")])

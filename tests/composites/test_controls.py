@@ -40,6 +40,12 @@ def test_each_improvement_is_as_dimod_judges_it_and_the_last_is_the_answer(mode)
         assert better.first.energy == truth.energy
     assert all(a.first.energy > b.first.energy for a, b in pairwise(told))
     assert told[-1].first.energy == result.first.energy
+    seconds, energies = np.transpose(result.info["spvar"]["history"])
+    assert (np.diff(seconds) >= 0).all() and 0 < seconds[-1] <= result.info["spvar"]["timings"][
+        "total"
+    ]
+    assert (np.diff(energies) < 0).all() and energies[-1] == result.first.energy
+    assert {better.first.energy for better in told} <= set(energies)
     if "time_limit" not in mode:
         assert same_samples(result, sampler.sample_cqm(cqm, seed=1, **mode))
 

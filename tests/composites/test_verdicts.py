@@ -9,13 +9,13 @@ import pytest
 
 from dimod_spvar import MultiPenaltySPVARComposite
 from dimod_spvar.composites.result import warn_if_slow
+from dimod_spvar.diagnosis.conflict import ConflictFinder
+from dimod_spvar.diagnosis.rays import falling_from
+from dimod_spvar.highs import calls as highs
 from dimod_spvar.model.convert import from_cqm
 from dimod_spvar.model.presolve import unreduced
 from dimod_spvar.runtime.outcome import verdict
-from dimod_spvar.search.loop import Loop
-from dimod_spvar.sources.exact import highs
-from dimod_spvar.sources.exact.conflict import ConflictFinder
-from dimod_spvar.sources.exact.rays import falling_from
+from dimod_spvar.search.team import Team
 from tests.harsh import RESIDUE, remainder_cqm
 from tests.support import make_cqm, optimum
 
@@ -142,16 +142,16 @@ def test_a_conflict_among_many_rows_is_found_by_the_relaxation_and_is_minimal(mo
 
 @pytest.mark.filterwarnings("ignore:no sample is feasible")
 def test_the_relaxation_alone_refutes_a_model(monkeypatch):
-    for source in "whole.WholeSolve", "relaxation.RelaxedSolve":
+    for source in "whole.WholeSolve", "relaxation.SimplexRelaxation":
         monkeypatch.setattr(f"dimod_spvar.sources.exact.{source}.applies", lambda *_: False)
-    monkeypatch.setattr("dimod_spvar.sources.exact.refutation.MIN_TERMS", 0)
+    monkeypatch.setattr("dimod_spvar.sources.relaxation.feasibility.MIN_TERMS", 0)
     a, b, c, d = dimod.Binaries("abcd")
     _, info = solve(make_cqm(a, a + b <= 1, c + d <= 1, a + b + c + d >= 3, a + c >= 1))
     assert (info["stop_reason"], info["conflict"]) == ("infeasible", ["c0", "c1", "c2"])
 
 
 def test_a_conflict_that_time_cut_short_is_not_called_minimal(monkeypatch):
-    monkeypatch.setattr("dimod_spvar.sources.exact.conflict.TOTAL_SECONDS", 0.0)
+    monkeypatch.setattr("dimod_spvar.diagnosis.conflict.TOTAL_SECONDS", 0.0)
     a, b, c = dimod.Binaries("abc")
     with pytest.warns(UserWarning, match="fewer than these 3 may be at fault"):
         _, info = solve(make_cqm(a, a + b >= 2, a + c <= 1, b + 2 * c >= 3))
@@ -187,13 +187,13 @@ def test_a_conflict_is_not_shrunk_after_cancel(monkeypatch):
 
 @pytest.mark.filterwarnings("ignore:no sample is feasible")
 def test_a_search_that_is_settled_before_any_sample_ends(monkeypatch):
-    turns, turn = itertools.count(), Loop._turn
+    turns, turn = itertools.count(), Team.turn
 
     def counted(*arguments):
         assert next(turns) < 200
         return turn(*arguments)
 
-    monkeypatch.setattr(Loop, "_turn", counted)
+    monkeypatch.setattr(Team, "turn", counted)
     monkeypatch.setattr("dimod_spvar.search.opening.settle", lambda *_: None)
     x = list(dimod.Binaries(range(30)))
     cqm = make_cqm(x[0], sum(x) >= 20, sum(x) <= 25, x[0] + x[1] >= 3)

@@ -5,16 +5,16 @@ import dimod
 import numpy as np
 import pytest
 
-from dimod_spvar.neighbourhoods import near as near_module
+from dimod_spvar.neighbourhoods import constraint_graph as near_module
 from dimod_spvar.neighbourhoods import persistent as persistent_module
 from dimod_spvar.neighbourhoods import request
-from dimod_spvar.neighbourhoods.near import near
+from dimod_spvar.neighbourhoods.constraint_graph import constraint_graph
 from dimod_spvar.neighbourhoods.persistent import (
     persistent,
     persistent_and_cheap,
     persistent_or_cheap,
 )
-from dimod_spvar.neighbourhoods.relaxed import relaxed, rounded
+from dimod_spvar.neighbourhoods.relaxation_induced import rens, rins
 from dimod_spvar.neighbourhoods.released import released
 from dimod_spvar.neighbourhoods.whole import whole
 from dimod_spvar.sources.source import Relaxation
@@ -98,11 +98,11 @@ def test_cheap_moves_make_up_the_size():
 
 @pytest.mark.parametrize("seed", range(3))
 def test_near_variables_are_at_most_two_stretches_of_the_path(seed):
-    free = sorted(Bench(PATH, BEST, seed=seed).free(near, 30))
+    free = sorted(Bench(PATH, BEST, seed=seed).free(constraint_graph, 30))
     assert len(free) == 30 and np.count_nonzero(np.diff(free) > 1) <= 1
 
 
-@pytest.mark.parametrize("neighbourhood", [near, persistent])
+@pytest.mark.parametrize("neighbourhood", [constraint_graph, persistent])
 def test_before_anything_is_feasible_the_box_holds_the_violated_row(neighbourhood):
     free = Bench(PATH, bits(N, 10, 150, 151)).free(neighbourhood, 6)
     assert {150, 151} <= free <= set(range(145, 157))
@@ -110,11 +110,11 @@ def test_before_anything_is_feasible_the_box_holds_the_violated_row(neighbourhoo
 
 def test_relaxed_frees_the_differences_and_then_the_least_reduced_costs():
     one = fractional(Bench(PATH, BEST), {10: 0.5, 30: 1}, cheapest=[99, 101])
-    assert one.free(relaxed, 4) == {10, 30, 99, 101}
+    assert one.free(rins, 4) == {10, 30, 99, 101}
 
 
 def test_rounded_needs_no_sample():
-    box = fractional(Bench(PATH), {10: 0.5, 30: 1}, cheapest=[99]).box(rounded, 2)
+    box = fractional(Bench(PATH), {10: 0.5, 30: 1}, cheapest=[99]).box(rens, 2)
     assert set(box.free) == {10, 99} and box.base[[30, 50, 190]].all()
 
 
@@ -125,7 +125,7 @@ def test_released_frees_only_what_could_take_the_place_of_a_set_variable():
     assert all({v - 1, v + 1} & ones <= free for v in free - ones)
 
 
-@pytest.mark.parametrize("neighbourhood", [near, persistent, relaxed, rounded, released])
+@pytest.mark.parametrize("neighbourhood", [constraint_graph, persistent, rins, rens, released])
 def test_with_no_voter_there_is_no_box(neighbourhood):
     assert Bench(PATH).box(neighbourhood, 5) is None
 
@@ -141,7 +141,7 @@ def test_reals_follow_and_of_too_many_those_beside_a_free_variable(monkeypatch):
 
 
 def test_nearness_visits_only_about_as_many_nodes_as_it_frees(monkeypatch):
-    from dimod_spvar.sources import graph
+    from dimod_spvar.structure import graph
 
     spread, seen = graph._spread, []
 
@@ -151,5 +151,5 @@ def test_nearness_visits_only_about_as_many_nodes_as_it_frees(monkeypatch):
         return done
 
     monkeypatch.setattr(graph, "_spread", watched)
-    Bench(PATH, BEST).free(near, 10)
+    Bench(PATH, BEST).free(constraint_graph, 10)
     assert 10 <= sum(seen) <= 30

@@ -63,7 +63,7 @@ if "read-only" in sys.argv:  # permissions would not stop a superuser
     sys.addaudithook(refuse)
 import parts
 is_cancelled = parts.begun.exists if "cancelled" in sys.argv else None
-from dimod_spvar.search.warm_up import warm_up
+from dimod_spvar.runtime.warm_up import warm_up
 seconds = warm_up([parts.load_double, parts.load_triple], num_cores=2, is_cancelled=is_cancelled)
 print(seconds > 0, *(len(each.stats.cache_misses) for each in (parts.double, parts.triple)))
 """
@@ -96,7 +96,7 @@ def test_a_run_that_can_be_cancelled_compiles_nothing_itself(tmp_path):
 
 def test_a_compiler_ends_with_a_killed_caller_even_within_a_kernel(tmp_path):
     program = (
-        "import parts; from dimod_spvar.search.warm_up import warm_up;"
+        "import parts; from dimod_spvar.runtime.warm_up import warm_up;"
         "warm_up([parts.load_for_long], is_cancelled=bool)"
     )
     with socket.create_server(("127.0.0.1", 0)) as server:

@@ -180,6 +180,6 @@ def test_every_kernel_has_the_same_file_in_another_process():
     ],
 )
 def test_a_call_loads_only_the_kernels_that_it_uses(monkeypatch, child, options, expected):
-    monkeypatch.setattr("dimod_spvar.search.warm_up._load", (loaded := []).append)
+    monkeypatch.setattr("dimod_spvar.runtime.warm_up._load", (loaded := []).append)
     MultiPenaltySPVARComposite(child).sample_cqm(qkp_cqm(5), max_calls=2, seed=0, **options)
     assert [loader.__qualname__.partition(".")[0] for loader in loaded] == expected

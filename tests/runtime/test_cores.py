@@ -8,7 +8,8 @@ import pytest
 
 from dimod_spvar import MultiPenaltySPVARComposite
 from dimod_spvar.runtime import cores
-from dimod_spvar.search.loop import Loop
+from dimod_spvar.search.select import Selector
+from dimod_spvar.search.starts import Starts
 from tests.support import Spy, qap_cqm
 
 CQM = qap_cqm(12)
@@ -21,8 +22,15 @@ def _two_cores(monkeypatch):
 
 
 def on_each_turn(monkeypatch, hear):
-    solve = Loop._solve
-    monkeypatch.setattr(Loop, "_solve", lambda self, *a: (hear(self._start), solve(self, *a)))
+    """`hear` is given the task of the start that a turn belongs to."""
+    make, begin, here = Starts.make, Selector.begin, threading.local()
+
+    def making(starts, task, *rest):
+        here.task = task
+        return make(starts, task, *rest)
+
+    monkeypatch.setattr(Starts, "make", making)
+    monkeypatch.setattr(Selector, "begin", lambda *a: (hear(here.task), begin(*a))[1])
 
 
 def test_a_run_gives_up_a_thread_to_another_and_takes_it_back(monkeypatch):

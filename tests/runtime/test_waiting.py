@@ -13,9 +13,9 @@ import pytest
 from dimod_spvar import MultiPenaltySPVARComposite
 from dimod_spvar.model.convert import from_cqm
 from dimod_spvar.runtime import waiting
+from dimod_spvar.runtime.callback import CallbackThread
 from dimod_spvar.runtime.outcome import POOL, Samples
 from dimod_spvar.runtime.tasks import result_of
-from dimod_spvar.runtime.teller import Teller
 from dimod_spvar.sources.prepared import Prepared
 from tests.support import make_cqm, qap_cqm
 
@@ -58,7 +58,7 @@ def test_a_run_that_waits_for_its_workers(stall, options, monkeypatch):
             stall()
             return super().sample(bqm, **keywords)
 
-    monkeypatch.setattr("dimod_spvar.runtime.schedule.GRACE", 0)
+    monkeypatch.setattr("dimod_spvar.search.schedule.GRACE", 0)
     sampler = MultiPenaltySPVARComposite(Stalling())
     with ThreadPoolExecutor(2) as pool, stall.interrupted():
         sampler.sample_cqm(CQM, executor=pool, num_starts=2, seed=0, **options)
@@ -75,10 +75,10 @@ def test_a_run_that_waits_for_a_remote_child(stall, options):
         MultiPenaltySPVARComposite(Remote()).sample_cqm(CQM, seed=0, **options)
 
 
-@pytest.mark.parametrize("wait", [Teller.flush, Teller.close])
+@pytest.mark.parametrize("wait", [CallbackThread.flush, CallbackThread.close])
 def test_a_wait_for_the_callback(stall, wait):
     began = threading.Event()
-    teller = Teller(lambda _: lambda: (began.set(), stall()), on_error=bool)
+    teller = CallbackThread(lambda _: lambda: (began.set(), stall()), on_error=bool)
     states = np.zeros((1, 1), np.int8)
     problem = from_cqm(make_cqm(dimod.Binary("x"))).problem
     with stall.interrupted():

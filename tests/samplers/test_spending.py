@@ -11,7 +11,7 @@ from dwave.preprocessing import ScaleComposite, SpinReversalTransformComposite
 
 from dimod_spvar import AmplifySampler, MultiPenaltySPVARComposite, SPVARComposite
 from dimod_spvar.samplers import calls
-from dimod_spvar.search import pacing
+from dimod_spvar.sources.child import pacing
 from tests.samplers.amplify_clients import AllOnesClient
 from tests.samplers.leap import LeapBQM, LeapCQM
 from tests.support import Spy, annealer, make_cqm, qap_cqm, same_samples

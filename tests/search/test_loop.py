@@ -1,5 +1,6 @@
 """Each source on the persistent neighbourhood, and what the loop does with its workers."""
 
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -10,17 +11,15 @@ import pytest
 
 from dimod_spvar import MultiPenaltySPVARComposite
 from dimod_spvar.neighbourhoods.persistent import persistent
-from dimod_spvar.runtime import workers
-from dimod_spvar.runtime.start import Start
-from dimod_spvar.search import job
-from dimod_spvar.search.loop import Loop
+from dimod_spvar.neighbourhoods.whole import whole
+from dimod_spvar.search import job, starts, team, workers
 from dimod_spvar.search.strategies import STRATEGIES, Strategy
+from dimod_spvar.sources.annealing.source import Annealing, ElasticAnnealing, ReducedAnnealing
 from dimod_spvar.sources.child.source import ChildOnPart
-from dimod_spvar.sources.construction.undercutting import Undercutting
-from dimod_spvar.sources.exact.reduced import ReducedSolve
-from dimod_spvar.sources.exact.relaxation import RelaxedSolve
+from dimod_spvar.sources.fix_and_propagate.cutoff import CutoffSearch
+from dimod_spvar.sources.mip.sub_mip import SubMIP
+from dimod_spvar.sources.relaxation.simplex import SimplexRelaxation
 from dimod_spvar.sources.source import Source
-from dimod_spvar.sources.walk.annealing import Annealing, ElasticAnnealing, ReducedAnnealing
 from tests.schedules import job_shop, random_jobs
 from tests.support import Spy, make_cqm, qap_cqm, qkp_cqm
 from tests.turns import Bench
@@ -38,7 +37,7 @@ def choosing(*second):
     return np.array([[k not in second, k in second] for k in range(60)], np.int8).ravel()
 
 
-@pytest.mark.parametrize("source", [ChildOnPart, ReducedAnnealing, ReducedSolve, Undercutting])
+@pytest.mark.parametrize("source", [ChildOnPart, ReducedAnnealing, SubMIP, CutoffSearch])
 def test_any_source_blends_what_the_pool_disputes_and_leaves_the_rest(source):
     bench = Bench(PAIRS, choosing(0, 1, 2), choosing(10, 11))
     bench.solve(source, 0.02, bench.box(persistent, 10))
@@ -48,13 +47,13 @@ def test_any_source_blends_what_the_pool_disputes_and_leaves_the_rest(source):
 def test_a_reduced_solve_mends_a_violation_before_anything_is_feasible():
     (broken := choosing())[41] = 1
     bench = Bench(PAIRS, broken)
-    bench.solve(ReducedSolve, 0.1, bench.box(persistent, 4))
+    bench.solve(SubMIP, 0.1, bench.box(persistent, 4))
     assert bench.pool.rank()[0] == 0
 
 
 def test_the_relaxation_gives_a_bound_and_a_voter():
     a, b = dimod.Binaries("ab")
-    (bench := Bench(make_cqm(-3.5 * a - 2.25 * b, 2 * a + 2 * b <= 3))).solve(RelaxedSolve)
+    (bench := Bench(make_cqm(-3.5 * a - 2.25 * b, 2 * a + 2 * b <= 3))).solve(SimplexRelaxation)
     assert bench.pool.relaxation.values.tolist() == [1, 0.5]
     assert bench.pool.bound == pytest.approx(-4.625)
 
@@ -76,12 +75,12 @@ def test_an_anneal_of_many_turns_hands_in_its_best_after_each():
 
 
 def test_a_turn_is_charged_for_its_neighbourhood(monkeypatch):
-    solve, charged = Loop._solve, {}
+    charged = {}
 
-    def watched(loop, label, source, turn, *rest):
-        clock = loop._selector.clock
-        solve(loop, label, source, turn, *rest)
-        charged[label] = loop._selector.clock - clock
+    class Watching(team.Selector):
+        def end(self, label, budget, seconds, worth):
+            charged[label] = seconds
+            super().end(label, budget, seconds, worth)
 
     def dear(request):
         request.turn.spend(0.25)
@@ -89,7 +88,7 @@ def test_a_turn_is_charged_for_its_neighbourhood(monkeypatch):
 
     table = [*STRATEGIES, row := Strategy(dear, ReducedAnnealing, 9, 9, 9, 9)]
     monkeypatch.setattr(job, "STRATEGIES", table)
-    monkeypatch.setattr(Loop, "_solve", watched)
+    monkeypatch.setattr(team, "Selector", Watching)
     sampler.sample_cqm(qap_cqm(11), num_starts=1, seed=0)
     assert charged[row.label] > 0.25
 
@@ -144,27 +143,55 @@ def test_workers_on_an_executor_are_sent_each_others_best_samples(monkeypatch):
     """The limit is never reached: the run is cancelled when a second start has been sent some."""
     run, sent = workers._run, []
 
-    def watched(key, tuned, task, *rest):
-        sent.append(task.winners)
-        return run(key, tuned, task, *rest)
+    def watched(starts, controls, task):
+        sent.append(task)
+        return run(starts, controls, task)
 
     class Enough:
         def is_set(self):
-            return sum(winners is not None for winners in sent) >= 2
+            return sum(task.winners is not None for task in sent) >= 2
 
     monkeypatch.setattr(workers, "_run", watched)
-    monkeypatch.setattr(job, "EXCHANGES", 1000)
+    monkeypatch.setattr(starts, "EXCHANGES", 1000)
     with ThreadPoolExecutor(2) as pool:
         result = sampler.sample_cqm(qap_cqm(14), time_limit=60, executor=pool, cancel=Enough())
     assert result.info["spvar"]["stop_reason"] == "cancelled"
-    assert sent[-1].rank()[0] == 0
+    assert sent[-1].winners.rank()[0] == 0
 
 
-def test_a_start_pools_the_samples_that_it_is_sent(monkeypatch):
-    bench, pooled = Bench(PAIRS), []
-    monkeypatch.setattr(Loop, "run", lambda loop, *_: pooled.append(loop._pool.rank()))
-    bench.start.job.run(Start(bench.start.job, 1, 0, bench.samples(choosing(1, 2, 3))))
-    assert pooled == [(0, -3)]
+def test_a_start_takes_in_the_samples_and_the_bound_that_it_is_sent():
+    """Together they are a proof, so it has nothing left to do."""
+    bench = Bench(PAIRS)
+    task = starts.Task(1, 0, bench.samples(choosing(1, 2, 3)), -3.0, 0)
+    outcome = starts.Starts(bench.team.job, bench.start.controls).make(task, bench.start)
+    assert (outcome.bound, outcome.rounds, outcome.error) == (-3, [], None)
+
+
+def test_a_worker_elsewhere_lets_highs_go_as_soon_as_the_run_is_over(monkeypatch):
+    closed, cancel, make = threading.Event(), threading.Event(), starts.Starts.make
+
+    class Lingering(Source):
+        name, is_single = "exact", True
+
+        def solve(self, turn):
+            turn.spend(1)
+
+        def close(self):
+            closed.set()
+
+    def elsewhere(self, *arguments, **keywords):
+        self._home = None
+        outcome = make(self, *arguments, **keywords)
+        assert not closed.is_set()
+        cancel.set()
+        return outcome
+
+    monkeypatch.setattr(job, "BACKGROUND", Strategy(whole, Lingering, 99, 99, 99, 99))
+    monkeypatch.setattr(starts.Starts, "make", elsewhere)
+    monkeypatch.setattr(starts.Starts, "close", lambda _: None)  # which only reaches one at home
+    with ThreadPoolExecutor(1) as pool:
+        sampler.sample_cqm(qap_cqm(9), time_limit=3600, num_rounds=9, executor=pool, cancel=cancel)
+    assert closed.wait(60)
 
 
 @pytest.mark.parametrize("sense", ["<=", "=="])

@@ -93,3 +93,11 @@ def test_a_bound_that_a_sample_refutes_is_dropped():
     bench.pool.admit(bench.samples([1, 0]))
     bench.pool.admit_bound(1.5)
     assert bench.pool.bound == -np.inf
+
+
+def test_a_rough_relaxation_never_replaces_an_optimal_one():
+    pool, solver = bench().pool, object()
+    pool.admit_relaxation(Relaxation(run(60, 40), np.zeros(100), True))
+    pool.admit_relaxation(Relaxation(np.full(100, 0.4), np.ones(100), False, solver))
+    assert pool.relaxation.is_optimal and (pool.relaxation.values == run(60, 40)).all()
+    assert pool.relaxation.program is solver

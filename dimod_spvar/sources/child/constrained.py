@@ -23,9 +23,11 @@ from dimod_spvar.sources.source import Turn
 SHRINKAGE = 0.7
 
 
-def solve(turn: Turn, box: Domain, child: Child, limit: int, time_share: float) -> bool:
+def solve(
+    turn: Turn, box: Domain, child: Child, limit: int, num_reads: int, time_share: float
+) -> bool:
     """Returns False, with no call made, if the turn has the whole problem and that is too large."""
-    start = turn.start
+    start = turn.caller
     if turn.state is not None and child.is_hybrid:
         box = _widened(turn, box, limit)
     while True:
@@ -39,12 +41,14 @@ def solve(turn: Turn, box: Domain, child: Child, limit: int, time_share: float) 
         dropped = turn.rng.permutation(change.source)[max(1, int(SHRINKAGE * change.size)) :]
         box = box.fixing(np.isin(np.arange(len(box)), dropped), turn.state)
     turn.mus, turn.num_free = [0.0], change.size if child.is_hybrid else _num_bits(box)
-    num_reads, unsent = start.job.options["num_reads"], [cqm]
+    unsent = [cqm]
 
     def request() -> Request:
         hints = {}
-        if start.job.deadline is not None and capabilities.is_ours(child.sampler):
-            hints["time_limit"] = max(1e-3, tuning.TIME_SHARE * (start.job.deadline - time.time()))
+        if start.controls.deadline is not None and capabilities.is_ours(child.sampler):
+            hints["time_limit"] = max(
+                1e-3, tuning.TIME_SHARE * (start.controls.deadline - time.time())
+            )
         return calls.request(start, unsent.pop() if unsent else to_cqm(reduced), num_reads, hints)
 
     def receive(_: int, reads: Reads) -> None:
@@ -118,7 +122,7 @@ def _if_within_limits(
     problem: Problem, child: Child, turn: Turn
 ) -> dimod.ConstrainedQuadraticModel | None:
     """The limits are those in Leap's properties, and the time that a job was stated to take."""
-    machine, budget = child.machine, turn.start.job.budget
+    machine, budget = child.machine, turn.caller.controls.budget
     cqm = to_cqm(problem)
     if machine is None or budget is None or problem.size == 1:
         return cqm

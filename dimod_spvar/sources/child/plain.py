@@ -16,7 +16,7 @@ from dimod_spvar.penalties.blend import Blend
 from dimod_spvar.penalties.slack import SlackLayout
 from dimod_spvar.penalties.weights import balancing
 from dimod_spvar.runtime.options import Options, encodings_of, relative_penalties
-from dimod_spvar.sources.child.sizes import most_couplings
+from dimod_spvar.samplers.sizes import most_couplings
 
 
 class Plain:

@@ -1,25 +1,29 @@
 """A turn of the child. For a BQM: shape the reduced problem, sample it at each penalty, learn."""
 
+from abc import abstractmethod
 from functools import partial
 
 import numpy as np
 
+from dimod_spvar.cdcl.solver import has_rows_to_propagate
 from dimod_spvar.model.arrays import Floats
 from dimod_spvar.model.domain import Domain
+from dimod_spvar.model.linearization import is_linear_program
 from dimod_spvar.model.problem import Problem
 from dimod_spvar.model.substitution import Substitution
 from dimod_spvar.runtime.outcome import Samples, improves
 from dimod_spvar.samplers import calls
 from dimod_spvar.samplers.answers import Reads
 from dimod_spvar.samplers.child import Child, Request
+from dimod_spvar.samplers.sizes import QUICK_COUPLINGS, size_with
 from dimod_spvar.sources.child import cholesky, constrained, tuning
 from dimod_spvar.sources.child.balance import find_centre
 from dimod_spvar.sources.child.ladder import Ladder
 from dimod_spvar.sources.child.learned import Learned
 from dimod_spvar.sources.child.least_squares import Linearized
+from dimod_spvar.sources.child.pacing import pacing
+from dimod_spvar.sources.child.ranges import within_bits
 from dimod_spvar.sources.child.rungs import Rungs
-from dimod_spvar.sources.child.sizes import QUICK_COUPLINGS, Sizes, size_with, within_bits
-from dimod_spvar.sources.construction.source import Construction
 from dimod_spvar.sources.prepared import Prepared
 from dimod_spvar.sources.source import Source, Standing, Turn
 
@@ -31,15 +35,35 @@ class ChildSource(Source):
     """If it `repeats`, a round may send one BQM twice, for more samples of it."""
 
     name, has_followers, repeats = "child", False, True
+    calls_child, pacing = True, staticmethod(pacing)
 
     def __init__(self, prepared: Prepared) -> None:
         super().__init__(prepared)
-        self._sizes, self._learned = Sizes(prepared), Learned(self.problem)
+        self._sizes, self._learned = prepared.sizes, Learned(self.problem)
         self._options, self._most = prepared.options, self._sizes.limit
         # A free child beside the other sources must not keep them waiting.
         is_free = not (self._options["max_variables"] or is_machine(prepared.children[0]))
         self._num_terms = self.problem.size + self.problem.constraints.matrix.nnz
         self._is_sparing = self._options["assist"] and is_free
+        self.is_dear = is_machine(prepared.children[0])
+
+    @classmethod
+    def suits(cls, prepared: Prepared) -> bool:
+        """A linear program goes straight to HiGHS."""
+        is_highs = prepared.options["assist"] and is_linear_program(prepared.problem)
+        return not is_highs and cls._suits(prepared)
+
+    @classmethod
+    @abstractmethod
+    def _suits(cls, prepared: Prepared) -> bool:
+        """Whether it is the way to use this child."""
+
+    def solve(self, turn: Turn) -> None:
+        self._solve(turn)
+        turn.is_round = bool(turn.mus)
+
+    @abstractmethod
+    def _solve(self, turn: Turn) -> None: ...
 
     @staticmethod
     def load_kernels() -> None:
@@ -50,7 +74,8 @@ class ChildSource(Source):
         """Returns False, with no call made, if the box is more than the child can take."""
         before = turn.standing.rank()
         if child.takes_cqms:
-            constrained.solve(turn, box, child, self._sizes.limit, self._time_share(child))
+            limit, num_reads = self._sizes.limit, self._options["num_reads"]
+            constrained.solve(turn, box, child, limit, num_reads, self._time_share(child))
         else:
             self._anneal(turn, child, Substitution.of_box(box))
         if turn.mus and turn.box.free is not None:
@@ -75,7 +100,7 @@ class ChildSource(Source):
         room = max(0, self._sizes.sent[turn.box.free is None] - change.size)
         anchor = None if turn.state is None else change.contract(turn.state[None])[0]
         ladder = Ladder(reduced, anchor, self._learned, room, options, turn.rng)
-        rungs = None if child.size is None else turn.start.lessons.setdefault("rungs", Rungs())
+        rungs = None if child.size is None else turn.caller.learned.setdefault("rungs", Rungs())
         forms = ladder.forms(prepared.multiples, rungs, self.repeats)
         turn.mus = [form.mu(multiple) / prepared.scale for form, multiple in forms]
         turn.num_free = change.size
@@ -94,7 +119,7 @@ class ChildSource(Source):
             if anchor is not None and is_machine(child) and position == len(forms) // 2:
                 first = form.complete(anchor.astype(np.int8))[None]
             hints = hints | {"num_threads": 1}
-            return calls.request(turn.start, bqm, num_reads, hints, initial_bits=first)
+            return calls.request(turn.caller, bqm, num_reads, hints, initial_bits=first)
 
         def receive(position: int, reads: Reads) -> None:
             if len(bits := reads.bits[:kept, : change.size]):
@@ -105,7 +130,7 @@ class ChildSource(Source):
                     self._mutate(turn, change)
 
         requests = [partial(request, position) for position in range(len(forms))]
-        calls.sample(turn.start, child, requests, receive, time_share=self._time_share(child))
+        calls.sample(turn.caller, child, requests, receive, time_share=self._time_share(child))
         ladder.learn(turn.anchor)
 
     def _mutate(self, turn: Turn, change: Substitution) -> None:
@@ -122,7 +147,7 @@ class ChildSource(Source):
     def _summarise(self, turn: Turn, before: tuple[float, float]) -> None:
         """Note the last reduced problem that gained, or else the first."""
         summary, best = (
-            turn.start.outcome.summary,
+            turn.caller.outcome.summary,
             Samples.joined([turn.anchor, *turn.found]).best(1),
         )
         gained = improves(best.rank(), before)
@@ -140,8 +165,8 @@ class ChildOnPart(ChildSource):
         self.explores = self._options["assist"] and not self._is_machine
 
     @classmethod
-    def suits(cls, prepared: Prepared) -> bool:
-        return not SmallMachineOnPart.suits(prepared)
+    def _suits(cls, prepared: Prepared) -> bool:
+        return not SmallMachineOnPart._suits(prepared)
 
     def sizes(self, standing: Standing) -> tuple[float, float, float]:
         size, states = self.problem.size, standing.samples.states
@@ -156,7 +181,7 @@ class ChildOnPart(ChildSource):
         least, first, most = (max(each, LEAST_SIZE) for each in wanted)
         return least, first, min(most, self._most)
 
-    def solve(self, turn: Turn) -> None:
+    def _solve(self, turn: Turn) -> None:
         self._call(turn, self.prepared.children[0], within_bits(turn, self._sizes.limit))
 
 
@@ -166,8 +191,8 @@ class SmallMachineOnPart(ChildOnPart):
     repeats = False
 
     @classmethod
-    def suits(cls, prepared: Prepared) -> bool:
-        child, sizes = prepared.children[0], Sizes(prepared)
+    def _suits(cls, prepared: Prepared) -> bool:
+        child, sizes = prepared.children[0], prepared.sizes
         is_limited = prepared.options["max_variables"] or is_machine(child)
         return bool(is_limited) and 2 * sizes.limit < sizes.model
 
@@ -187,10 +212,10 @@ class ChildOnWhole(ChildSource):
         self._has_begun = False
 
     @classmethod
-    def suits(cls, prepared: Prepared) -> bool:
+    def _suits(cls, prepared: Prepared) -> bool:
         """A construction gives a better first sample than a draw, and sooner."""
-        constructs = prepared.options["assist"] and Construction.suits(prepared)
-        return not MachineOnWhole.suits(prepared) and (not constructs or Sizes(prepared).fits)
+        constructs = prepared.options["assist"] and has_rows_to_propagate(prepared.problem)
+        return not MachineOnWhole._suits(prepared) and (not constructs or prepared.sizes.fits)
 
     def applies(self, standing: Standing) -> bool:
         samples = standing.samples
@@ -198,11 +223,11 @@ class ChildOnWhole(ChildSource):
             return not len(samples) or (self._goes_on and self._has_begun)
         return not len(samples) or (self._sizes.fits and self._options["assist"])
 
-    def solve(self, turn: Turn) -> None:
+    def _solve(self, turn: Turn) -> None:
         machine, turn.anchor, self._has_begun = self._child.machine, turn.anchor[:0], True
         if not turn.standing.rank()[0]:  # or each fresh sample would lean the same way
             self._learned = Learned(self.problem)
-        unpaid = machine and turn.start.jobs_left() < max(1, machine.jobs_per_call)
+        unpaid = machine and turn.caller.jobs_left() < max(1, machine.jobs_per_call)
         box = self.problem.working_box
         if unpaid or not self._sizes.fits or not self._call(turn, self._child, box):
             self._draw(turn, box)
@@ -216,7 +241,7 @@ class ChildOnWhole(ChildSource):
         for _ in range(np.clip(tuning.DESCENT_TERMS // self._sizes.model, *tuning.DRAWS)):
             drawn = turn.rng.binomial(steps, shares) / np.maximum(steps, 1)
             turn.offer((box.low + box.width * drawn)[None])
-            if turn.start.job.expired() or (self._options["assist"] and not turn.left()):
+            if turn.caller.controls.expired() or (self._options["assist"] and not turn.left()):
                 break
 
 
@@ -224,10 +249,10 @@ class MachineOnWhole(ChildOnWhole):
     """A machine that takes the whole model is given it again and again, as the paper's pool is."""
 
     @classmethod
-    def suits(cls, prepared: Prepared) -> bool:
+    def _suits(cls, prepared: Prepared) -> bool:
         child, pool_child = prepared.children
         is_large = child is pool_child and child.size is not None and not child.is_hybrid
-        return is_large and Sizes(prepared).fits
+        return is_large and prepared.sizes.fits
 
     def applies(self, standing: Standing) -> bool:
         return True

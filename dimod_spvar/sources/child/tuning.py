@@ -1,7 +1,6 @@
 """The tuned constants of shaping, in units of σ. A pair is a range."""
 
 FIRST_MU = 0.65
-MULTIPLES = (0.5, 1.0, 2.0)
 # μ moves by MU_STEP to keep the share of exact penalties that are zero within HOLDING.
 HOLDING = (0.5, 0.8)
 MU_STEP = 1.2

@@ -8,7 +8,8 @@ from dwave.preprocessing import ScaleComposite
 from dimod_spvar import AmplifySampler, MultiPenaltySPVARComposite
 from dimod_spvar.model.convert import from_cqm
 from dimod_spvar.runtime.options import checked
-from dimod_spvar.sources.child import sizes, tuning
+from dimod_spvar.samplers import sizes
+from dimod_spvar.sources.child import tuning
 from dimod_spvar.sources.child.plain import Plain
 from tests.samplers.amplify_clients import AllOnesClient
 from tests.support import Spy, make_cqm, optimum, qap_cqm

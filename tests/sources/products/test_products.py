@@ -8,8 +8,8 @@ import pytest
 from scipy import sparse
 
 from dimod_spvar import MultiPenaltySPVARComposite
-from dimod_spvar.model import convexity
 from dimod_spvar.problems import read
+from dimod_spvar.structure import convexity
 
 
 @pytest.fixture(autouse=True)

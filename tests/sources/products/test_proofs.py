@@ -8,12 +8,12 @@ import pytest
 from scipy import sparse
 
 from dimod_spvar import MultiPenaltySPVARComposite
-from dimod_spvar.model.cones import find_cones
+from dimod_spvar.diagnosis.rays import falling_from, falling_variable
+from dimod_spvar.highs import calls as highs
 from dimod_spvar.model.convert import from_cqm
 from dimod_spvar.search.pool import Pool
-from dimod_spvar.sources.exact import highs
-from dimod_spvar.sources.exact.rays import falling_from, falling_variable
-from dimod_spvar.sources.products.source import OuterSolve
+from dimod_spvar.sources.outer_approximation.source import OuterSolve
+from dimod_spvar.structure.cones import find_cones
 from tests.support import make_cqm
 from tests.turns import Bench
 

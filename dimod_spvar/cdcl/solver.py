@@ -1,0 +1,134 @@
+"""Fixing a problem's integers one by one, as near to a plan as its hard linear rows allow."""
+
+import numpy as np
+from scipy import sparse
+
+from dimod_spvar.cdcl import kernel
+from dimod_spvar.model.arrays import Floats, Ints, entry_rows, sums
+from dimod_spvar.model.constraints import Constraints
+from dimod_spvar.model.domain import Domain
+from dimod_spvar.model.problem import Problem
+from dimod_spvar.model.propagation import Propagator
+from dimod_spvar.runtime.compiling import toy_problem
+from dimod_spvar.runtime.records import WORK_PER_SECOND
+from dimod_spvar.runtime.work import Work
+
+# An open end is closed this far out. Any further would leave rounding in the rows' slack.
+REACH = 1e7
+# Room for learned clauses, and for their literals.
+MAX_CLAUSES = 100_000
+LITERALS_PER_CLAUSE = 50
+
+
+class CDCL:
+    """It keeps what it has learned from one search to the next. It proves nothing."""
+
+    def __init__(self, rows: Constraints, domain: Domain) -> None:
+        rows, size = rows.where(rows.hard & ~rows.quadratic).one_sided(), len(domain)
+        domain = domain.closed(REACH)
+        narrowed = Propagator(rows).narrowed(domain, 2)
+        self.is_exhausted, domain = narrowed is None, narrowed or domain
+        self.integral = np.flatnonzero(domain.integral)
+        bound = np.stack([domain.low, -domain.high], axis=1).ravel()
+        variables = kernel.Variables(
+            *(bound, bound.copy(), np.full(2 * size, kernel.NONE), domain.integral),
+            *(np.zeros(size), np.zeros(size), np.zeros(size, np.int64), np.full(size, -1)),
+        )
+        length = 12 * size + 100_000
+        kinds = np.int64, float, float, np.int64, np.int64, np.int64, bool, np.int64, np.int64
+        literals = MAX_CLAUSES * LITERALS_PER_CLAUSE + length
+        clauses = kernel.Clauses(
+            *(np.zeros(MAX_CLAUSES, np.int64), np.zeros(literals, np.int64), np.zeros(literals)),
+            *(np.full(2 * size, kernel.NONE), np.zeros(2 * MAX_CLAUSES, np.int64)),
+        )
+        self._counts = kernel.Counts.new(bump=1.0)
+        trail = kernel.Trail(*(np.zeros(length, kind) for kind in kinds))
+        self._state = kernel.State(_by_side(rows, bound), trail, clauses, variables)
+        self.is_exhausted |= bool((self._state.rows.slack < 0).any())
+        self._plan: tuple[Ints, Floats] = np.zeros(0, np.int64), np.zeros(0)
+
+    @staticmethod
+    def load_kernels() -> None:
+        problem = toy_problem()
+        CDCL(problem.constraints, problem.domain).release()
+
+    @property
+    def low(self) -> Floats:
+        return self._state.variables.bound[::2]
+
+    @property
+    def high(self) -> Floats:
+        return -self._state.variables.bound[1::2]
+
+    @property
+    def is_full(self) -> bool:
+        """Whether it ran out of room, so that a new one may do better."""
+        return bool(self.is_exhausted and self._counts.level)
+
+    def release(self) -> None:
+        """Undo every choice, and forget which variables were in conflicts."""
+        variables = self._state.variables
+        variables.activity[:], variables.heap_place[:], self._counts.heap = 0, -1, 0
+        self._counts.is_final = False
+        self.plan(np.zeros(0, np.int64), np.zeros(0))
+        self.is_exhausted |= (
+            kernel.search(self._state, self._counts, *self._plan, 0, 0) == kernel.EXHAUSTED
+        )
+
+    def plan(self, sides: Ints, values: Floats) -> None:
+        """For these sides to be at least these values, in this order."""
+        self._plan = sides.astype(np.int64), values.astype(np.float64)
+        self._counts.decision = self._state.trail.level_decision[: self._counts.level] = 0
+
+    def extend_plan(self, sides: Ints, values: Floats) -> None:
+        """After the decisions planned so far."""
+        self._plan = np.append(self._plan[0], sides), np.append(self._plan[1], values)
+
+    def tighten_last_row(self, rhs: float) -> None:
+        """Undo every choice, and give that row a lower right-hand side."""
+        rows = self._state.rows
+        self.plan(np.zeros(0, np.int64), np.zeros(0))
+        kernel.search(self._state, self._counts, *self._plan, 0, 0)
+        rows.slack[-1] -= rows.rhs[-1] - rhs
+        rows.rhs[-1] = rhs
+        self.is_exhausted |= bool(rows.slack[-1] < 0)
+
+    def plan_values(self, guide: Floats, order: Ints) -> None:
+        """For these variables to be fixed at whole values: first those that have to rise."""
+        self._state.variables.saved_phase[:], self._counts.is_final = guide, True
+        risers = order[guide[order] > self._state.variables.root[2 * order]]
+        sides = np.concatenate([2 * risers, 2 * order[::-1] + 1, 2 * order])
+        self.plan(sides, guide[sides // 2] * (1 - 2 * (sides & 1)))
+
+    def decide(self, work: Work) -> bool:
+        """Search until the planned decisions are made as far as they can be, or the budget ends."""
+        while not self.is_exhausted:
+            before = int(self._counts.work)
+            until = before + int(WORK_PER_SECOND * 0.01)
+            status = kernel.search(self._state, self._counts, *self._plan, 2**62, until)
+            work.spend((int(self._counts.work) - before) / WORK_PER_SECOND + 1e-5)
+            self.is_exhausted = status == kernel.EXHAUSTED
+            if status == kernel.DECIDED or not work.left():
+                return bool(status == kernel.DECIDED)
+        return False
+
+
+def _by_side(rows: Constraints, bound: Floats) -> kernel.Rows:
+    matrix, row = rows.matrix, entry_rows(rows.matrix)
+    side, size = 2 * matrix.indices + (matrix.data < 0), np.abs(matrix.data)
+    swing = size * (-bound[side] - bound[side ^ 1])
+    if ((np.diff(swing) > 0) & (np.diff(row) == 0)).any():
+        order = np.lexsort((-swing, row))
+        side, size, swing = side[order], size[order], swing[order]
+    columns = sparse.csr_array((size, side, matrix.indptr), (len(rows), len(bound))).tocsc()
+    rhs = rows.rhs + np.maximum(rows.tolerance, 1e-6 * np.minimum(rows.units(), 1e3))
+    return kernel.Rows(
+        *(matrix.indptr.astype(np.int64), side.astype(np.uint32), size, swing),
+        *(columns.indptr.astype(np.int64), columns.indices.astype(np.uint32), columns.data),
+        *(rhs, rhs - sums(row, size * bound[side], len(rows))),
+    )
+
+
+def has_rows_to_propagate(problem: Problem) -> bool:
+    rows = problem.constraints
+    return bool((rows.hard & ~rows.quadratic).any())

@@ -1,0 +1,1 @@
+"""Simulated annealing on the constraints themselves, with ejection chains as its moves."""

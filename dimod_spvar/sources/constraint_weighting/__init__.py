@@ -1,0 +1,1 @@
+"""Constraint weighting, as in the breakout method, Feasibility Jump and Local-MIP."""

@@ -1,1 +1,0 @@
-"""The source `exact`: HiGHS, on the whole problem and on reduced ones."""

@@ -1,0 +1,1 @@
+"""Fix-and-propagate: building a sample a variable at a time, after a guide."""

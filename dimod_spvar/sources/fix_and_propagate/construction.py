@@ -1,0 +1,94 @@
+"""Fix-and-propagate, guided by cost or by the relaxation. The reals follow."""
+
+import numpy as np
+
+from dimod_spvar.cdcl.solver import CDCL, has_rows_to_propagate
+from dimod_spvar.continuous.reals import with_best_reals
+from dimod_spvar.model.arrays import Floats, Ints
+from dimod_spvar.runtime.compiling import toy_problem
+from dimod_spvar.sources.fix_and_propagate.greedy import Columns, greedy
+from dimod_spvar.sources.prepared import Prepared
+from dimod_spvar.sources.source import Relaxation, Source, Standing, Turn
+
+
+class Construction(Source):
+    """A search that meets many conflicts goes on from turn to turn, until it has a state."""
+
+    name = "walk"
+
+    def __init__(self, prepared: Prepared) -> None:
+        super().__init__(prepared)
+        self._cdcl: CDCL | None = None
+        self._guide: Floats | None = None
+        self._has_begun = self._has_voter = False
+        self.shortest = max(Source.shortest, 3e-7 * self.problem.num_terms)
+
+    @classmethod
+    def suits(cls, prepared: Prepared) -> bool:
+        return has_rows_to_propagate(prepared.problem)
+
+    @staticmethod
+    def load_kernels() -> None:
+        problem = toy_problem()
+        CDCL.load_kernels()
+        greedy(problem, Columns.build(problem), problem.objective.linear)
+
+    def applies(self, standing: Standing) -> bool:
+        return self._cdcl is None or self._cdcl.is_full or not self._cdcl.is_exhausted
+
+    def solve(self, turn: Turn) -> None:
+        voter = self.fractional_voter(turn.standing)
+        if not self._has_begun:
+            self._has_begun = True
+            guide, _ = self._by_cost(turn, 1.0)
+            if not turn.offer(guide[None]).rank()[0]:
+                return
+        if self._cdcl is None or self._cdcl.is_full:
+            self._cdcl, self._guide = CDCL(self.problem.constraints, self.problem.domain), None
+        cdcl = self._cdcl
+        if self._guide is None or (voter is not None and not self._has_voter):
+            noise = turn.rng.lognormal(0, 0.3, self.problem.size)
+            guide, order = self._by_cost(turn, noise) if voter is None else self._by(voter, turn)
+            self._guide, self._has_voter = guide, voter is not None
+            cdcl.release()
+            cdcl.plan_values(np.rint(guide), order[self.problem.domain.integral[order]])
+        if cdcl.decide(turn):
+            values, self._guide = np.clip(self._guide, cdcl.low, cdcl.high), None
+            turn.offer(with_best_reals(turn, values)[None])
+
+    def _by_cost(self, turn: Turn, noise: Floats | float) -> tuple[Floats, Ints]:
+        """A guide, and the order in which to follow it."""
+        problem, columns = self.problem, self.prepared.built(Columns.build)
+        state, raised = greedy(problem, columns, problem.objective.linear * noise)
+        turn.spend(1e-7 * problem.num_terms)
+        rest = np.ones(problem.size, dtype=bool)
+        rest[raised] = False
+        return state, np.concatenate([raised, turn.rng.permutation(np.flatnonzero(rest))])
+
+    def _by(self, voter: Relaxation, turn: Turn) -> tuple[Floats, Ints]:
+        """Fractions are shaken before they are rounded, and the largest go first."""
+        shake = turn.rng.uniform(-0.4, 0.4, len(voter.values)) * turn.problem.domain.integral
+        return voter.values + shake, np.lexsort((voter.reduced_costs, -np.minimum(voter.values, 1)))
+
+
+class Pruning(Construction):
+    """Each variable is decided to be zero, the dearest first, so only what must be set is left.
+
+    Where the relaxation is spread over many paths, its rounding is full of conflicts. This is not.
+    """
+
+    def __init__(self, prepared: Prepared) -> None:
+        super().__init__(prepared)
+        self._has_begun = True
+
+    @classmethod
+    def suits(cls, prepared: Prepared) -> bool:
+        return super().suits(prepared) and not prepared.problem.num_products
+
+    def applies(self, standing: Standing) -> bool:
+        return self.fractional_voter(standing) is not None and super().applies(standing)
+
+    def _by(self, voter: Relaxation, turn: Turn) -> tuple[Floats, Ints]:
+        domain, noise = self.problem.domain, turn.rng.lognormal(0, 0.3, self.problem.size)
+        guide = np.where(domain.integral, np.clip(0, domain.low, domain.high), voter.values)
+        return guide, np.argsort(voter.reduced_costs * noise, kind="stable")

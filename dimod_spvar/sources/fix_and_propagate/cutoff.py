@@ -1,0 +1,71 @@
+"""Neighbourhood search with an objective cutoff: fix-and-propagate in a box, near the anchor."""
+
+import numpy as np
+from scipy import sparse
+
+from dimod_spvar.cdcl.solver import CDCL
+from dimod_spvar.continuous.reals import with_best_reals
+from dimod_spvar.model.arrays import Floats
+from dimod_spvar.model.constraints import Constraints
+from dimod_spvar.model.linearization import Program, linearize, product_columns
+from dimod_spvar.model.problem import MAX_PRODUCTS
+from dimod_spvar.model.substitution import Substitution
+from dimod_spvar.sources.prepared import Prepared
+from dimod_spvar.sources.source import Source, Standing, Turn
+
+
+class CutoffSearch(Source):
+    name, shortest, growth = "walk", 0.05, 0.03
+
+    load_kernels = staticmethod(CDCL.load_kernels)
+
+    @classmethod
+    def suits(cls, prepared: Prepared) -> bool:
+        problem = prepared.problem
+        is_linear_enough = not (problem.is_dense or problem.has_real_products)
+        return is_linear_enough and bool(problem.constraints.hard.any())
+
+    def applies(self, standing: Standing) -> bool:
+        return not standing.rank()[0]
+
+    def solve(self, turn: Turn) -> None:
+        assert turn.state is not None
+        change = Substitution.restricting(turn.domain)
+        reduced, state = turn.problem.substituted(change), change.contract(turn.state[None])[0]
+        turn.spend(2e-3 + 2e-7 * reduced.num_terms)
+        if not reduced.size or product_columns(reduced) > MAX_PRODUCTS:
+            turn.is_solved = not reduced.size
+            return
+        program = linearize(reduced, state)
+        values = _with_cutoff(program, program.extend(state), turn)
+        if values is not None:
+            turn.offer(with_best_reals(turn, change.expand(values[None, : change.size])[0])[None])
+
+
+def _with_cutoff(program: Program, values: Floats, turn: Turn) -> Floats | None:
+    """The last of a series of ever better states, if there is one."""
+    cost, best = program.cost, None
+    if not cost.any():
+        turn.is_solved = True
+        return None
+    # Reals can take up any small margin, so it is a share of what a variable typically costs.
+    typical = np.median(np.abs(cost[cost != 0]))
+    margin = 0.5 * program.scale if turn.problem.has_whole_energies else 0.01 * typical
+    cdcl = CDCL(_rows(program, float(np.sum(cost * values)) - margin), program.columns)
+    order = turn.rng.permutation(cdcl.integral)
+    cdcl.plan_values(values, order)
+    while (best is None or turn.left()) and cdcl.decide(turn):
+        cheapest = np.where(cost > 0, cdcl.low, np.where(cost < 0, cdcl.high, values))
+        best = values = np.clip(cheapest, cdcl.low, cdcl.high)
+        cdcl.tighten_last_row(float(np.sum(cost * values)) - margin)
+        cdcl.plan_values(values, order)
+    turn.is_solved = cdcl.is_exhausted
+    return best
+
+
+def _rows(program: Program, ceiling: float) -> Constraints:
+    """As inequalities, with the objective last."""
+    upper, lower = (np.flatnonzero(np.isfinite(end)) for end in (program.ceiling, program.floor))
+    parts = program.matrix[upper], -program.matrix[lower], sparse.csr_array(program.cost[None])
+    rhs = np.concatenate([program.ceiling[upper], -program.floor[lower], [ceiling]])
+    return Constraints.inequalities(sparse.vstack(parts, "csr"), rhs, 0 * rhs, np.arange(len(rhs)))

@@ -1,0 +1,1 @@
+"""Local search on a problem with products of reals: multistart, and exchanges."""

@@ -1,0 +1,1 @@
+"""Outer approximation, for products of reals and for convex products of integers."""

@@ -1,1 +1,0 @@
-"""The sources for products of reals, and for convex products of integers."""

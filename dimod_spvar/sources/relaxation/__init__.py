@@ -1,0 +1,1 @@
+"""The linear relaxation, which gives the fractional voter and a bound."""

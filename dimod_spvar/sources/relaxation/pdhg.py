@@ -1,0 +1,38 @@
+"""The linear relaxation by PDHG, which arrives at once and improves from turn to turn."""
+
+from dimod_spvar.continuous.pdhg import PDHG, has_linear_relaxation
+from dimod_spvar.runtime.compiling import toy_problem
+from dimod_spvar.sources.prepared import Prepared
+from dimod_spvar.sources.source import Relaxation, Source, Standing, Turn
+
+# Further steps change little of what is fixed.
+MAX_STEPS = 5000
+
+
+class PDHGRelaxation(Source):
+    name, is_single = "walk", True
+
+    def __init__(self, prepared: Prepared) -> None:
+        super().__init__(prepared)
+        self._program: PDHG | None = None
+        self.shortest = max(Source.shortest, 3e-7 * self.problem.num_terms)
+
+    @classmethod
+    def suits(cls, prepared: Prepared) -> bool:
+        return has_linear_relaxation(prepared.problem)
+
+    @staticmethod
+    def load_kernels() -> None:
+        PDHG(toy_problem()).advance()
+
+    def applies(self, standing: Standing) -> bool:
+        program = self._program
+        return program is None or not (program.has_converged or program.steps >= MAX_STEPS)
+
+    def solve(self, turn: Turn) -> None:
+        program = self._program = self._program or PDHG(self.problem)
+        turn.spend(program.advance())
+        while turn.left() and self.applies(turn.standing):
+            turn.spend(program.advance())
+        values, costs = program.values(), program.reduced_costs()
+        turn.standing.admit_relaxation(Relaxation(values, costs, False, program.forked()))

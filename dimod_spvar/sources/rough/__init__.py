@@ -1,1 +1,0 @@
-"""The linear relaxation, solved roughly by a first-order method."""

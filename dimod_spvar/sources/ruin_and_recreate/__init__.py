@@ -1,0 +1,1 @@
+"""Ruin and recreate by string removals (SISR), for routes."""

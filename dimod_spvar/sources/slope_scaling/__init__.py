@@ -1,0 +1,1 @@
+"""Dynamic slope scaling, for fixed charges."""

@@ -1,0 +1,1 @@
+"""Tabu search on conflicts (TabuCol), for colourings and packings."""

@@ -1,1 +1,0 @@
-"""The source `walk`, our own local search; and repair and polish."""

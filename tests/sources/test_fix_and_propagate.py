@@ -1,0 +1,157 @@
+"""No sample is repaired or polished here, so each is the source's own."""
+
+from itertools import combinations
+
+import dimod
+import numpy as np
+import pytest
+
+from dimod_spvar.cdcl.solver import CDCL
+from dimod_spvar.sources.diving.linear import Diving
+from dimod_spvar.sources.fix_and_propagate.construction import Construction, Pruning
+from dimod_spvar.sources.fix_and_propagate.cutoff import CutoffSearch
+from dimod_spvar.sources.relaxation.pdhg import PDHGRelaxation
+from dimod_spvar.sources.source import Box, Relaxation
+from tests.support import every_state, make_cqm, optimum
+from tests.turns import Bench, bits
+
+
+def total(coefficients, variables):
+    return dimod.quicksum(float(c) * v for c, v in zip(coefficients, variables, strict=True))
+
+
+def tight_model(seed):
+    """Ten bits and two integers in short rows; about half of these models are infeasible."""
+    rng = np.random.default_rng(seed)
+    x = [
+        *dimod.Binaries(range(10)),
+        *(dimod.Integer(k, lower_bound=-1, upper_bound=1) for k in (10, 11)),
+    ]
+    rows = []
+    for k in range(16):
+        lhs = total(rng.choice([-3, -2, -1, 1, 2, 3], 4), [x[v] for v in rng.choice(12, 4, False)])
+        rows.append(lhs == int(rng.integers(2)) if k < 2 else lhs <= int(rng.integers(3)))
+    return make_cqm(total(rng.integers(1, 9, 12), x), *rows)
+
+
+def test_the_fixer_finds_a_state_exactly_when_there_is_one():
+    answers = []
+    for seed in range(40):
+        bench = Bench(cqm := tight_model(seed))
+        cdcl = CDCL(bench.problem.constraints, bench.problem.domain)
+        cdcl.plan_values(np.ones(12), np.arange(12))
+        answers.append(found := cdcl.decide(bench.turn()))
+        assert found == every_state(cqm).record.is_feasible.any() != cdcl.is_exhausted, seed
+        assert not found or cqm.check_feasible(dict(enumerate(cdcl.low))), seed
+    assert 5 < sum(answers) < 35
+
+
+def test_pruning_keeps_only_the_cheapest_of_what_must_be_set():
+    """The relaxation, if it were rounded, would set most of the bits."""
+    x, cheap = list(dimod.Binaries(range(100))), 5 * np.arange(20) + np.arange(20) % 5
+    rows = [dimod.quicksum(x[k : k + 5]) >= 1 for k in range(0, 100, 5)]
+    bench = Bench(make_cqm(dimod.quicksum(x), *rows))
+    assert not Pruning(bench.prepared).applies(bench.pool)
+    bench.pool.relaxation = Relaxation(np.full(100, 0.7), 1.0 - bits(100, *cheap), False)
+    bench.solve(Pruning)
+    assert np.array_equal(bench.pool.samples.states[0], bits(100, *cheap))
+
+
+def test_learning_gets_through_a_planted_formula():
+    """Backing up without learning would try most of 2¹⁰⁰ states."""
+    rng, x = np.random.default_rng(0), list(dimod.Binaries(range(100)))
+    planted, rows = rng.integers(2, size=100), []
+    while len(rows) < 430:
+        chosen, signs = rng.choice(100, 3, False), rng.choice([-1, 1], 3)
+        if (signs * (2 * planted[chosen] - 1) > 0).any():
+            rows.append(total(signs, [x[v] for v in chosen]) >= 1 - (signs < 0).sum())
+    (bench := Bench(make_cqm(dimod.quicksum(x), *rows))).solve(Construction)
+    assert bench.pool.rank()[0] == 0
+
+
+def test_learned_clauses_exhaust_a_formula_that_has_no_model():
+    """Five random clauses for each bit are too many."""
+    rng, x = np.random.default_rng(0), list(dimod.Binaries(range(120)))
+    rows = []
+    for _ in range(600):
+        chosen, signs = rng.choice(120, 3, False), rng.choice([-1, 1], 3)
+        rows.append(total(signs, [x[v] for v in chosen]) >= 1 - (signs < 0).sum())
+    bench = Bench(make_cqm(dimod.quicksum(x), *rows))
+    cdcl = CDCL(bench.problem.constraints, bench.problem.domain)
+    cdcl.plan_values(np.ones(120), np.arange(120))
+    assert not cdcl.decide(bench.turn(0.02)) and cdcl.is_exhausted and not cdcl.is_full
+    assert cdcl._counts.conflicts < 550  # 397; and 675 if the clauses only lead back
+
+
+def test_on_a_cover_it_is_the_greedy_rule():
+    rng, x = np.random.default_rng(0), list(dimod.Binaries(range(60)))
+    covers, cost = rng.random((30, 60)) < 0.15, rng.uniform(1, 9, 60)
+    covered, expected = np.zeros(30, bool), 0.0
+    while not covered.all():
+        best = np.argmax(covers[~covered].sum(axis=0) / cost)
+        covered, expected = covered | covers[:, best], expected + cost[best]
+    bench = Bench(make_cqm(total(cost, x), *(total(row, x) >= 1 for row in covers)))
+    bench.solve(Construction)
+    assert bench.pool.rank() == (0, pytest.approx(expected))
+
+
+def test_on_a_knapsack_it_goes_by_gain_for_weight():
+    x = list(dimod.Binaries(range(4)))
+    bench = Bench(make_cqm(total([-10, -7, -6, -1], x), total([9, 4, 4, 2], x) <= 10))
+    bench.solve(Construction)
+    assert bench.pool.samples.states[0].tolist() == [0, 1, 1, 1]
+
+
+def test_reals_follow_through_equalities():
+    """Two plants meet a demand of 7.5 through a stock that loses a fifth."""
+    (a, b), (p, q, stock) = dimod.Binaries("ab"), dimod.Reals(["p", "q", "stock"])
+    rows = p - 5 * a <= 0, q - 4 * b <= 0, p - stock == 0, 0.8 * stock + q == 7.5
+    bench = Bench(make_cqm(a + b + p + 2 * q, *rows))
+    bench.solve(Construction)
+    assert bench.pool.rank() == (0, pytest.approx(2 + 5 + 2 * 3.5))
+
+
+def test_undercutting_reaches_the_optimum_and_knows_that_the_box_is_done():
+    for seed in range(12):
+        record = every_state(cqm := tight_model(seed)).record
+        if len(feasible := record[record.is_feasible]) > 1:
+            bench = Bench(cqm, feasible.sample[feasible.energy.argmax()])
+            assert bench.solve(CutoffSearch).is_solved
+            assert bench.pool.rank() == (0, optimum(cqm)), seed
+
+
+@pytest.fixture
+def partition():
+    """Twelve items in threes, where each three has a cost; and the least cost, by recursion."""
+    triples = list(combinations(range(12), 3))
+    cost = dict(zip(triples, np.random.default_rng(1).integers(30, 100, 220).tolist(), strict=True))
+    cost |= dict.fromkeys([(0, 5, 10), (1, 4, 11), (2, 7, 9), (3, 6, 8), (6, 8, 10), (7, 9, 11)], 2)
+    cost |= dict.fromkeys([(0, 1, 6), (6, 7, 8)], 1)  # they would tempt a greedy rule
+    x = dict(zip(triples, dimod.Binaries(range(220)), strict=True))
+    rows = [dimod.quicksum(x[t] for t in triples if item in t) == 1 for item in range(12)]
+
+    def least(items):
+        firsts = [(items[0], *pair) for pair in combinations(items[1:], 2)]
+        return min((cost[t] + least([k for k in items if k not in t]) for t in firsts), default=0)
+
+    return make_cqm(total(cost.values(), x.values()), *rows), triples, cost, least
+
+
+def test_dives_find_the_best_partition(partition):
+    cqm, _, _, least = partition
+    bench = Bench(cqm)
+    bench.solve(PDHGRelaxation)
+    source = Diving(bench.prepared)
+    for _ in range(6):
+        assert not bench.solve(source, 0.05).found[0].violation[0]
+    assert bench.pool.rank()[1] == least([*range(12)])
+
+
+def test_a_dive_in_a_box_keeps_what_is_set_outside_it(partition):
+    cqm, triples, cost, least = partition
+    ones = [triples.index((k, k + 1, k + 2)) for k in (0, 3, 6, 9)]
+    bench = Bench(cqm, state := bits(220, *ones))
+    bench.solve(PDHGRelaxation)
+    (found,) = bench.solve(Diving, 0.05, Box(np.array(ones[2:]), state)).found
+    assert found.states[0, ones[:2]].all()
+    assert found.energy[0] == cost[0, 1, 2] + cost[3, 4, 5] + least([*range(6, 12)])

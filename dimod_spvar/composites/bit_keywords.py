@@ -19,7 +19,7 @@ def with_bit_keywords(child: Child, model: Converted, encoded: Encoded, labels: 
         return child
     shown, is_renamed = (
         dict(zip(labels.names, labels.shown, strict=True)),
-        labels.shown != labels.names,
+        labels.shown is not labels.names,
     )
 
     def bits_of(label: Hashable) -> Sequence[Hashable]:

@@ -7,6 +7,7 @@ from contextlib import AbstractContextManager
 import numpy as np
 
 from dimod_spvar.model.problem import Problem
+from dimod_spvar.runtime import gil
 from dimod_spvar.runtime.caller import Caller
 from dimod_spvar.runtime.records import WORK_PER_SECOND, Effort
 
@@ -39,10 +40,10 @@ class Work:
         self.ended, self.has_feasible, self._outcome = ended, has_feasible, caller.outcome
         self.deadline = caller.controls.deadline
         self.timed = self.deadline is not None
-        self._began, self._counted = time.perf_counter(), 0.0
+        self._began, self._counted = gil.clock(), 0.0
 
     def seconds(self) -> float:
-        return time.perf_counter() - self._began
+        return gil.clock() - self._began
 
     def spend(self, seconds: float) -> None:
         """Count work."""

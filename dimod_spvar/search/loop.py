@@ -11,6 +11,7 @@ from dimod_spvar.local_search.descent import Descent, NoDescent
 from dimod_spvar.local_search.tables import Tables
 from dimod_spvar.model.arrays import Bools, States
 from dimod_spvar.neighbourhoods.request import Request
+from dimod_spvar.runtime import gil
 from dimod_spvar.runtime.caller import Caller
 from dimod_spvar.runtime.outcome import Samples, improves
 from dimod_spvar.search.budgets import UNBOUNDED, Lifetime
@@ -67,7 +68,7 @@ class Loop:
 
     def _try(self, label: str) -> bool:
         """Give a strategy a turn, if it has anything to do."""
-        began = time.perf_counter()
+        began = gil.clock()
         if (source := self._team.take(label)) is None:
             return False
         try:
@@ -78,7 +79,7 @@ class Loop:
             request = self._request(label, source, turn)
             if (box := self._team.strategies[label].neighbourhood(request)) is None:
                 return False
-            turn.box, set_up = box, time.perf_counter() - began - turn.seconds()
+            turn.box, set_up = box, gil.clock() - began - turn.seconds()
             before = self._pool.rank()
             budget = self._solve(label, source, turn)
             self._review(label, turn, budget, set_up, before)

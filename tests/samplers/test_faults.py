@@ -3,9 +3,10 @@
 import _thread
 import threading
 import weakref
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from types import SimpleNamespace
 
+import amplify
 import dimod
 import numpy as np
 import openjij
@@ -17,6 +18,7 @@ from dwave.preprocessing import (
 )
 
 from dimod_spvar import AmplifySampler, MultiPenaltySPVARComposite, SPVARComposite, penalized_bqm
+from dimod_spvar.runtime import gil
 from dimod_spvar.samplers import calls
 from tests.samplers.amplify_clients import AllOnesClient, LocalClient
 from tests.support import Spy, annealer, make_cqm, optimum, qkp_cqm
@@ -53,6 +55,34 @@ def test_fixed_variables_reach_the_variables_that_they_name(inner, given, values
     child = FixVariablesComposite(inner())
     result = run(child, cqm, fixed_variables=given, keep_infeasible=True, num_reads=2)
     assert all(sample[v] == x for sample in result.samples() for v, x in values.items())
+
+
+def test_a_spin_whose_label_is_its_position_is_fixed_as_a_bit():
+    first, second = dimod.Spins(range(2))
+    cqm, child = (
+        make_cqm(first * second - first, first + second == 0),
+        FixVariablesComposite(spy := Spy()),
+    )
+    assert run(child, cqm, mus=[1], fixed_variables={0: -1}).first.sample == {0: -1, 1: 1}
+    whole = penalized_bqm(cqm, 1)[0]
+    whole.fix_variable(0, 0)
+    assert spy.bqms[0].is_almost_equal(whole)
+
+
+def test_no_other_thread_is_charged_while_the_sdk_holds_the_gil(url, monkeypatch):
+    now, solve = [0.0], amplify.parallel_solve
+
+    def slow(*models, **keywords):
+        now[0] += 5
+        return solve(*models, **keywords)
+
+    monkeypatch.setattr(gil, "time", SimpleNamespace(perf_counter=lambda: now[0]))
+    monkeypatch.setattr(amplify, "parallel_solve", slow)
+    with ThreadPoolExecutor(1) as other:
+        ours, theirs = gil.clock(), other.submit(gil.clock).result()
+        AmplifySampler(client=amplify.AmplifyAEClient("ok/0/gil", url)).sample(a - b)
+        assert gil.clock() - ours == pytest.approx(5)
+        assert other.submit(gil.clock).result() - theirs == pytest.approx(0, abs=1e-9)
 
 
 def test_other_keywords_that_name_variables_reach_them_or_are_refused():

@@ -5,10 +5,11 @@ import math
 import traceback
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
 from typing import Any
 
+from dimod_spvar.runtime import gil
 from dimod_spvar.samplers.amplify.client import ClientSource
 from dimod_spvar.samplers.amplify.sdk import access, import_sdk
 from dimod_spvar.samplers.meter import Meter
@@ -100,7 +101,7 @@ class Solves:
         clients = [order.clients.build(order.time_limit, at_most=seconds) for order in wave]
         token = str(getattr(clients[0], "token", None) or "")
         results = []
-        with _watch_log(token) as errors:
+        with _watch_log(token) as errors, gil.held() if wave[0].clients.from_sdk else nullcontext():
             try:
                 if access.forked:
                     results = [amplify.solve(wave[0].model, clients[0], filter_solution=False)]

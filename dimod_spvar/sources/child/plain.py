@@ -29,7 +29,7 @@ class Plain:
         pull = np.abs(objective.linear + objective.coupled(centre))
         self.scale = float(pull[pull > 0].mean()) if pull.any() else 1.0
         objective = layout.whole_objective(objective)
-        rows, weights = layout.rows, balancing(layout, problem.constraints.index.max() + 1)
+        rows, weights = layout.rows, balancing(layout, len(problem.constraints))
         # A row that is broken by its least step then costs as much as that step can gain.
         weights[rows.index] *= rows.units() / _steps(rows)
         penalty = layout.penalty(relative_penalty, weights)
@@ -38,7 +38,10 @@ class Plain:
     @classmethod
     def within(cls, problem: Problem, centre: Floats, room: int, options: Options) -> Self | None:
         """None if it needs more than `room` auxiliary bits, or too many couplings."""
-        layout = SlackLayout.plan(problem.constraints, encodings_of(options))
+        # Presolve may have made several rows of one constraint, and each needs its own weight.
+        rows, encodings = problem.constraints, encodings_of(options)
+        encodings = encodings._replace(by_place=dict(enumerate(encodings.of(rows.index))))
+        layout = SlackLayout.plan(replace(rows, index=np.arange(len(rows))), encodings)
         couplings = min(layout.couplings().sum(), layout.size**2 / 2)
         if layout.size > problem.size + room or couplings > most_couplings(options):
             return None

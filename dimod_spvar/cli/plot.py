@@ -62,7 +62,7 @@ def _draw_best(axes: Axes, answer: Answer, history: Sequence[Sequence[float]]) -
         return
     seconds, energies = np.transpose([*history, [answer["seconds"], history[-1][1]]])
     values = -energies if answer["maximize"] else energies
-    gains = {"marker": "o", "markersize": 4, "markevery": slice(-1)}
+    gains: dict[str, Any] = {"marker": "o", "markersize": 4, "markevery": slice(-1)}
     axes.step(seconds, values, "C0", where="post", label="best so far", **gains)
     if answer["reference"] is not None:
         axes.axhline(answer["reference"], color="black", linestyle="--", lw=1, label="reference")

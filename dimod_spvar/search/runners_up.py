@@ -10,7 +10,7 @@ from dimod_spvar.runtime.outcome import POOL, Samples
 # step, the BEAM least violated chains go on.
 PASSES = 3
 DEPTH = 4
-BEAM = 8
+BEAM = 32
 # The most terms that are read for one step. Beyond that, its moves are drawn at random.
 MAX_READS = 400_000
 

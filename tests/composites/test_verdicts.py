@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from dimod_spvar import MultiPenaltySPVARComposite
-from dimod_spvar.composites.result import warn_if_slow
+from dimod_spvar.composites.warning import warn_if_slow
 from dimod_spvar.diagnosis.conflict import ConflictFinder
 from dimod_spvar.diagnosis.rays import falling_from
 from dimod_spvar.highs import calls as highs
@@ -142,8 +142,8 @@ def test_a_conflict_among_many_rows_is_found_by_the_relaxation_and_is_minimal(mo
 
 @pytest.mark.filterwarnings("ignore:no sample is feasible")
 def test_the_relaxation_alone_refutes_a_model(monkeypatch):
-    for source in "whole.WholeSolve", "relaxation.SimplexRelaxation":
-        monkeypatch.setattr(f"dimod_spvar.sources.exact.{source}.applies", lambda *_: False)
+    for source in "mip.whole.WholeSolve", "relaxation.simplex.SimplexRelaxation":
+        monkeypatch.setattr(f"dimod_spvar.sources.{source}.applies", lambda *_: False)
     monkeypatch.setattr("dimod_spvar.sources.relaxation.feasibility.MIN_TERMS", 0)
     a, b, c, d = dimod.Binaries("abcd")
     _, info = solve(make_cqm(a, a + b <= 1, c + d <= 1, a + b + c + d >= 3, a + c >= 1))

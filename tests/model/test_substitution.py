@@ -7,6 +7,7 @@ from dimod_spvar.model.convert import from_cqm
 from dimod_spvar.model.discrete import discrete
 from dimod_spvar.model.quadratic import Quadratic
 from dimod_spvar.model.substitution import Substitution
+from dimod_spvar.penalties.encodings import SlackEncodings
 from dimod_spvar.penalties.hamiltonian import Encoded
 from tests.support import all_bits, random_cqm
 
@@ -39,21 +40,22 @@ def test_reduced_problem_has_dimods_energies_and_verdicts(dense, monkeypatch):
 @pytest.mark.parametrize("encoding", ["one-hot", "domain-wall", "binary", "unary", "slack-free"])
 def test_reduced_hamiltonian_has_the_full_ones_energies(encoding):
     def total(hamiltonian, bits):
-        penalty = hamiltonian.penalties[0]
+        penalty = hamiltonian.penalties[0.4]
         assert penalty.expanded().energies(bits) == pytest.approx(penalty.energies(bits), abs=1e-6)
         return hamiltonian.objective.energies(bits) + 3 * penalty.energies(bits)
 
     for seed in range(30):
         rng = np.random.default_rng(seed)
         model = discrete(from_cqm(random_cqm(seed, soft=0.3, steps=[1])))
-        encoded = Encoded.build(model, encoding, [0.4], None)
+        encoded = Encoded.build(model, SlackEncodings(encoding), None)
+        hamiltonian = encoded.hamiltonian([0.4], None)
         size = encoded.layout.size
         fixing = Substitution.fixing(
             rng.integers(2, size=size), np.flatnonzero(rng.random(size) < 0.5)
         )
         bits = rng.integers(2, size=(5, fixing.size))
-        full = total(encoded.hamiltonian, fixing.expand(bits))
-        assert total(encoded.hamiltonian.fixed(fixing), bits) == pytest.approx(full)
+        full = total(hamiltonian, fixing.expand(bits))
+        assert total(hamiltonian.fixed(fixing), bits) == pytest.approx(full)
 
 
 def test_a_large_sparse_objective_stays_sparse():

@@ -12,6 +12,7 @@ import pytest
 from dimod_spvar import MultiPenaltySPVARComposite
 from dimod_spvar.neighbourhoods.persistent import persistent
 from dimod_spvar.neighbourhoods.whole import whole
+from dimod_spvar.runtime.caller import Caller
 from dimod_spvar.search import job, starts, team, workers
 from dimod_spvar.search.strategies import STRATEGIES, Strategy
 from dimod_spvar.sources.annealing.source import Annealing, ElasticAnnealing, ReducedAnnealing
@@ -162,9 +163,10 @@ def test_workers_on_an_executor_are_sent_each_others_best_samples(monkeypatch):
 def test_a_start_takes_in_the_samples_and_the_bound_that_it_is_sent():
     """Together they are a proof, so it has nothing left to do."""
     bench = Bench(PAIRS)
-    task = starts.Task(1, 0, bench.samples(choosing(1, 2, 3)), -3.0, 0)
-    outcome = starts.Starts(bench.team.job, bench.start.controls).make(task, bench.start)
-    assert (outcome.bound, outcome.rounds, outcome.error) == (-3, [], None)
+    task = starts.Task(1, 0, bench.samples(choosing(*range(60))), -60.0, 0)
+    controls = bench.start.controls
+    outcome = starts.Starts(bench.team.job, controls).make(task, Caller(controls, 1, 0))
+    assert (outcome.bound, outcome.rounds, outcome.error) == (-60, [], None)
 
 
 def test_a_worker_elsewhere_lets_highs_go_as_soon_as_the_run_is_over(monkeypatch):

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from tests.sources.test_regrouping import bins, triplets
-from tests.sources.test_routing import Deliveries
 
 from dimod_spvar.sources.ruin_and_recreate.source import Routing
 from dimod_spvar.sources.structured import MOST_FAILURES
 from tests.schedules import job_shop, least_makespan, random_jobs
+from tests.sources.test_ruin_and_recreate import Deliveries
+from tests.sources.test_tabucol import bins, triplets
 
 
 def deliveries():

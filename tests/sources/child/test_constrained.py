@@ -183,6 +183,7 @@ def test_refusals(child, options, words):
         MultiPenaltySPVARComposite(child()).sample_cqm(SMALL, **options)
 
 
+@pytest.mark.filterwarnings("ignore:the pool is short")  # One call to Leap brings one read.
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("child", [LeapBQM, LeapCQM, annealer, Plain])
 @pytest.mark.parametrize("cls", [SPVARComposite, MultiPenaltySPVARComposite])

@@ -107,7 +107,7 @@ def build_answer(
         setup_seconds=info["timings"]["setup"] if info else 0.0,
         cost=info.get("cost"),
         error=error,
-        last_gain_seconds=info["history"][-1][0] if info and info["history"] else None,
+        last_gain_seconds=info["history"][-1][0] if info and info.get("history") else None,
         settings=settings,
     )
     if sampleset is None or not len(sampleset):

@@ -29,7 +29,7 @@ class Run(NamedTuple):
 def untimed(answer):
     """What a repeat of the run must give too."""
     sources = [source | {"seconds": 0} for source in answer["sources"]]
-    return answer | {"seconds": 0, "setup_seconds": 0, "sources": sources}
+    return answer | {"seconds": 0, "setup_seconds": 0, "last_gain_seconds": 0, "sources": sources}
 
 
 def _refuse(constant):

@@ -6,10 +6,8 @@ terms of degree 3 or more, and maps the answer back, so only quadratic models ar
 
 import math
 import numbers
-import threading
 import time
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import timedelta
 from importlib.metadata import version
@@ -21,6 +19,7 @@ import dimod
 import numpy as np
 
 from dimod_spvar.composites.multi_penalty import MultiPenaltySPVARComposite
+from dimod_spvar.model.real_interactions import real_interactions
 from dimod_spvar.samplers.amplify.sdk import import_sdk
 
 VARTYPES = {"Binary": dimod.BINARY, "Integer": dimod.INTEGER, "Real": dimod.REAL}
@@ -29,8 +28,6 @@ NO_BOUNDS = {dimod.INTEGER: 2**53 - 1, dimod.REAL: 1e30}
 SENSES = {"EQ": "==", "LE": "<=", "GE": ">="}
 # Where Amplify's own clients keep their time limit, in milliseconds.
 TIME_LIMITS = ("time_limit_ms", "timeout")
-
-_switch_lock = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -130,7 +127,7 @@ def _to_cqm(objective: Any, constraints: Iterable[Any]) -> dimod.ConstrainedQuad
                     _add_variable(cqm, variable)
         return [(*ids, bias) for ids, bias in terms.items()]
 
-    with _real_products():
+    with real_interactions():
         cqm.set_objective(terms_of(objective))
         for k, constraint in enumerate(constraints):
             (left, relation, bound), name = constraint.conditional, constraint.label
@@ -161,14 +158,3 @@ def _sides(relation: str, bound: Any) -> list[tuple[str, float]]:
     if bound[0] == bound[1]:
         return [("==", bound[0])]
     return [side for side in zip((">=", "<="), bound, strict=True) if math.isfinite(side[1])]
-
-
-@contextmanager
-def _real_products() -> Iterator[None]:
-    """dimod lets a model hold a product with a real only while this global switch is on."""
-    with _switch_lock:
-        before, dimod.REAL_INTERACTIONS = dimod.REAL_INTERACTIONS, True
-        try:
-            yield
-        finally:
-            dimod.REAL_INTERACTIONS = before

@@ -3,7 +3,6 @@
 The variables are numbered until the end, because dimod finds a number five times as fast as a name.
 """
 
-import threading
 from collections import deque
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from functools import cache
@@ -13,6 +12,7 @@ from typing import Any
 import dimod
 import numpy as np
 
+from dimod_spvar.model.real_interactions import real_interactions
 from dimod_spvar.problems.files.draft import check_range
 from dimod_spvar.problems.files.table import Columns, Floats, Ints, Products, Sums, Table
 from dimod_spvar.problems.files.text import quoted
@@ -26,8 +26,6 @@ _BINARY, _INTEGER, _REAL = 0, 2, 3
 _VARTYPES = {_BINARY: "BINARY", _INTEGER: "INTEGER", _REAL: "REAL"}
 _SENSES = np.array([dimod.sym.Sense.Ge, dimod.sym.Sense.Le, dimod.sym.Sense.Eq], object)
 
-# dimod's switch for products of reals is global, so two readers must not turn it at once.
-_switch_lock = threading.Lock()
 
 _Terms = Iterable[tuple[Any, ...]]
 
@@ -36,12 +34,8 @@ def build_cqm(table: Table) -> dimod.ConstrainedQuadraticModel:
     """Return a CQM that minimises."""
     if not (table.objective.products or table.rows.products):
         return _build(table)
-    with _switch_lock:
-        before, dimod.REAL_INTERACTIONS = dimod.REAL_INTERACTIONS, True
-        try:
-            return _build(table)
-        finally:
-            dimod.REAL_INTERACTIONS = before
+    with real_interactions():
+        return _build(table)
 
 
 def _build(table: Table) -> dimod.ConstrainedQuadraticModel:

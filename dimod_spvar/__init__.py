@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from dimod_spvar.samplers.compound.sampler import CompoundAnnealingSampler
     from dimod_spvar.structure.unfolding import bqm_to_cqm
 
+__version__ = "0.4.0"
+
 __all__ = [
     "AmplifyClient",
     "AmplifySampler",

@@ -10,8 +10,8 @@ import sys
 import traceback
 from collections.abc import Sequence
 from functools import partial
-from importlib.metadata import PackageNotFoundError, version
 
+from dimod_spvar import __version__
 from dimod_spvar.cli import compiling, console, generate, signals, solve, study, trial
 from dimod_spvar.cli.console import Exit
 from dimod_spvar.runtime.streams import discard_unwritten
@@ -80,7 +80,7 @@ def _parser() -> argparse.ArgumentParser:
         description="Solve constrained quadratic models on any annealer, with SPVAR.",
         epilog=_EXAMPLES,
     )
-    parser.add_argument("--version", action="version", version=f"%(prog)s {_version()}")
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     subparsers = parser.add_subparsers(
         title="commands",
         metavar="COMMAND",
@@ -90,10 +90,3 @@ def _parser() -> argparse.ArgumentParser:
     for command in solve, trial, generate, compiling, study:
         command.add_parser(subparsers)
     return parser
-
-
-def _version() -> str:
-    try:
-        return version("dimod-spvar")
-    except PackageNotFoundError:  # Run from a checkout.
-        return "(not installed)"

@@ -10,7 +10,6 @@ import time
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import timedelta
-from importlib.metadata import version
 from itertools import chain
 from types import SimpleNamespace
 from typing import Any
@@ -18,6 +17,7 @@ from typing import Any
 import dimod
 import numpy as np
 
+from dimod_spvar import __version__
 from dimod_spvar.composites.multi_penalty import MultiPenaltySPVARComposite
 from dimod_spvar.model.real_interactions import real_interactions
 from dimod_spvar.samplers.amplify.sdk import import_sdk
@@ -78,7 +78,7 @@ class AmplifyClient:
 
     @property
     def version(self) -> str:
-        return version("dimod-spvar")
+        return __version__
 
     @property
     def acceptable_degrees(self) -> Any:

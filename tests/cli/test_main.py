@@ -5,6 +5,7 @@ import sys
 
 import pytest
 
+from dimod_spvar import __version__
 from dimod_spvar.cli import generate
 
 
@@ -20,7 +21,7 @@ def test_help_has_examples_and_imports_nothing_heavy(name):
 
 def test_the_version_is_printed(command):
     code, out, _ = command("--version")
-    assert (code, out.split()[0]) == (0, "dimod-spvar")
+    assert (code, out) == (0, f"dimod-spvar {__version__}\n")
 
 
 @pytest.mark.parametrize("arguments", [[], ["optimise"], ["solve"], ["solve", "a", "--time", "1"]])

@@ -78,8 +78,9 @@ def build_answer(
     reference: float | None,
     settings: dict[str, Any],
     error: str | None,
+    shown: Iterable[Hashable],
 ) -> Answer:
-    """Without a sample set, the run was interrupted or failed before its first sample."""
+    """It lists the variables `shown`. With no sample set, the run ended before its first sample."""
     info = {} if sampleset is None else sampleset.info["spvar"]
     sign, bound = -1 if instance.maximize else 1, info.get("bound")
     answer = Answer(
@@ -118,7 +119,7 @@ def build_answer(
     tolerated = list(info.get("tolerated") or ()) if row["is_feasible"] else []
     energy, feasible = float(row["energy"]), bool(row["is_feasible"]) and not tolerated
     answer["objective"], answer["feasible"] = _plain(sign * energy), feasible
-    answer["solution"] = _solution(instance, sample, feasible)
+    answer["solution"] = _solution(instance, {v: sample[v] for v in shown}, feasible)
     outcomes = zip(sampleset.info["constraint_labels"], row["is_satisfied"], strict=True)
     violated = [label for label, holds in outcomes if not holds]
     answer["broken_constraints"] = _broken(instance, sample, tolerated + violated)
@@ -200,9 +201,9 @@ def _solution(instance: Instance, sample: Mapping[Hashable, float], feasible: bo
     if isinstance(problem, QKP):
         return sorted(problem.decode(sample))
     if instance.format != "cqm":
-        return {name: sample[name] for name in instance.variables}
+        return sample
     # A saved model's labels may be numbers or tuples, which can't be keys in JSON.
-    return [[serialize_variable(label), sample[label]] for label in instance.cqm.variables]
+    return [[serialize_variable(label), value] for label, value in sample.items()]
 
 
 def _plain(value: float) -> float:

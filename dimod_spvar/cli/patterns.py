@@ -1,8 +1,9 @@
-"""The flags that give constraints their own encoding or weight, by patterns on their names."""
+"""Patterns on names: to give constraints their own encoding or weight, and to list variables."""
 
 import argparse
 import math
-from collections.abc import Callable, Hashable, Sequence
+import re
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from fnmatch import fnmatchcase
 from typing import TYPE_CHECKING, Any
 
@@ -49,24 +50,46 @@ def weights(given: Sequence[str] | None, instance: "Instance") -> Any:
     return {k: float(x) for k, x in _by_label("--penalty-weights", given, instance).items()}
 
 
+def variables(patterns: Sequence[str] | None, instance: "Instance") -> list[Hashable]:
+    """Those that `--show` lists, in natural order: x2 comes before x10."""
+    labels = instance.variables
+    if patterns and instance.problem is not None:
+        raise ValueError(f"--show needs names, and the variables of {instance.path} have none")
+    if patterns:
+        names, what = {label: str(label) for label in labels}, f"variable of {instance.path}"
+        labels = [*{v: 0 for each in patterns for v in _matching("--show", each, names, what)}]
+    return sorted(labels, key=_natural)
+
+
+def _natural(label: Hashable) -> tuple[list[Any], str]:
+    parts: list[Any] = re.split(r"([0-9]{1,99})", str(label).casefold())
+    parts[1::2] = map(int, parts[1::2])
+    return parts, str(label)
+
+
 def _by_label(flag: str, given: Sequence[str], instance: "Instance") -> dict[Hashable, str]:
-    """A later pattern wins. One that is a name, such as x[1], is taken for that name alone."""
+    """A later pattern wins."""
     found: dict[Hashable, str] = {}
     if not (texts := _patterns(given)):
         return found
     names = {label: str(instance.constraint_name(label)) for label in instance.cqm.constraints}
     for text in texts:
         pattern, _, value = text.rpartition("=")
-        labels = [label for label, name in names.items() if name == pattern]
-        labels = labels or [label for label, name in names.items() if fnmatchcase(name, pattern)]
-        if not labels:
-            some = ", ".join(map(repr, sorted(set(names.values()))[:3])) or "none"
-            raise ValueError(
-                f"{flag} {pattern!r} matches no constraint of {instance.path}, which has {some}"
-                + ", ..." * (len(set(names.values())) > 3)
-            )
+        labels = _matching(flag, pattern, names, f"constraint of {instance.path}")
         found |= dict.fromkeys(labels, value)
     return found
+
+
+def _matching(flag: str, pattern: str, names: Mapping[Hashable, str], what: str) -> list[Hashable]:
+    """The pattern is tried as a name, then as in a shell, then with plain brackets, as x[1,*]."""
+    if labels := [label for label, name in names.items() if name == pattern]:
+        return labels
+    for form in pattern, pattern.replace("[", "[[]"):
+        if labels := [label for label, name in names.items() if fnmatchcase(name, form)]:
+            return labels
+    known = sorted(set(names.values()))
+    some = (", ".join(map(repr, known[:3])) or "none") + ", ..." * (len(known) > 3)
+    raise ValueError(f"{flag} {pattern!r} matches no {what}, which has {some}")
 
 
 def _plain(given: Sequence[str]) -> list[str]:

@@ -1,6 +1,5 @@
 """The `--solution` file. It is kept current, and a reader never finds half of it."""
 
-import math
 import os
 import shutil
 import time
@@ -27,24 +26,17 @@ def save_solution(path: Path, instance: "Instance", sample: Mapping[Hashable, fl
             instance.write_solution(path, sample)
 
 
-class CurrentSolution:
-    """It serves all the searches of one command, and a later one may begin behind an earlier."""
+def keeper(path: Path | None, instance: "Instance") -> Callable[["dimod.SampleSet"], None] | None:
+    """A value for `on_improvement`."""
+    return None if path is None else partial(_keep, path, instance)
 
-    def __init__(self, path: Path | None) -> None:
-        self._path, self._energy = path, math.inf
 
-    def keeper(self, instance: "Instance") -> Callable[["dimod.SampleSet"], None] | None:
-        """A value for `on_improvement`."""
-        return None if self._path is None else partial(self._keep, self._path, instance)
-
-    def _keep(self, path: Path, instance: "Instance", better: "dimod.SampleSet") -> None:
-        began, row = time.thread_time(), better.record[0]
-        if row.energy < self._energy:
-            self._energy = row.energy
-            sample = dict(zip(better.variables, row.sample.tolist(), strict=True))
-            with suppress(OSError):  # The search goes on, and the last write reports the fault.
-                _replace(path, instance, sample)
-            time.sleep(min(PAUSE[0] * (time.thread_time() - began), PAUSE[1]))
+def _keep(path: Path, instance: "Instance", better: "dimod.SampleSet") -> None:
+    began = time.thread_time()
+    sample = dict(zip(better.variables, better.record.sample[0].tolist(), strict=True))
+    with suppress(OSError):  # The search goes on, and the last write reports the fault.
+        _replace(path, instance, sample)
+    time.sleep(min(PAUSE[0] * (time.thread_time() - began), PAUSE[1]))
 
 
 def _replace(path: Path, instance: "Instance", sample: Mapping[Hashable, float]) -> bool:

@@ -2,22 +2,24 @@
 
 import argparse
 import json
+import math
 import random
 import shutil
 import sys
 import warnings
+from collections.abc import Hashable
 from contextlib import ExitStack, redirect_stdout
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import dimod_spvar
-from dimod_spvar.cli import console, signals, solve_flags
+from dimod_spvar.cli import console, patterns, signals, solve_flags
 from dimod_spvar.cli.console import Exit
 from dimod_spvar.cli.executors import open_executor
 from dimod_spvar.cli.outputs import check_outputs, writing
-from dimod_spvar.cli.progress import reporting
 from dimod_spvar.cli.samplers import CQM_SAMPLERS, SAMPLERS, check_parameters
-from dimod_spvar.cli.solution import CurrentSolution, save_solution
+from dimod_spvar.cli.solution import keeper, save_solution
 
 if TYPE_CHECKING:
     import dimod
@@ -29,6 +31,7 @@ _EPILOG = """\
 examples:
   dimod-spvar solve tai20b.dat --time-limit 5
   dimod-spvar solve plan.mps.gz --time-limit 10 --start old.sol --solution new.sol
+  dimod-spvar solve plan.lp --show 'make_*' --csv plan.csv
   dimod-spvar solve model.lp --workers 4 --out result.json --plot rounds.png
   dimod-spvar solve rota.lp --sampler leap --max-calls 4 --label rota
   dimod-spvar solve items.txt --mus 0.1 1 10 100 --num-reads 5 --seed 1 --json
@@ -64,13 +67,15 @@ def _share(text: str) -> float:
 
 
 def run(args: argparse.Namespace) -> int:
-    check_outputs(args.file, {"--out": args.out, "--solution": args.solution, "--plot": args.plot})
+    outputs = {f"--{flag}": getattr(args, flag) for flag in ("out", "solution", "plot", "csv")}
+    check_outputs(args.file, outputs)
 
-    from dimod_spvar.cli.caps import read_to_solve, search_with_caps
+    from dimod_spvar.problems.widening import search_and_widen
 
     options = {"seed": random.randrange(_SEEDS), **solve_flags.keywords(args)}
     with redirect_stdout(sys.stderr):  # Whatever a sampler prints is no part of the answer.
-        instance = read_to_solve(args.file, args.format, args.start, args.encoding)
+        instance = _read(args)
+        shown = patterns.variables(args.show, instance)
         reference = _reference(instance) if args.reference is None else args.reference
         start = {}
         if args.start:
@@ -79,20 +84,29 @@ def run(args: argparse.Namespace) -> int:
             options["target_energy"] = -args.target if instance.maximize else args.target
         if args.gap is not None:
             options["target_gap"] = args.gap
-        # A paid machine's cost is announced for one search, and fixed penalties suit one cap.
         is_paid = not {args.sampler, args.pool_sampler}.isdisjoint(("amplify", "dwave", "leap"))
-        once = is_paid or "mus" in options or "mu" in options
-        current = CurrentSolution(args.solution)
-        instance, sampleset, stop = search_with_caps(
-            lambda each, given: _search(
-                args, each, given | {"on_improvement": current.keeper(each)}
-            ),
-            instance,
-            options | start,
-            once,
+        given = options | start | {"on_improvement": keeper(args.solution, instance)}
+        instance, sampleset, stop = search_and_widen(
+            partial(_search, args), instance, given, is_paid
         )
     with signals.held():
-        return _conclude(args, instance, options, reference, sampleset, stop)
+        return _conclude(args, instance, options, reference, shown, sampleset, stop)
+
+
+def _read(args: argparse.Namespace) -> "Instance":
+    """Without the warning of assumed bounds, which are widened; at once, if the start needs it."""
+    from dimod_spvar.problems import read
+    from dimod_spvar.problems.widening import widened
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "a cap of .* is assumed")
+        instance = read(args.file, args.format, encoding=args.encoding)
+    if args.start is None or not instance.capped:
+        return instance
+    widest = widened(instance, math.inf)
+    with warnings.catch_warnings(action="ignore"):  # It is read again.
+        values = widest.read_solution(args.start, strict=False)
+    return widened(instance, min(10 * max(abs(values[v]) for v in instance.capped), widest.cap))
 
 
 def _conclude(
@@ -100,6 +114,7 @@ def _conclude(
     instance: "Instance",
     options: dict[str, Any],
     reference: float | None,
+    shown: list[Hashable],
     sampleset: "dimod.SampleSet | None",
     stop: BaseException | None,
 ) -> int:
@@ -107,16 +122,16 @@ def _conclude(
 
     failure = console.cause(stop) if isinstance(stop, Exception) else None
     chosen = {"sampler": args.sampler, "pool_sampler": args.pool_sampler, "mu": args.mu}
-    chosen["start"] = args.start and str(args.start)
+    chosen |= {"start": args.start and str(args.start), "show": args.show}
     settings = {name: value for name, value in chosen.items() if value is not None} | options
     answer = build_answer(
-        instance, sampleset, reference=reference, settings=settings, error=failure
+        instance, sampleset, reference=reference, settings=settings, error=failure, shown=shown
     )
     if sampleset is not None and _is_refusal(stop, answer):
         if answer["num_calls"]:  # They may have been paid for.
             _save(args, instance, answer, sampleset)
         raise ValueError(f"{instance.path}: {_in_sense_of(instance, str(failure))}")
-    _deliver(args, instance, answer, sampleset)
+    _deliver(args, instance, answer, sampleset, shown)
     if failure is not None:
         console.tell(f"error: the sampler failed: {failure}")
         return Exit.FAILED
@@ -146,13 +161,15 @@ def _search(
     args: argparse.Namespace, instance: "Instance", options: dict[str, Any]
 ) -> tuple["dimod.SampleSet | None", BaseException | None]:
     """The samples, and the interrupt or failure that cut the search short."""
+    from dimod_spvar.runtime.reporting import Display
+
     show_progress = not args.json if args.progress is None else args.progress
     options = options | solve_flags.by_label(args, instance)
+    options["progress"] = Display(console.PROGRAM, -1 if instance.maximize else 1, show_progress)
     try:
         with ExitStack() as stack:
             sampler = stack.enter_context(_composite(args))
             executor = stack.enter_context(open_executor(args.workers, args.scheduler))
-            stack.enter_context(reporting(instance.maximize, args.time_limit, show_progress))
             stack.enter_context(console.for_people(solve_flags.with_flags))
             # The answer gives the conflict, and by the file's names rather than the CQM's labels.
             warnings.filterwarnings("ignore", "no sample is feasible; no state satisfies")
@@ -190,9 +207,11 @@ def _deliver(
     instance: "Instance",
     answer: "Answer",
     sampleset: "dimod.SampleSet | None",
+    shown: list[Hashable],
 ) -> None:
     """Print and save. A closed pipe doesn't cost the files, nor a full disk the printed answer."""
     from dimod_spvar.cli.answer import best_sample
+    from dimod_spvar.cli.spreadsheet import save_csv
     from dimod_spvar.cli.summary import summary
 
     fit = {"columns": shutil.get_terminal_size().columns} if sys.stdout.isatty() else {}
@@ -201,10 +220,16 @@ def _deliver(
     finally:
         if sampleset is not None:
             _save(args, instance, answer, sampleset)
-        if args.solution is not None and sampleset is not None and answer["feasible"]:
-            save_solution(args.solution, instance, best_sample(instance.cqm, sampleset)[1])
-        elif args.solution is not None:
-            console.tell(f"warning: {args.solution} was not written, as no sample is feasible")
+        if sampleset is None or not answer["feasible"]:
+            for path in filter(None, (args.solution, args.csv)):
+                console.tell(f"warning: {path} was not written, as no sample is feasible")
+        elif args.solution or args.csv:
+            _, sample = best_sample(instance.cqm, sampleset)
+            if args.solution is not None:
+                save_solution(args.solution, instance, sample)
+            if args.csv is not None:
+                with writing("--csv", args.csv):
+                    save_csv(args.csv, {label: sample[label] for label in shown})
         if sampleset is not None and args.plot is not None:
             from dimod_spvar.cli.plot import draw
 

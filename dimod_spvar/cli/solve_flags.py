@@ -122,6 +122,9 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print the answer as JSON, and nothing else")
     add("--out", type=Path, metavar="FILE", help="save the answer and the samples, as JSON")
+    add("--csv", type=Path, metavar="FILE", help="save the names and values, for a spreadsheet")
+    about = "list only these variables, as 'make_*', in the answer and in --csv; may be repeated"
+    add("--show", action="append", metavar="PATTERN", help=about)
     add("--plot", type=Path, metavar="FILE", help="draw the search, as .png, .svg or .pdf")
     add("--progress", **_switch("report on stderr (default: on, unless --json)"))
 

@@ -65,7 +65,9 @@ def _rows(answer: Answer) -> Iterator[tuple[str, str]]:
         yield "Objective", "none, since no sample was taken"
     else:
         verdict = list(_verdict(answer, answer["objective"]))
-        solution = list(_solution(answer["format"], answer["solution"]))
+        solution = list(
+            _solution(answer["format"], answer["solution"], answer["settings"].get("show"))
+        )
         yield from (
             solution + verdict if len(solution[-1][1]) > _LONG_SOLUTION else verdict + solution
         )
@@ -137,7 +139,7 @@ def _gap(objective: float, reference: float, percent: float | None) -> str:
     return f"{_percent(percent)} from the reference, {number(reference)}{beaten}"
 
 
-def _solution(format: str, solution: Any) -> Iterator[tuple[str, str]]:
+def _solution(format: str, solution: Any, patterns: list[str] | None) -> Iterator[tuple[str, str]]:
     if solution is None:
         yield "Solution", "not a permutation"
     elif format in ("qap", "qkp"):
@@ -145,7 +147,8 @@ def _solution(format: str, solution: Any) -> Iterator[tuple[str, str]]:
         yield "", " ".join(map(str, solution)) or "none"
     else:
         pairs: Iterable[Any] = solution.items() if format != "cqm" else solution
-        yield "Solution", "the variables that are not 0"
+        matching = f" and match {' or '.join(patterns)}" if patterns else ""
+        yield "Solution", f"the variables that are not 0{matching}"
         yield (
             "",
             " ".join(f"{label}={rounded(value)}" for label, value in pairs if value) or "none",

@@ -1,6 +1,7 @@
 """The warnings that go with a result."""
 
 from collections.abc import Hashable
+from contextvars import ContextVar
 
 import dimod
 import numpy as np
@@ -13,9 +14,13 @@ from dimod_spvar.runtime.reporting import warn
 NAMED = 5
 # Converting is not blamed for a limit that it passes within these seconds.
 NOTICEABLE = 0.5
+# Whether a search with wider bounds may follow, and find a feasible sample after all.
+IS_PROVISIONAL = ContextVar("is_provisional", default=False)
 
 
 def warn_if_infeasible(result: dimod.SampleSet, model: Converted) -> None:
+    if IS_PROVISIONAL.get():
+        return
     record = result.record
     if tolerated := result.info["spvar"]["tolerated"]:
         message = (

@@ -5,6 +5,7 @@ from dimod_spvar.problems.files.qkp_file import read_qkp
 from dimod_spvar.problems.instance import Instance, Reference, read
 from dimod_spvar.problems.qap import QAP, random_qap
 from dimod_spvar.problems.qkp import QKP, random_qkp
+from dimod_spvar.problems.solving import solve
 
 __all__ = [
     "QAP",
@@ -17,4 +18,5 @@ __all__ = [
     "read_qap",
     "read_qap_solution",
     "read_qkp",
+    "solve",
 ]

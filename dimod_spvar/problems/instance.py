@@ -244,7 +244,7 @@ def _warn_of_caps(instance: Instance) -> None:
         f"a cap of {instance.cap:g} is assumed for {quoted(first)}"
         f"{f' and {len(others)} more' if others else ''}, which {instance.path} leaves unbounded. "
         "An optimum, a bound or infeasibility that is proven for the CQM may not hold for the "
-        "file; see Instance.sufficient_cap and Instance.with_cap",
+        "file; dimod_spvar.problems.solve widens that upper bound as needed",
         stacklevel=3,
     )
 

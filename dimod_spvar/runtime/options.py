@@ -12,6 +12,7 @@ import numpy as np
 
 from dimod_spvar.penalties.encodings import ENCODINGS, SlackEncodings
 from dimod_spvar.runtime.cores import usable_cores
+from dimod_spvar.runtime.reporting import Display
 
 Check = Callable[[str, Any], Any]
 # The most threads that are used unasked, and the most that may be asked for.
@@ -143,6 +144,10 @@ def _auto(name: str, value: Any) -> str:
     return value
 
 
+def _display(name: str, value: Any) -> bool | Display:
+    return value if isinstance(value, Display) else flag(name, value)
+
+
 positive = above(0)
 Encodings = str | Mapping[Hashable, str]
 Weights = Mapping[Hashable, float] | Literal["auto"] | None
@@ -220,7 +225,9 @@ class Options(TypedDict, total=False):
         Executor | None,
         Option("Runs independent work.", instance(Executor, "a concurrent.futures.Executor")),
     ]
-    progress: Annotated[bool, Option("Show a bar on stderr.", flag, False, False)]
+    progress: Annotated[
+        bool, Option("Show the best energy so far on stderr.", _display, False, False)
+    ]
     keep_infeasible: Annotated[
         bool, Option("Keep infeasible samples though a feasible one exists.", flag, False, False)
     ]

@@ -53,7 +53,14 @@ def test_a_person_reads_the_bound_the_gap_and_each_sources_work(mixed):
         "num_calls": 1,
         "timings": {"total": 2.0, "setup": 0.5},
     }
-    answer = build_answer(instance, sampleset, reference=10, settings={"seed": 7}, error=None)
+    answer = build_answer(
+        instance,
+        sampleset,
+        reference=10,
+        settings={"seed": 7},
+        error=None,
+        shown=instance.variables,
+    )
     assert summary(answer).splitlines() == [
         "Objective:   9 (maximised)",
         "Feasible:    yes",
@@ -173,5 +180,12 @@ def test_a_conflict_is_called_minimal_only_if_it_is(minimal, words, tmp_path):
     sampleset = dimod.SampleSet.from_samples([], "INTEGER", [])
     info = {"conflict": ["a", "b"], "conflict_is_minimal": minimal}
     sampleset.info["spvar"] = info | {"timings": {"total": 1, "setup": 0}}
-    answer = build_answer(instance, sampleset, reference=None, settings={"seed": 7}, error=None)
+    answer = build_answer(
+        instance,
+        sampleset,
+        reference=None,
+        settings={"seed": 7},
+        error=None,
+        shown=instance.variables,
+    )
     assert answer["conflict_is_minimal"] is minimal and words in summary(answer)

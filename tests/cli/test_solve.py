@@ -104,7 +104,7 @@ def test_a_saved_model_may_have_any_labels_and_soft_constraints(command, tmp_pat
     path = write(tmp_path / "a.cqm", samples.saved(cqm))
     answer = command("solve", path, *PUBLISHED, "--json").answer
     assert (answer["objective"], answer["feasible"]) == (-9, True)
-    assert answer["solution"] == [[["a", 0], 1], [1, 1], ["\x1b[2J", 1]]
+    assert answer["solution"] == [[1, 1], ["\x1b[2J", 1], [["a", 0], 1]]
     assert answer["broken_constraints"] == [{"label": "c0", "violation": 2, "soft": True}]
     out = command("solve", path, *PUBLISHED).out
     assert "\\x1b[2J=1" in out and "c0 (soft), by 2" in out

@@ -26,8 +26,8 @@ def test_every_option_of_the_library_has_a_flag(files, command, spy, monkeypatch
 
     monkeypatch.setattr(composite, "sample_cqm", record)
     answer = command("solve", files["qkp"], *EVERY_FLAG.split(), "--json").answer
-    assert set(given) == {"mus", *OPTIONS} - {"progress", "cancel", "pool"}
-    unset = {"executor": None, "on_improvement": None}
+    assert set(given) == {"mus", *OPTIONS} - {"cancel", "pool"}
+    unset = {"executor": None, "on_improvement": None, "progress": given["progress"]}
     assert answer["settings"] | unset == given | {"sampler": "neal"}
     assert (given["relative_penalty"], given["repair"], given["seed"]) == ([0.2, 0.8], False, 0)
     assert answer["num_calls"] == len(spy.keywords)

@@ -1,10 +1,11 @@
-"""`solve` on files whose semi-continuous variables, indicators and sets have no bounds."""
+"""Solving files whose semi-continuous variables, indicators and sets have no bounds."""
 
 import pytest
 
-from dimod_spvar import MultiPenaltySPVARComposite
-from dimod_spvar.cli.caps import read_to_solve, search_with_caps
+from dimod_spvar import MultiPenaltySPVARComposite, problems
+from dimod_spvar.problems.widening import search_and_widen
 from tests.cli.running import run
+from tests.support import Spy
 
 ORDERS = "min\n 3 a + 5 b\nst\n a + b >= 12\nbounds\n a >= 40\n b >= 5\nsemi\n a b\nend"
 # No number in these files is near what the best x comes to.
@@ -15,6 +16,12 @@ TEMPTED = (
     "min\n 500 w - z\nst\n x - 900 z = 0\n i: u = 0 -> x <= 0\n j: u = 1 -> z <= 900\n w - u >= 0\n"
     "binary\n u w\nend"
 )
+
+
+def read(tmp_path, text):
+    (tmp_path / "a.lp").write_text(text)
+    with pytest.warns(UserWarning, match="problems.solve widens"):
+        return problems.read(tmp_path / "a.lp")
 
 
 def solve(capsys, tmp_path, text, *flags):
@@ -87,6 +94,7 @@ def test_an_interrupt_between_two_searches_keeps_the_first_answer(capsys, monkey
     assert (result.code, result.answer["feasible"], result.answer["bound"]) == (130, True, None)
 
 
+@pytest.mark.filterwarnings("ignore:the search capped")
 @pytest.mark.parametrize(
     ("once", "expected"),
     [(False, [(1e4, 8, 9), (1e7, 6, 7), (1e10, 4, 5)]), (True, [(1e4, 16, 9)])],
@@ -102,8 +110,40 @@ def test_the_searches_share_the_limits(once, expected, tmp_path):
         sampleset.info["spvar"] |= spent
         return sampleset, None
 
-    (tmp_path / "a.lp").write_text(TEMPTED)
-    instance = read_to_solve(tmp_path / "a.lp", None, None)
-    _, sampleset, _ = search_with_caps(search, instance, {"time_limit": 16, "max_calls": 9}, once)
+    instance = read(tmp_path, TEMPTED)
+    _, sampleset, _ = search_and_widen(search, instance, {"time_limit": 16, "max_calls": 9}, once)
     assert asked == expected
     assert sampleset.info["spvar"]["num_calls"] == 2 * len(expected)
+
+
+def test_a_program_gets_the_widening_and_no_false_alarm(tmp_path, recwarn):
+    instance, told = read(tmp_path, FORCED), []
+    result = problems.solve(instance, seed=1, time_limit=None, on_improvement=told.append)
+    assert result.first.energy == pytest.approx(3 * 900**2) and instance.cap < 3 * 900**2
+    assert result.info["spvar"]["stop_reason"] == "optimal" and not recwarn
+    assert told[-1].first.energy == pytest.approx(result.first.energy)
+
+
+def test_a_program_hears_each_gain_once_and_that_nothing_is_proven(tmp_path):
+    instance, told = read(tmp_path, TEMPTED), []
+    with pytest.warns(UserWarning, match="nothing is proven"):
+        result = problems.solve(instance, seed=1, on_improvement=told.append)
+    energies = [better.first.energy for better in told]
+    assert energies == sorted(set(energies), reverse=True) and energies[-1] == pytest.approx(-400)
+    assert (result.info["spvar"]["stop_reason"], result.info["spvar"]["bound"]) == ("stalled", None)
+
+
+def test_a_program_is_warned_of_a_conflict_that_stands(tmp_path):
+    instance = read(tmp_path, ORDERS.replace("bounds", " c: t <= -1\nbounds"))
+    with pytest.warns(UserWarning, match="no state satisfies 'c'"):
+        problems.solve(instance, seed=1)
+
+
+def test_bad_input_to_solve_is_named(tmp_path):
+    instance = read(tmp_path, ORDERS)
+    with pytest.raises(TypeError, match="what read returns"):
+        problems.solve(instance.cqm)
+    with pytest.raises(TypeError, match="SPVAR composite"):
+        problems.solve(instance, Spy())
+    with pytest.raises(TypeError, match="time_limit must be a number, not '5'"):
+        problems.solve(instance, time_limit="5")

@@ -1,33 +1,37 @@
-"""Searching a file whose reader had to cap some variables: the cap grows until it is proven."""
+"""Searching again with a wider upper bound, where the reader assumed one for some variables.
+
+That bound, on their absolute value, is `Instance.cap`. It grows until it cuts off no better answer.
+"""
 
 import math
-import warnings
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
+from numbers import Real
 from typing import Any
 
 import dimod
 
-from dimod_spvar.cli import console
-from dimod_spvar.cli.answer import best_sample
-from dimod_spvar.problems import Instance, read
 from dimod_spvar.problems.files.ranges import WIDEST
 from dimod_spvar.problems.files.text import quoted
+from dimod_spvar.problems.instance import Instance
+from dimod_spvar.runtime.options import function
+from dimod_spvar.runtime.reporting import warn
 
 _GROWTH = 1000
 _PROOFS = ("optimal", "infeasible")
-# A value counts as at the cap from this share of it on.
-_AT_CAP = 1 - 1e-6
+# A value counts as at the upper bound from this share of it on.
+_AT_BOUND = 1 - 1e-6
 _TIE = 1e-9
 
-Search = Callable[[Instance, dict[str, Any]], tuple[dimod.SampleSet | None, BaseException | None]]
+# The samples, and what cut the search short.
+Searched = tuple[dimod.SampleSet | None, BaseException | None]
+Search = Callable[[Instance, dict[str, Any]], Searched]
 
 
 @dataclass
 class _Found:
-    """A search's best sample, whose energy is infinite if it is not feasible."""
+    """A search's best feasible sample. If it has none, the energy is infinite."""
 
     instance: Instance
     sampleset: dimod.SampleSet
@@ -44,49 +48,51 @@ class _Found:
 
     @property
     def is_proven(self) -> bool:
-        """Whether what the search proved holds without the cap too."""
+        """Whether what the search proved holds without the upper bound too."""
         return self.needed <= self.instance.cap or _conflict_stands(self)
 
-    def at_cap(self) -> list[Hashable]:
-        least = _AT_CAP * self.instance.cap
+    def at_bound(self) -> list[Hashable]:
+        least = _AT_BOUND * self.instance.cap
         return [v for v in self.instance.capped if abs(self.sample.get(v, 0)) >= least]
 
 
-def read_to_solve(
-    path: Path, format: str | None, start: Path | None, encoding: str | None = None
-) -> Instance:
-    """Read a file with a cap that has room for the start, and without the library's warning."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "a cap of .* is assumed")
-        instance = read(path, format, encoding=encoding)
-    if start is None or not instance.capped:
-        return instance
-    widest = _widened(instance, WIDEST)
-    with warnings.catch_warnings(action="ignore"):  # It is read again.
-        values = widest.read_solution(start, strict=False)
-    needed = min(10 * max(abs(values[v]) for v in instance.capped), widest.cap)
-    return _widened(instance, needed)
-
-
-def search_with_caps(
-    search: Search, instance: Instance, options: dict[str, Any], once: bool
+def search_and_widen(
+    search: Search, instance: Instance, options: dict[str, Any], is_paid: bool
 ) -> tuple[Instance, dimod.SampleSet | None, BaseException | None]:
     """Return the instance that the best samples belong to, them, and what cut the search short.
 
-    The searches share the limits in ``options``. With ``once`` there is only one.
+    The searches share the limits in ``options``.
     """
     if not instance.capped:
         sampleset, stop = search(instance, options)
         return instance, None if sampleset is None else _with_premises(instance, sampleset), stop
+    options = {name: value for name, value in options.items() if value is not None}
+    if (callback := options.get("on_improvement")) is not None:
+        options["on_improvement"] = _only_gains(function("on_improvement", callback))
+    # A paid machine's cost is announced for one search, and fixed penalties suit one model.
+    once = is_paid or not options.keys().isdisjoint(("mus", "mu", "pool"))
     results: list[_Found] = []
     try:
-        stop = _search_and_widen(search, instance, dict(options), once, results)
+        stop = _run_searches(search, instance, options, once, results)
     except KeyboardInterrupt as interrupt:  # Between two searches.
         stop = interrupt
     if not results:
         return instance, None, stop
     best = _best(results)
     return best.instance, _with_premises(best.instance, _concluded(best, results)), stop
+
+
+def _only_gains(callback: Callable[[dimod.SampleSet], object]) -> Callable[[dimod.SampleSet], None]:
+    """A later search begins at the best sample of an earlier one, or behind it."""
+    least = math.inf
+
+    def report(better: dimod.SampleSet) -> None:
+        nonlocal least
+        if better.record.energy[0] < least:
+            least = better.record.energy[0]
+            callback(better)
+
+    return report
 
 
 def _with_premises(instance: Instance, sampleset: dimod.SampleSet) -> dimod.SampleSet:
@@ -102,13 +108,13 @@ def _with_premises(instance: Instance, sampleset: dimod.SampleSet) -> dimod.Samp
     return sampleset
 
 
-def _search_and_widen(
+def _run_searches(
     search: Search, instance: Instance, options: dict[str, Any], once: bool, results: list[_Found]
 ) -> BaseException | None:
     is_last = once
     while True:
-        # Half of the time is kept back, in case the cap turns out too low.
-        share = {} if is_last or "time_limit" not in options else _half(options)
+        # Half of the time is kept back, in case the upper bound turns out too low.
+        share = {} if is_last else _half(options.get("time_limit"))
         sampleset, stop = search(instance, options | share)
         if sampleset is None:
             return stop
@@ -116,16 +122,16 @@ def _search_and_widen(
         reason = found.info["stop_reason"]
         is_settled = found.is_proven and reason in _PROOFS
         if reason == "target" and "target_gap" in options and not found.is_proven:
-            reason = "optimal"  # as with a proof, the bound holds only under the cap
+            reason = "optimal"  # as with a proof, the gap holds only within the upper bound
             if found.energy > options.get("target_energy", -math.inf):
                 found.info["stop_reason"] = "stalled"
-        is_settled |= found.info["stop_reason"] == "target"
+        is_settled |= found.info["stop_reason"] in ("target", "cancelled")
         if stop or is_last or is_settled or not _charge(options, found.info):
             return stop
-        is_cramped = reason in _PROOFS or found.energy == math.inf or found.at_cap()
+        is_cramped = reason in _PROOFS or found.energy == math.inf or found.at_bound()
         if is_cramped and not found.is_proven:
             wanted = found.needed if found.needed <= WIDEST else _GROWTH * instance.cap
-            instance = _widened(instance, wanted)
+            instance = widened(instance, wanted)
         is_last = instance is found.instance
         if is_last and reason != "time_limit":
             return None
@@ -133,16 +139,16 @@ def _search_and_widen(
             options["initial_states"] = best.sample
 
 
-def _half(options: dict[str, Any]) -> dict[str, float]:
+def _half(limit: Any) -> dict[str, float]:
     """A bad limit is passed on as it is, so that its error shows what was typed."""
-    return {"time_limit": options["time_limit"] / 2} if options["time_limit"] > 0 else {}
+    return {"time_limit": float(limit) / 2} if isinstance(limit, Real) and float(limit) > 0 else {}
 
 
 def _found(instance: Instance, sampleset: dimod.SampleSet) -> _Found:
-    if not len(sampleset):
-        return _Found(instance, sampleset, {}, math.inf)
-    row, sample = best_sample(instance.cqm, sampleset)
-    return _Found(instance, sampleset, sample, row["energy"] if row["is_feasible"] else math.inf)
+    for row in sampleset.data():
+        if row.is_feasible:
+            return _Found(instance, sampleset, dict(row.sample), row.energy)
+    return _Found(instance, sampleset, {}, math.inf)
 
 
 def _best(results: list[_Found]) -> _Found:
@@ -152,12 +158,12 @@ def _best(results: list[_Found]) -> _Found:
 
 
 def _conflict_stands(found: _Found) -> bool:
-    """A conflict among rows that a cap has no part in is one in the file too."""
+    """A conflict among rows that no assumed bound has a part in is one in the file too."""
     instance, conflict = found.instance, found.info.get("conflict")
     if found.info["stop_reason"] != "infeasible" or not conflict or instance._caps is None:
         return False
     draft, capped = instance._caps.draft, set(instance.capped)
-    if draft.functions or draft.curves:  # They pass a cap on to their results.
+    if draft.functions or draft.curves:  # They pass a bound on to their results.
         return False
     return all(capped.isdisjoint(instance.cqm.constraints[c].lhs.variables) for c in conflict)
 
@@ -171,19 +177,19 @@ def _charge(options: dict[str, Any], info: dict[str, Any]) -> bool:
     return all(options[name] > 0 for name in used.keys() & options.keys())
 
 
-def _widened(instance: Instance, cap: float) -> Instance:
-    """A steep curve can't take the widest cap, so settle for less; at worst for the same one."""
-    cap = min(cap, WIDEST)
-    while cap > instance.cap:
+def widened(instance: Instance, bound: float) -> Instance:
+    """A steep curve can't take the widest bound, so settle for less; at worst for the same one."""
+    bound = min(bound, WIDEST)
+    while bound > instance.cap:
         try:
-            return instance.with_cap(cap)
+            return instance.with_cap(bound)
         except ValueError:
-            cap /= 10
+            bound /= 10
     return instance
 
 
 def _concluded(best: _Found, results: list[_Found]) -> dimod.SampleSet:
-    """The samples, with the cost of all the searches and without a proof that rests on a cap."""
+    """The samples, with the cost of all the searches and without a proof that may be false."""
     spent, widest, is_proven = [f.info for f in results], results[-1].instance.cap, best.is_proven
     info, last = best.info, spent[-1]["stop_reason"]
     info["num_calls"] = sum(search["num_calls"] for search in spent)
@@ -196,7 +202,7 @@ def _concluded(best: _Found, results: list[_Found]) -> dimod.SampleSet:
     first, *others = best.instance.capped
     names = quoted(first) + (f" and {len(others)} more" if others else "")
     message = f"the search capped {names} at {widest:g}, so nothing is proven; give finite bounds"
-    if at_cap := best.at_cap():
-        message += f". {quoted(at_cap[0])} is at its cap, so the objective may be unbounded"
-    console.tell(f"warning: {message}")
+    if at_bound := best.at_bound():
+        message += f". {quoted(at_bound[0])} is at its cap, so the objective may be unbounded"
+    warn(message)
     return best.sampleset

@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 import dimod
 
+from dimod_spvar.composites.folded import Folded
 from dimod_spvar.composites.improvements import Improvements
 from dimod_spvar.composites.judging import judging_seconds
 from dimod_spvar.model.convert import Converted
@@ -23,6 +24,7 @@ from dimod_spvar.samplers import meter, spending
 from dimod_spvar.samplers.child import Child
 
 Mus = list[float] | Literal["auto"] | None
+Penalty = dimod.BinaryQuadraticModel | Literal["auto"] | None
 # However long the set-up takes, the search has this share of the time limit.
 LEAST_SEARCH = 0.2
 # The search leaves the time for judging the result, up to this share of the time limit.
@@ -38,6 +40,7 @@ class Call:
         has_one_mu: Whether "auto" stands for one penalty, and not for several.
         children: The child, and the pool's sampler.
         given: The keywords as they came.
+        folded: With `penalty="auto"`, the caller's BQM, in which `source` was found.
     """
 
     source: dimod.ConstrainedQuadraticModel | dimod.BinaryQuadraticModel
@@ -50,6 +53,7 @@ class Call:
     children: tuple[Child, Child]
     given: Mapping[str, Any]
     began: float
+    folded: Folded | None = None
 
     def state_cost(self, controls: Controls) -> None:
         if controls.budget is not None:
@@ -107,4 +111,15 @@ def keeping_samples(so_far: Callable[[str], dimod.SampleSet | None]) -> Iterator
         error.partial_sampleset = result  # type: ignore[attr-defined]
         if result is not None:
             error.add_note("The samples taken so far are in this exception's partial_sampleset.")
+        raise
+
+
+@contextmanager
+def translating_samples(translate: Callable[[dimod.SampleSet], dimod.SampleSet]) -> Iterator[None]:
+    """The samples that an exception leaves with are put in the same form as a result."""
+    try:
+        yield
+    except BaseException as error:
+        if (so_far := getattr(error, "partial_sampleset", None)) is not None:
+            error.partial_sampleset = translate(so_far)  # type: ignore[attr-defined]
         raise

@@ -2,14 +2,17 @@
 
 import time
 from collections.abc import Mapping
+from contextlib import nullcontext
+from dataclasses import replace
 from typing import Any
 
 import dimod
 import neal
 
 from dimod_spvar.composites import callers, published_mode, tuning_free
-from dimod_spvar.composites.call import Call, Mus
-from dimod_spvar.composites.foreign import refuse_foreign
+from dimod_spvar.composites.call import Call, Mus, Penalty, keeping_samples, translating_samples
+from dimod_spvar.composites.folded import Folded, is_auto
+from dimod_spvar.composites.foreign import QuadraticSampler, refuse_foreign
 from dimod_spvar.composites.nesting import refuse_changed_model
 from dimod_spvar.composites.reduction import Reduction
 from dimod_spvar.composites.warning import warn_if_slow
@@ -20,8 +23,11 @@ from dimod_spvar.samplers import spending
 from dimod_spvar.samplers.capabilities import declared
 from dimod_spvar.search.budgets import DEFAULT_MAX_CALLS
 
+# Plain SPVAR has left its time limit unused if it ends within this share of it.
+UNUSED = 0.5
 
-class Engine(dimod.ComposedSampler):
+
+class Engine(QuadraticSampler, dimod.ComposedSampler):
     """The base of the two public classes, which differ only in their penalties."""
 
     # The keyword that gives the penalties, and the multiples of a self-tuned μ in each round.
@@ -66,6 +72,21 @@ class Engine(dimod.ComposedSampler):
             return published_mode.solve(call)
         return tuning_free.solve(call, self._multiples)
 
+    def _sample(
+        self, bqm: Any, mus: Mus, given: Mapping[str, Any], penalty: Penalty
+    ) -> dimod.SampleSet:
+        call = self._bqm_call(bqm, mus, given, penalty)
+        if (folded := call.folded) is None:
+            result = self._solve(call)
+            if penalty is None and call.is_published and given.get("assist") is None:
+                _warn_if_early(result, call.options["time_limit"])
+            return result
+        with translating_samples(folded.result):
+            result = folded.result(self._solve(call))
+        with keeping_samples(lambda _: result):
+            folded.offer(result)  # only now can one that breaks a constraint be seen to be best
+        return result
+
     def _one_start(
         self, cqm: Any, mus: Mus, given: Mapping[str, Any], resolves: bool
     ) -> tuple[dimod.SampleSet, Reduction]:
@@ -73,20 +94,38 @@ class Engine(dimod.ComposedSampler):
         return published_mode.one_start(self._call(cqm, mus, given, is_cqm=True), resolves)
 
     def _reduce(
-        self, source: Any, mus: Mus, given: Mapping[str, Any], penalty: dimod.BQM | None
+        self, source: Any, mus: Mus, given: Mapping[str, Any], penalty: Penalty
     ) -> Reduction:
         is_cqm = not isinstance(source, dimod.BinaryQuadraticModel)
         if is_cqm and penalty is not None:
             raise TypeError("penalty goes with a BQM; a CQM has its own constraints")
         if mus is None and given.get("pool") is None and (is_cqm or penalty is not None):
             mus = "auto"
-        call = self._call(source, mus, given, is_cqm=is_cqm, penalty=penalty)
+        if is_cqm:
+            call = self._call(source, mus, given, is_cqm=True)
+        else:
+            call = self._bqm_call(source, mus, given, penalty)
         if not call.is_published or call.options["num_starts"] != 1:
             raise ValueError(
                 "reduce makes one start of the published algorithm, on a sampler of BQMs; leave "
                 "out assist and num_starts"
             )
-        return published_mode.reduce(call)
+        with nullcontext() if call.folded is None else translating_samples(call.folded.result):
+            return published_mode.reduce(call)
+
+    def _bqm_call(self, bqm: Any, mus: Mus, given: Mapping[str, Any], penalty: Penalty) -> Call:
+        if not is_auto(penalty):
+            return self._call(bqm, mus, given, penalty=penalty)
+        began, is_selected = time.time(), mus is not None or given.get("pool") is not None
+        is_assisted = checked(given, published=is_selected)["assist"]
+        if is_assisted or not isinstance(bqm, dimod.BinaryQuadraticModel):
+            # That search finds the constraints by itself. With `mus`, or no BQM, it is refused.
+            return self._call(bqm, mus, {**given, "assist": is_assisted})
+        folded = Folded(bqm, given.get("on_improvement"))
+        call = self._call(folded.cqm, mus, folded.options(given), is_cqm=True)
+        if is_selected:
+            folded.warn_if_unconstrained()
+        return replace(call, began=began, folded=folded)
 
     def _call(
         self,
@@ -152,3 +191,12 @@ class Engine(dimod.ComposedSampler):
             raise TypeError("this composite takes mus, a list, in place of mu")
         if self._keyword == "mu" and "mus" in given:
             raise TypeError("SPVARComposite takes one mu; MultiPenaltySPVARComposite takes mus")
+
+
+def _warn_if_early(result: dimod.SampleSet, time_limit: float | None) -> None:
+    info = result.info["spvar"]
+    if info["stop_reason"] == "completed" and info["timings"]["total"] < UNUSED * (time_limit or 0):
+        warn(
+            f"plain SPVAR has made its starts, and leaves most of time_limit={time_limit:g} "
+            "unused; pass assist=True to search until the time is up"
+        )

@@ -5,6 +5,7 @@ from typing import Literal, Unpack
 
 import dimod
 
+from dimod_spvar.composites.call import Penalty
 from dimod_spvar.composites.documenting import takes_options
 from dimod_spvar.composites.engine import Engine
 from dimod_spvar.composites.reduction import Reduction
@@ -73,30 +74,31 @@ class MultiPenaltySPVARComposite(Engine):
         self,
         bqm: dimod.BinaryQuadraticModel,
         *,
-        penalty: dimod.BinaryQuadraticModel | None = None,
+        penalty: Penalty = None,
         mus: Mus = None,
         **options: Unpack[Options],
     ) -> dimod.SampleSet:
-        """Solve a BQM: by plain SPVAR, or subject to a hand-written penalty.
+        """Solve a BQM: by plain SPVAR, or subject to a penalty.
 
         With no penalty, `assist=True` or a child that is given CQMs selects the tuning-free mode.
 
         Args:
             bqm: The objective.
-            penalty: Zero on the feasible states, and positive on all others.
+            penalty: Zero on the feasible states, and positive on all others. With "auto", both the
+                objective and the constraints are taken from `bqm`, as by `bqm_to_cqm`.
             mus: The penalty's coefficients, or "auto". Giving them selects the published algorithm.
 
         Returns:
-            Samples with the energies of `bqm`; with a penalty, also `is_feasible`.
+            Samples with the energies of `bqm`; with a hand-written penalty, also `is_feasible`.
         """
-        return self._solve(self._call(bqm, _checked(mus), options, penalty=penalty))
+        return self._sample(bqm, _checked(mus), options, penalty)
 
     @takes_options
     def reduce(
         self,
         model: dimod.ConstrainedQuadraticModel | dimod.BinaryQuadraticModel,
         *,
-        penalty: dimod.BinaryQuadraticModel | None = None,
+        penalty: Penalty = None,
         mus: Mus = None,
         **options: Unpack[Options],
     ) -> Reduction:

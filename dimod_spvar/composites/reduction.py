@@ -20,7 +20,8 @@ from dimod_spvar.runtime.outcome import RESOLVE, Samples
 class Reduction:
     """A model after the pool's vote. It is made by a composite's `reduce`.
 
-    Its labels are those of `penalized_bqm`, or of your own BQM and its penalty.
+    Its labels are those of `penalized_bqm`, or of your own BQM and its hand-written penalty. With
+    `penalty="auto"` they are those of `penalized_bqm` for the CQM of `bqm_to_cqm`.
 
     Attributes:
         pool: The samples that voted, with their energies at their own penalty, the vector `mu`.
@@ -92,9 +93,10 @@ class Reduction:
             samples = start.outcome.samples[0]
         values = self._model.values(samples.states), self._model.labels
         if isinstance(source, dimod.ConstrainedQuadraticModel):
-            return dimod.SampleSet.from_samples_cqm(
+            found = dimod.SampleSet.from_samples_cqm(
                 values, source, num_occurrences=counts, sort_labels=False
             )
+            return found if self._call.folded is None else self._call.folded.completed(found)
         vectors = {} if penalty is None else {"is_feasible": samples.violation == 0}
         return dimod.SampleSet.from_samples_bqm(
             values, source, num_occurrences=counts, sort_labels=False, **vectors

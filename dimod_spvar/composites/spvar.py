@@ -5,6 +5,7 @@ from typing import Literal, Unpack
 
 import dimod
 
+from dimod_spvar.composites.call import Penalty
 from dimod_spvar.composites.documenting import takes_options
 from dimod_spvar.composites.engine import Engine
 from dimod_spvar.composites.reduction import Reduction
@@ -52,19 +53,22 @@ class SPVARComposite(Engine):
         self,
         bqm: dimod.BinaryQuadraticModel,
         *,
-        penalty: dimod.BinaryQuadraticModel | None = None,
+        penalty: Penalty = None,
         mu: Mu = None,
         **options: Unpack[Options],
     ) -> dimod.SampleSet:
-        """Solve a BQM: alone, or subject to a hand-written `penalty` with the coefficient `mu`."""
-        return self._solve(self._call(bqm, _checked(mu), options, penalty=penalty))
+        """Solve a BQM: alone, or subject to a `penalty` with the coefficient `mu`.
+
+        The penalty is hand-written, or "auto" for the constraints that are folded into the BQM.
+        """
+        return self._sample(bqm, _checked(mu), options, penalty)
 
     @takes_options
     def reduce(
         self,
         model: dimod.ConstrainedQuadraticModel | dimod.BinaryQuadraticModel,
         *,
-        penalty: dimod.BinaryQuadraticModel | None = None,
+        penalty: Penalty = None,
         mu: Mu = None,
         **options: Unpack[Options],
     ) -> Reduction:

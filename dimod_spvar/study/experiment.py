@@ -37,7 +37,7 @@ class Study:
     Making a study checks its input and its folder. It calls no child and writes nothing.
 
     Args:
-        problem: A QAP, a QKP, a CQM, or what `dimod_spvar.problems.read` returns.
+        problem: A QAP, a QKP, a CQM, a BQM, or what `dimod_spvar.problems.read` returns.
         child: Any dimod BQM sampler.
         out: The folder. Its runs are reused, if they have the same model, child, seed and weights.
         mus: The penalty coefficients, or "auto" to choose four, and the weights too.
@@ -57,6 +57,7 @@ class Study:
             others vote on their pools.
         elite_threshold: The same.
         baseline: Also spend the reads of each re-solve on the whole model, with nothing fixed.
+        penalty: "auto" for a BQM. The study is then of the CQM that `bqm_to_cqm` finds in it.
 
     Examples:
         >>> import tempfile, neal
@@ -70,7 +71,7 @@ class Study:
 
     def __init__(
         self,
-        problem: Instance | QAP | QKP | dimod.ConstrainedQuadraticModel,
+        problem: Instance | QAP | QKP | dimod.ConstrainedQuadraticModel | dimod.BQM,
         child: dimod.Sampler,
         out: str | os.PathLike[str],
         *,
@@ -89,6 +90,7 @@ class Study:
         fixing_threshold: float | Iterable[float] = 1.0,
         elite_threshold: float | Iterable[float] = 1.0,
         baseline: bool = False,
+        penalty: Literal["auto"] | None = None,
     ) -> None:
         sampler = MultiPenaltySPVARComposite(child)
         if not isinstance(child_parameters, Mapping | None):
@@ -106,7 +108,7 @@ class Study:
         self._has_baseline = flag("baseline", baseline)
 
         stored = read_settings(path := Path(out))
-        self._subject = subject = Subject.of(problem).in_order(stored.get("constraints"))
+        self._subject = subject = Subject.of(problem, penalty).in_order(stored.get("constraints"))
         if stored.get("model") != (fingerprint := subject.fingerprint()):
             stored = {}  # If it has another, the folder is refused below.
         elif stored["version"] == 1 and (subsets is not None or len(stored["mus"]) == len(LADDER)):

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from dimod_spvar.composites.call import Mus
+from dimod_spvar.composites.folded import NOTHING_FOUND
 from dimod_spvar.composites.penalties import settle_penalties
 from dimod_spvar.model.convert import from_cqm
 from dimod_spvar.model.discrete import discrete
@@ -91,9 +92,11 @@ def encoding_name(subject: Subject, given: Encodings) -> str:
 
 @contextmanager
 def without_repeated_warnings() -> Iterator[None]:
-    """Nothing feasible is a result here, and `settle` has warned of unsuitable penalties."""
+    """Nothing feasible is a result here, and the penalties have been warned of once."""
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", f"no sample is feasible|.*{re.escape(CURE)}")
+        warnings.filterwarnings(
+            "ignore", f"no sample is feasible|{NOTHING_FOUND}|.*{re.escape(CURE)}"
+        )
         yield
 
 

@@ -11,13 +11,14 @@ import dimod
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dimod_spvar.composites.folded import Folded, is_auto
 from dimod_spvar.problems import QAP, QKP, Instance
 from dimod_spvar.problems.files.cqm_file import reorder_constraints
 
 
 @dataclass(frozen=True)
 class Subject:
-    """A CQM, and the QAP or QKP that it stands for, if any.
+    """A CQM, and the QAP, the QKP or the BQM that it stands for, if any.
 
     Attributes:
         sign: Turns an energy of the CQM into the objective in the instance's own sign.
@@ -29,10 +30,19 @@ class Subject:
     problem: QAP | QKP | None
     sign: int
     scale: float
+    bqm: dimod.BinaryQuadraticModel | None = None
 
     @classmethod
-    def of(cls, given: Any) -> Self:
-        if isinstance(given, Instance):
+    def of(cls, given: Any, penalty: Any = None) -> Self:
+        bqm = given if isinstance(given, dimod.BinaryQuadraticModel) else None
+        if penalty is not None and not (is_auto(penalty) and bqm is not None):
+            raise TypeError("penalty can only be 'auto', and goes with a BQM")
+        if bqm is not None:
+            if penalty is None:
+                raise TypeError("problem is a BQM; pass penalty='auto' to find its constraints")
+            (folded := Folded(bqm)).warn_if_unconstrained()
+            name, cqm, problem, maximize = "", folded.cqm, None, False
+        elif isinstance(given, Instance):
             cqm, problem, maximize = given.cqm, given.problem, given.maximize
             name = given.path.stem if problem is None else problem.name
         elif isinstance(given, QAP | QKP):
@@ -41,11 +51,11 @@ class Subject:
             name, cqm, problem, maximize = "", given, None, False
         else:
             raise TypeError(
-                "problem must be a QAP, a QKP, a ConstrainedQuadraticModel or what "
+                "problem must be a QAP, a QKP, a ConstrainedQuadraticModel, a BQM or what "
                 f"dimod_spvar.problems.read returns, not {type(given).__name__}"
             )
         name = "".join(c if c.isprintable() else " " for c in name).strip()
-        return cls(name, cqm, problem, -1 if maximize else 1, _scale(problem, cqm) or 1.0)
+        return cls(name, cqm, problem, -1 if maximize else 1, _scale(problem, cqm) or 1.0, bqm)
 
     @property
     def has_inequalities(self) -> bool:
@@ -80,6 +90,9 @@ class Subject:
             yield from (self.problem.profits, self.problem.weights, self.problem.capacity)
         else:
             yield from _cqm_numbers(self.cqm)
+        if self.bqm is not None:  # its penalties are no part of the CQM
+            linear, pairs, offset = self.bqm.to_numpy_vectors(self.bqm.variables, sort_indices=True)
+            yield from (linear, *pairs, offset)
 
 
 def _scale(problem: QAP | QKP | None, cqm: dimod.ConstrainedQuadraticModel) -> float:

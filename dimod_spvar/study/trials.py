@@ -7,7 +7,7 @@ from collections.abc import Hashable, Mapping
 from importlib.util import find_spec
 from pathlib import Path
 from statistics import stdev
-from typing import Any, cast
+from typing import Any, Literal, cast
 
 import dimod
 from dimod.variables import serialize_variable
@@ -39,7 +39,7 @@ SETTINGS = "trial.json"
 
 
 def trial(
-    problem: Instance | QAP | QKP | dimod.ConstrainedQuadraticModel,
+    problem: Instance | QAP | QKP | dimod.ConstrainedQuadraticModel | dimod.BQM,
     child: dimod.Sampler,
     out: str | os.PathLike[str],
     *,
@@ -51,6 +51,7 @@ def trial(
     progress: bool = False,
     slack_encoding: Encodings = "binary",
     penalty_weights: Weights = None,
+    penalty: Literal["auto"] | None = None,
 ) -> dict[str, Any]:
     """Find out whether a machine helps on a model, and how best to use it.
 
@@ -58,7 +59,7 @@ def trial(
     and its best sample is kept.
 
     Args:
-        problem: A QAP, a QKP, a CQM, or what `dimod_spvar.problems.read` returns.
+        problem: A QAP, a QKP, a CQM, a BQM, or what `dimod_spvar.problems.read` returns.
         child: Any dimod BQM sampler.
         out: The folder. If it holds part of the same trial, no saved job is sent again.
         jobs: For each run of each way.
@@ -69,11 +70,13 @@ def trial(
         progress: Show on stderr the cost, and then a bar. The cost is logged in any case.
         slack_encoding: For the two ways with fixed penalties, as in `sample_cqm`.
         penalty_weights: For those too. By default they are chosen with the penalties.
+        penalty: "auto" for a BQM, as in `sample`. Each way is judged by the BQM's own energy.
 
     Returns:
         `ways`, `verdict` and the other keys of the command's JSON, which docs/trial.md lists.
     """
-    numbers, penalties = (jobs, repeats, max_variables, seed), (slack_encoding, penalty_weights)
+    numbers = jobs, repeats, max_variables, seed
+    penalties = slack_encoding, penalty_weights, penalty
     return Trial(problem, child, out, *numbers, child_parameters, *penalties).run(progress)
 
 
@@ -92,6 +95,7 @@ class Trial:
         child_parameters: Mapping[str, Any] | None,
         slack_encoding: Encodings,
         penalty_weights: Weights,
+        penalty: Literal["auto"] | None = None,
     ) -> None:
         MultiPenaltySPVARComposite(child)  # refuses what is no sampler
         if not callable(getattr(child, "sample", None)):
@@ -110,7 +114,7 @@ class Trial:
             max_variables = grid.whole("max_variables", max_variables, 1)
         self._max_variables = max_variables or largest_clique_size(child)
         stored = self._read_folder()
-        self._subject = Subject.of(problem).in_order(stored.get("constraints"))
+        self._subject = Subject.of(problem, penalty).in_order(stored.get("constraints"))
         self._encoding = slack_encoding
         settings = {
             "model": self._subject.fingerprint(),
@@ -217,7 +221,7 @@ class Trial:
             options |= {"slack_encoding": self._encoding, "penalty_weights": self.weights}
         stand_in = ways.StandIn(self._child.size, int(way == "random bits"))
         child = self._ledger(way, repeat) if way in PAID else stand_in
-        return ways.make(self._subject.cqm, child, options | ways.options_of(way, self._jobs, mus))
+        return ways.make(self._subject, child, options | ways.options_of(way, self._jobs, mus))
 
     def _report(self, mus: list[float]) -> dict[str, Any]:
         runs = {

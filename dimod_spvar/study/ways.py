@@ -10,6 +10,7 @@ import numpy as np
 from dimod_spvar import MultiPenaltySPVARComposite
 from dimod_spvar.composites.penalties import GOOD
 from dimod_spvar.study.penalties import without_repeated_warnings
+from dimod_spvar.study.subject import Subject
 
 PAID = ("alone", "published", "unassisted", "assisted")
 FREE = ("random bits", "no machine")
@@ -63,11 +64,15 @@ def options_of(way: str, jobs: int, mus: list[float]) -> dict[str, Any]:
     return {"assist": way != "unassisted", "num_reads": 1, "max_calls": jobs}
 
 
-def make(cqm: dimod.ConstrainedQuadraticModel, child: Any, options: dict[str, Any]) -> Result:
+def make(subject: Subject, child: Any, options: dict[str, Any]) -> Result:
+    sampler, bqm = MultiPenaltySPVARComposite(child), subject.bqm
     with without_repeated_warnings():
         if isinstance(child, StandIn):  # for "no machine" it is meant to return nothing
             warnings.filterwarnings("ignore", "the child returned a SampleSet with no rows")
-        result = MultiPenaltySPVARComposite(child).sample_cqm(cqm, **options)
+        if bqm is None:
+            result = sampler.sample_cqm(subject.cqm, **options)
+        else:
+            result = sampler.sample(bqm, penalty="auto", **options)
     if not len(result):
         raise ValueError("the child returned no sample, so the run cannot be scored")
     info, first = result.info["spvar"], result.first
@@ -79,7 +84,8 @@ def make(cqm: dimod.ConstrainedQuadraticModel, child: Any, options: dict[str, An
         if best < np.inf:
             curve[jobs] = float(best)
     jobs = getattr(child, "jobs", 0)
-    energy = float(first.energy) if first.is_feasible and not info["tolerated"] else None
+    is_feasible = bqm is not None or (first.is_feasible and not info["tolerated"])
+    energy = float(first.energy) if is_feasible else None
     if energy is not None:  # the last gain may come after the last round
         curve[max([jobs, *curve])] = energy
     return Result(
@@ -87,5 +93,5 @@ def make(cqm: dimod.ConstrainedQuadraticModel, child: Any, options: dict[str, An
         energy=energy,
         is_optimal=info["stop_reason"] == "optimal",
         curve=list(curve.items()),
-        sample=[float(first.sample[v]) for v in cqm.variables],
+        sample=[float(first.sample[v]) for v in (subject.cqm if bqm is None else bqm).variables],
     )

@@ -202,3 +202,12 @@ def test_bad_input_is_named_before_any_call(tmp_path, options, named):
     with pytest.raises((ValueError, TypeError), match=named):
         Study(out=tmp_path / "out", **given | options)
     assert not (tmp_path / "out").exists()
+
+
+def test_a_bqm_is_studied_as_the_constraints_in_it(tmp_path):
+    cqm = dimod.generators.knapsack([3, 4, 6, 6], [2, 3, 4, 5], 7)
+    bqm, options = dimod.cqm_to_bqm(cqm, 50)[0], {"mus": [1e-4, 1], "num_reads": 8, "repeats": 2}
+    rows = Study(bqm, Spy(), tmp_path, penalty="auto", **options).run()
+    assert [row["fs_ratio_decision"] for row in rows] == [0, 1, 1]
+    assert rows[0]["reference_value"] == dimod.ExactSolver().sample(bqm).first.energy
+    assert Study(bqm, Spy(), tmp_path, penalty="auto", **options).calls_left() == 0

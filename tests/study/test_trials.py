@@ -89,3 +89,22 @@ def test_a_way_that_cannot_be_run_says_why(cqm, options, words, tmp_path):
 def test_the_verdict_allows_for_the_spread_of_seeds(paid, free, kind):
     runs = {"alone": [None], "assisted": paid, "random bits": free, "no machine": [None] * 5}
     assert verdict(runs)[0] == kind
+
+
+def test_a_bqm_is_judged_by_its_own_energy(tmp_path):
+    def folded(weight):
+        return dimod.generators.combinations("abcde", 2, weight) - dimod.quicksum(
+            dimod.Binaries("abcde")
+        )
+
+    report = trial(bqm := folded(0.75), spy := Spy(), tmp_path, jobs=5, penalty="auto")
+    least = dimod.ExactSolver().sample(bqm).first
+    assert sum(least.sample.values()) == 3 and report["ways"][-1]["objective"] == least.energy
+    assert all(way["objective"] == least.energy for way in report["ways"] if way["proven"])
+    assert all(way["feasible"] for way in report["ways"]) and report["total_jobs"] == len(spy.bqms)
+    with pytest.raises(ValueError, match="differs in model"):
+        trial(folded(0.875), spy, tmp_path, jobs=5, penalty="auto")
+    with pytest.raises(TypeError, match="pass penalty='auto'"):
+        trial(bqm, spy, tmp_path)
+    with pytest.raises(TypeError, match="goes with a BQM"):
+        trial(qap_cqm(3), spy, tmp_path, penalty="auto")

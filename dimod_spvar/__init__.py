@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from dimod_spvar.composites.amplify_client import AmplifyClient
-    from dimod_spvar.composites.local import LocalCQMSampler
+    from dimod_spvar.composites.local import LocalBQMSampler, LocalCQMSampler
     from dimod_spvar.composites.multi_penalty import MultiPenaltySPVARComposite
     from dimod_spvar.composites.penalized import penalized_bqm
     from dimod_spvar.composites.reduction import Reduction
@@ -21,6 +21,7 @@ __all__ = [
     "AmplifyClient",
     "AmplifySampler",
     "CompoundAnnealingSampler",
+    "LocalBQMSampler",
     "LocalCQMSampler",
     "MultiPenaltySPVARComposite",
     "Reduction",
@@ -35,6 +36,7 @@ _MODULES = {
     "AmplifyClient": "composites.amplify_client",
     "AmplifySampler": "samplers.amplify.sampler",
     "CompoundAnnealingSampler": "samplers.compound.sampler",
+    "LocalBQMSampler": "composites.local",
     "LocalCQMSampler": "composites.local",
     "MultiPenaltySPVARComposite": "composites.multi_penalty",
     "Reduction": "composites.reduction",

@@ -127,14 +127,18 @@ def from_cqm(cqm: dimod.ConstrainedQuadraticModel) -> Converted:
     return _convert(labels, *_domain(labels, *cqm_variables(cqm)), terms, rows, names)
 
 
-def from_bqm(
-    bqm: dimod.BinaryQuadraticModel, penalty: dimod.BinaryQuadraticModel | None
-) -> Converted:
-    """Convert an objective and its hand-written penalty, which may add variables."""
+def check_bqm(bqm: Any) -> None:
     if isinstance(bqm, dimod.ConstrainedQuadraticModel):
         raise TypeError("sample takes a BQM; pass a ConstrainedQuadraticModel to sample_cqm")
     if not isinstance(bqm, dimod.BinaryQuadraticModel):
         raise TypeError(f"bqm must be a BinaryQuadraticModel, not {type(bqm).__name__}")
+
+
+def from_bqm(
+    bqm: dimod.BinaryQuadraticModel, penalty: dimod.BinaryQuadraticModel | None
+) -> Converted:
+    """Convert an objective and its hand-written penalty, which may add variables."""
+    check_bqm(bqm)
     labels, each, names = dimod.variables.Variables(bqm.variables), [], []
     if penalty is not None:
         if not isinstance(penalty, dimod.BinaryQuadraticModel):

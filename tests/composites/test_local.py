@@ -1,16 +1,17 @@
-"""`LocalCQMSampler`, called in the ways that programs call Leap."""
+"""The local samplers, called in the ways that programs call D-Wave's."""
 
 import itertools
 import json
 import pickle
+import unittest
 
 import dimod
 import numpy as np
 import pytest
 
-from dimod_spvar import LocalCQMSampler
-from tests.samplers.leap import LeapCQM
-from tests.support import make_cqm, optimum
+from dimod_spvar import LocalBQMSampler, LocalCQMSampler
+from tests.samplers.leap import LeapBQM, LeapCQM
+from tests.support import annealer, make_cqm, optimum
 
 a, b, c = dimod.Binaries("abc")
 SMALL = make_cqm(-3 * c - 2 * b - a, a + b + c <= 2)
@@ -149,3 +150,77 @@ def test_wait_id_gives_the_problems_id():
     sampleset = LocalCQMSampler().sample_cqm(SMALL)
     copy = pickle.loads(pickle.dumps(sampleset))
     assert sampleset.wait_id() == copy.wait_id(timeout=1) == sampleset.info["problem_id"]
+
+
+@dimod.testing.load_sampler_bqm_tests(LocalBQMSampler)
+class TestLocalBQMSampler(unittest.TestCase):
+    def test_api(self):
+        dimod.testing.assert_sampler_api(LocalBQMSampler())
+
+
+UNSORTED = dimod.BQM({"c": -4, "a": -1, "b": -2}, {"bc": 8}, 0, "BINARY")
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_program_for_a_qpu_or_neal_reads_what_it_did(mock_dwave):
+    theirs = mock_dwave.EmbeddingComposite(mock_dwave.DWaveSampler())
+    keywords = dict.fromkeys([*theirs.parameters, *annealer().parameters])
+    keywords |= {"num_reads": 3, "chain_strength": 2, "num_sweeps": 10**9, "label": "three"}
+    with LocalBQMSampler(token="DEV-secret") as sampler:
+        sampleset = sampler.sample(UNSORTED, **keywords)
+    assert sampleset.record.sample.tolist() == [[1, 0, 1], [0, 0, 1], [1, 1, 0]]
+    assert [(energy, n) for _, energy, n in sampleset.data()] == [(-5, 1), (-4, 1), (-3, 1)]
+    assert sampleset.info["timing"].keys() >= theirs.sample(UNSORTED).info["timing"].keys()
+    assert sampleset.info["problem_label"] == "three" and b"secret" not in pickle.dumps(sampler)
+
+
+def test_there_is_a_row_for_each_read_and_for_each_improvement():
+    sampler, heard = LocalBQMSampler(), []
+    assert sampler.sample(UNSORTED, 5).record.energy.tolist() == [-5]
+    sampleset = sampler.sample(UNSORTED, num_reads=10, on_improvement=heard.append)
+    assert sampleset.record.energy.tolist() == [-5, -5, -5, -4, -3, -2, -1, 0, 1, 2]
+    assert heard[-1].record.sample.tolist() == [[1, 0, 1]]
+
+
+def test_a_large_bqm_gets_leaps_time_and_a_small_one_none(monkeypatch):
+    def sample(self, bqm, time_limit=None, **options):
+        limits.append(time_limit)
+        return dimod.RandomSampler().sample(bqm)
+
+    limits, large = [], dimod.BQM(5000, "SPIN")
+    monkeypatch.setattr("dimod_spvar.MultiPenaltySPVARComposite.sample", sample)
+    for arguments in (large,), (UNSORTED,), (UNSORTED, 7):
+        LocalBQMSampler().sample(*arguments)
+    assert limits == [LeapBQM().min_time_limit(large), None, 7]
+
+
+def test_a_bqm_samplers_bad_input():
+    with pytest.raises(ValueError, match="num_reads must be at least 1"):
+        LocalBQMSampler().sample(UNSORTED, num_reads=0)
+    with pytest.raises(TypeError, match="to sample_cqm"):
+        LocalBQMSampler().sample(SMALL)
+    with pytest.warns(dimod.exceptions.SamplerUnknownArgWarning, match="num_raeds"):
+        LocalBQMSampler().sample(UNSORTED, num_raeds=3)
+
+
+def test_a_pyqubo_program():
+    pyqubo = pytest.importorskip("pyqubo")
+    x = pyqubo.Array.create("x", 4, "BINARY")
+    load = 2 * x[0] + 3 * x[1] + 4 * x[2] + 5 * x[3] + pyqubo.LogEncInteger("spare", (0, 7))
+    value = 3 * x[0] + 4 * x[1] + 6 * x[2] + 6 * x[3]
+    model = (-value + 50 * pyqubo.Constraint((load - 7) ** 2, "load")).compile()
+    decoded = model.decode_sampleset(LocalBQMSampler().sample(model.to_bqm(), num_reads=10))
+    best = min(decoded, key=lambda sample: sample.energy)
+    assert [best.array("x", k) for k in range(4)] == [0, 1, 1, 0] and len(decoded) == 10
+    assert best.energy == -10 and not best.constraints(only_broken=True)
+
+
+def test_a_tour_from_d_waves_graph_package():
+    graphs, nx = pytest.importorskip("dwave.graphs"), pytest.importorskip("networkx")
+    graph, rng = nx.complete_graph(6), np.random.default_rng(0)
+    nx.set_edge_attributes(graph, {edge: rng.random() for edge in graph.edges}, "weight")
+    tour = graphs.traveling_salesperson(graph, LocalBQMSampler(), num_reads=100, seed=0)
+    lengths = {
+        t: nx.path_weight(graph, [*t, t[0]], "weight") for t in itertools.permutations(graph)
+    }
+    assert lengths[tuple(tour)] == pytest.approx(min(lengths.values()))

@@ -116,13 +116,15 @@ def build_answer(
 
     row, sample = best_sample(instance.cqm, sampleset)
     # dimod's tolerance grows with the right-hand side, so a large one lets a true violation pass.
-    tolerated = list(info.get("tolerated") or ()) if row["is_feasible"] else []
-    energy, feasible = float(row["energy"]), bool(row["is_feasible"]) and not tolerated
+    accepted = instance.bqm is not None or bool(row["is_feasible"])
+    tolerated = list(info.get("tolerated") or ()) if accepted else []
+    energy, feasible = float(row["energy"]), accepted and not tolerated
     answer["objective"], answer["feasible"] = _plain(sign * energy), feasible
     answer["solution"] = _solution(instance, {v: sample[v] for v in shown}, feasible)
-    outcomes = zip(sampleset.info["constraint_labels"], row["is_satisfied"], strict=True)
-    violated = [label for label, holds in outcomes if not holds]
-    answer["broken_constraints"] = _broken(instance, sample, tolerated + violated)
+    if instance.bqm is None:
+        outcomes = zip(sampleset.info["constraint_labels"], row["is_satisfied"], strict=True)
+        violated = [label for label, holds in outcomes if not holds]
+        answer["broken_constraints"] = _broken(instance, sample, tolerated + violated)
     if answer["sources"]:
         answer["source"] = answer["sources"][row["source"]]["name"]
     if feasible and reference:
@@ -180,6 +182,8 @@ def _broken(
 def _best_row(cqm: dimod.ConstrainedQuadraticModel, sampleset: dimod.SampleSet) -> int:
     """The best feasible row, or else the least violated, which seldom has the lowest energy."""
     record = sampleset.record
+    if not cqm.constraints:
+        return int(np.argmin(record.energy))
     distance = (~record.is_feasible).astype(float)
     if distance.all():
         hard = [c for c in cqm.constraints.values() if not c.lhs.is_soft()]
@@ -200,7 +204,7 @@ def _solution(instance: Instance, sample: Mapping[Hashable, float], feasible: bo
         return problem.decode(sample) if feasible else None
     if isinstance(problem, QKP):
         return sorted(problem.decode(sample))
-    if instance.format != "cqm":
+    if instance.format not in ("cqm", "bqm", "coo"):
         return sample
     # A saved model's labels may be numbers or tuples, which can't be keys in JSON.
     return [[serialize_variable(label), value] for label, value in sample.items()]

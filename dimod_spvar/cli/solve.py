@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import dimod_spvar
-from dimod_spvar.cli import console, patterns, signals, solve_flags
+from dimod_spvar.cli import console, patterns, reading, signals, solve_flags
 from dimod_spvar.cli.console import Exit
 from dimod_spvar.cli.executors import open_executor
 from dimod_spvar.cli.outputs import check_outputs, writing
@@ -45,9 +45,10 @@ _SEEDS = 2**31
 def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "solve",
-        help="solve an LP, MPS, QPLIB, QAPLIB, QKP or saved CQM file",
+        help="solve a model file",
         usage="%(prog)s FILE [options]",
-        description="Solve an LP, MPS, QPLIB, QAPLIB, QKP or saved CQM file. Flags are optional.",
+        description="Solve an LP, MPS, QPLIB, QAPLIB, QKP or COO file, or a saved CQM or BQM.\n"
+        "Flags are optional.",
         epilog=_EPILOG,
     )
     solve_flags.add_flags(parser)
@@ -95,12 +96,11 @@ def run(args: argparse.Namespace) -> int:
 
 def _read(args: argparse.Namespace) -> "Instance":
     """Without the warning of assumed bounds, which are widened; at once, if the start needs it."""
-    from dimod_spvar.problems import read
     from dimod_spvar.problems.widening import widened
 
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "a cap of .* is assumed")
-        instance = read(args.file, args.format, encoding=args.encoding)
+        instance = reading.read(args, args.file)
     if args.start is None or not instance.capped:
         return instance
     widest = widened(instance, math.inf)
@@ -173,9 +173,11 @@ def _search(
             stack.enter_context(console.for_people(solve_flags.with_flags))
             # The answer gives the conflict, and by the file's names rather than the CQM's labels.
             warnings.filterwarnings("ignore", "no sample is feasible; no state satisfies")
-            cqm = instance.cqm
+            solve = partial(sampler.sample_cqm, instance.cqm)
+            if instance.bqm is not None:
+                solve = partial(sampler.sample, instance.bqm, penalty="auto")
             try:
-                return sampler.sample_cqm(cqm, executor=executor, **options), None
+                return solve(executor=executor, **options), None
             except (ValueError, TypeError) as error:
                 if hasattr(error, "partial_sampleset"):
                     raise

@@ -7,8 +7,7 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from dimod_spvar.cli import patterns
-from dimod_spvar.cli.encoding import add_encoding
+from dimod_spvar.cli import patterns, reading
 from dimod_spvar.cli.samplers import CQM_SAMPLERS, SAMPLERS
 
 if TYPE_CHECKING:
@@ -81,12 +80,7 @@ _KEYWORD = re.compile(rf"(?<![\w'\"])({'|'.join(_NAMES)}|pool_sampler)(?:='([\w-
 def add_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("input").add_argument
     add("file", type=Path, metavar="FILE", help="a model file, which may be compressed")
-    add(
-        "--format",
-        choices=("qap", "qkp", "lp", "mps", "qplib", "cqm"),
-        help="(default: told by the content)",
-    )
-    add_encoding(add)
+    reading.add_flags(add)
     add("--reference", type=finite, metavar="VALUE", help="the best known objective, for the gap")
 
     budget = parser.add_argument_group("budget", "With no limit, the search stops by itself.")

@@ -8,9 +8,8 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from dimod_spvar.cli import console, patterns
+from dimod_spvar.cli import console, patterns, reading
 from dimod_spvar.cli.console import Exit
-from dimod_spvar.cli.encoding import add_encoding
 from dimod_spvar.cli.samplers import SAMPLERS
 from dimod_spvar.cli.solve_flags import PENALTIES, assignment, finite, with_flags
 
@@ -57,12 +56,7 @@ def add_parser(subparsers: Any) -> None:
     )
     add = parser.add_argument_group("input and output").add_argument
     add("files", type=Path, nargs="+", metavar="FILE", help="each gets a folder, if several")
-    add(
-        "--format",
-        choices=("qap", "qkp", "lp", "mps", "qplib", "cqm"),
-        help="(default: told by the content)",
-    )
-    add_encoding(add)
+    reading.add_flags(add)
     add("--out", type=Path, required=True, metavar="DIR", help="the study's folder")
     add("--dry-run", action="store_true", help="only show how many child calls are left")
 
@@ -181,10 +175,9 @@ def _folders(args: argparse.Namespace) -> list[tuple[Path, Path]]:
 def _study(
     args: argparse.Namespace, path: Path, child: Any, out: Path
 ) -> tuple["Instance", "Study"]:
-    from dimod_spvar.problems import read
     from dimod_spvar.study import Study
 
-    instance = read(path, args.format, encoding=args.encoding)
+    instance = reading.read(args, path)
     options = {name: getattr(args, name) for name in _FLAGS if getattr(args, name) is not None}
     options["child_parameters"] = dict(args.child_parameters or ())
     options["slack_encoding"] = patterns.encodings(args.slack_encoding, instance)

@@ -146,7 +146,7 @@ def _solution(format: str, solution: Any, patterns: list[str] | None) -> Iterato
         yield "Solution", f"the {'permutation' if format == 'qap' else 'items'}, counted from 0"
         yield "", " ".join(map(str, solution)) or "none"
     else:
-        pairs: Iterable[Any] = solution.items() if format != "cqm" else solution
+        pairs: Iterable[Any] = solution.items() if isinstance(solution, dict) else solution
         matching = f" and match {' or '.join(patterns)}" if patterns else ""
         yield "Solution", f"the variables that are not 0{matching}"
         yield (

@@ -10,9 +10,8 @@ from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
-from dimod_spvar.cli import console, patterns
+from dimod_spvar.cli import console, patterns, reading
 from dimod_spvar.cli.console import Exit
-from dimod_spvar.cli.encoding import add_encoding
 from dimod_spvar.cli.samplers import SAMPLERS, check_parameters
 from dimod_spvar.cli.solve_flags import assignment, with_flags
 
@@ -35,9 +34,7 @@ def add_parser(subparsers: Any) -> None:
     )
     add = parser.add_argument
     add("file", type=Path, metavar="FILE", help="a model file, which may be compressed")
-    formats = "qap", "qkp", "lp", "mps", "qplib", "cqm"
-    add("--format", choices=formats, help="(default: told by the content)")
-    add_encoding(add)
+    reading.add_flags(add)
     add("--sampler", choices=SAMPLERS, default="neal", help="the machine (default: neal)")
     count: dict[str, Any] = {"type": int, "metavar": "N"}
     add("--jobs", **count, default=20, help="for each run of each way (default: 20)")
@@ -63,13 +60,9 @@ def add_parser(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> int:
     from dimod_spvar.cli.answer import named
     from dimod_spvar.cli.summary import brief_weights
-    from dimod_spvar.problems import read
     from dimod_spvar.study.trials import Trial
 
-    instance, given = (
-        read(args.file, args.format, encoding=args.encoding),
-        dict(args.child_parameter or ()),
-    )
+    instance, given = reading.read(args, args.file), dict(args.child_parameter or ())
     out = args.out or Path(f"{args.file.stem}-trial-{args.sampler}-{args.jobs}-{args.seed}")
     (encoding,) = patterns.encodings(args.slack_encoding, instance)
     weights = patterns.weights(args.penalty_weights, instance)

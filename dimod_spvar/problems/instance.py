@@ -11,9 +11,10 @@ from pathlib import Path
 
 import dimod
 
+from dimod_spvar.problems.files import coo_file
 from dimod_spvar.problems.files.building import build_cqm
 from dimod_spvar.problems.files.caps import Caps
-from dimod_spvar.problems.files.cqm_file import is_saved_model, parse_cqm
+from dimod_spvar.problems.files.cqm_file import BQM_MAGIC, is_saved_model, parse_bqm, parse_cqm
 from dimod_spvar.problems.files.curves import Curve
 from dimod_spvar.problems.files.draft import Draft, file_name
 from dimod_spvar.problems.files.logic import spell_out
@@ -35,8 +36,8 @@ from dimod_spvar.problems.files.words import Unusual
 from dimod_spvar.problems.qap import QAP
 from dimod_spvar.problems.qkp import QKP
 
-_FORMATS = ("qap", "qkp", "lp", "cqm", "mps", "qplib")
-_KINDS = "an LP, MPS, QPLIB, QAPLIB, QKP or saved CQM file"
+_FORMATS = ("qap", "qkp", "lp", "cqm", "mps", "qplib", "bqm", "coo")
+_KINDS = "an LP, MPS, QPLIB, QAPLIB, QKP, COO, saved CQM or saved BQM file"
 _PARSERS = {"lp": parse_lp, "mps": parse_mps, "qplib": parse_qplib}
 _BULK_READERS = {"lp": read_usual_lp, "mps": read_usual_mps}
 # Below this many characters, arrays cost more than they save.
@@ -66,7 +67,8 @@ class Instance:
 
     Attributes:
         path: The file.
-        format: ``"lp"``, ``"mps"``, ``"qplib"``, ``"qap"``, ``"qkp"`` or ``"cqm"``.
+        format: ``"lp"``, ``"mps"``, ``"qplib"``, ``"qap"``, ``"qkp"``, ``"cqm"``, ``"bqm"`` or
+            ``"coo"``.
         maximize: Whether the file maximises. :attr:`cqm` always minimises, so the file's
             objective is then the negative of a sample's energy.
     """
@@ -74,7 +76,7 @@ class Instance:
     path: Path
     format: str
     maximize: bool
-    _model: QAP | QKP | dimod.ConstrainedQuadraticModel = field(repr=False)
+    _model: QAP | QKP | dimod.ConstrainedQuadraticModel | dimod.BQM = field(repr=False)
     _stated_optimum: float | None = field(default=None, repr=False)
     _curves: Sequence[Curve] = field(default=(), repr=False)
     _caps: Caps | None = field(default=None, repr=False)
@@ -85,9 +87,16 @@ class Instance:
         """The QAP or QKP; ``None`` for the other formats."""
         return self._model if isinstance(self._model, QAP | QKP) else None
 
+    @property
+    def bqm(self) -> dimod.BinaryQuadraticModel | None:
+        """The model of a saved BQM or of COO text; ``None`` for the other formats."""
+        return self._model if isinstance(self._model, dimod.BinaryQuadraticModel) else None
+
     @cached_property
     def cqm(self) -> dimod.ConstrainedQuadraticModel:
-        """The model to sample, built on first use."""
+        """The model to sample, built on first use. That of a :attr:`bqm` has no constraints."""
+        if self.bqm is not None:
+            return dimod.ConstrainedQuadraticModel.from_bqm(self.bqm)
         with naming(self.path):
             return self._model if self.problem is None else self.problem.to_cqm()
 
@@ -168,15 +177,21 @@ class Instance:
         return Reference(self._stated_optimum, None, self.path)
 
 
-def read(path: StrPath, format: str | None = None, *, encoding: str | None = None) -> Instance:
-    """Read an LP, MPS, QPLIB, QAPLIB, QKP or saved CQM file, recognised by its content.
+def read(
+    path: StrPath,
+    format: str | None = None,
+    *,
+    encoding: str | None = None,
+    vartype: dimod.typing.VartypeLike | None = None,
+) -> Instance:
+    """Read an LP, MPS, QPLIB, QAPLIB, QKP or COO file, or a saved CQM or BQM, told by its content.
 
     Args:
         path: The file, which may be compressed with gzip, bzip2 or xz.
-        format: ``"lp"``, ``"mps"``, ``"qplib"``, ``"qap"``, ``"qkp"`` or ``"cqm"``, to say which
-            it is.
+        format: One of those of :attr:`Instance.format`, to say which it is.
         encoding: Of the text, such as ``"cp1251"``. Without it, UTF-8, UTF-16, UTF-32, cp932 and
             Latin-1 are told by the content.
+        vartype: ``"BINARY"`` or ``"SPIN"``, for COO text that has no header to say so.
 
     Raises:
         ValueError: The file is cut off, damaged, ambiguous or too large, or has something that
@@ -188,9 +203,11 @@ def read(path: StrPath, format: str | None = None, *, encoding: str | None = Non
     """
     if format is not None and format not in _FORMATS:
         raise ValueError(f"format must be one of {', '.join(_FORMATS)}, not {format!r}")
-    path = Path(path)
+    path, vartype = Path(path), None if vartype is None else dimod.as_vartype(vartype)
     with naming(path) as notes:
         data = read_bytes(path)
+        if format == "bqm" or (format is None and data.startswith(BQM_MAGIC)):
+            return Instance(path, "bqm", False, parse_bqm(data))
         if format == "cqm" or (format is None and is_saved_model(data)):
             return Instance(path, "cqm", False, parse_cqm(data))
         if _AMPL.match(data[:1000].decode("latin-1").replace("\0", "").lstrip("ï»¿ÿþ")):
@@ -201,13 +218,16 @@ def read(path: StrPath, format: str | None = None, *, encoding: str | None = Non
             )
         text = decode(data, notes, encoding)
         del data
+        plain = _unpacked_name(path)
+        is_coo = vartype or plain.suffix.lower() == ".coo" or coo_file.has_header(text)
+        if format == "coo" or (format is None and is_coo):
+            return Instance(path, "coo", False, coo_file.parse_coo(text, vartype))
         for usual, reader in _BULK_READERS.items():
             with suppress(Unusual):
                 if format in (None, usual) and len(text) > _LEAST_BULK:
                     table = reader(text)
                     del text
                     return Instance(path, usual, table.maximize, build_cqm(table))
-        plain = _unpacked_name(path)
         format = format or _named_format(text, plain)
         if format in _PARSERS:
             draft = _PARSERS[format](text)
@@ -218,8 +238,14 @@ def read(path: StrPath, format: str | None = None, *, encoding: str | None = Non
             return instance
         if format is None and not has_numbers(text):
             raise ValueError(f"this is not {_KINDS}")
-        numbers = parse_numbers(text)
-        if (format or _recognize(numbers, plain)) == "qkp":
+        try:
+            numbers = parse_numbers(text)
+            format = format or _recognize(numbers, plain)
+        except ValueError:
+            if format is None and coo_file.has_terms(text):
+                raise ValueError(coo_file.NO_VARTYPE) from None
+            raise
+        if format == "qkp":
             return Instance(path, "qkp", True, parse_qkp(numbers, plain.stem))
         return Instance(path, "qap", False, *parse_qap(numbers, plain.stem))
 

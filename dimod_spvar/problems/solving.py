@@ -23,13 +23,15 @@ def solve(instance: Instance, sampler: Engine | None = None, **options: Any) -> 
     Args:
         instance: What :func:`read` returned. It is not changed.
         sampler: Either SPVAR composite; by default ``MultiPenaltySPVARComposite()``.
-        **options: For its ``sample_cqm``.
+        **options: For its ``sample_cqm``. A BQM goes to ``sample``, with ``penalty="auto"``.
     """
     composite = MultiPenaltySPVARComposite() if sampler is None else sampler
     if not isinstance(instance, Instance):
         raise TypeError(f"instance must be what read returns, not {type(instance).__name__}")
     if not isinstance(composite, Engine):
         raise TypeError(f"sampler must be an instance of an SPVAR composite, not {sampler!r}")
+    if instance.bqm is not None:
+        return composite.sample(instance.bqm, **{"penalty": "auto"} | options)
 
     def search(each: Instance, given: dict[str, Any]) -> Searched:
         token = IS_PROVISIONAL.set(True)

@@ -34,21 +34,23 @@ class Subject:
 
     @classmethod
     def of(cls, given: Any, penalty: Any = None) -> Self:
-        bqm = given if isinstance(given, dimod.BinaryQuadraticModel) else None
+        name, bqm = "", given if isinstance(given, dimod.BinaryQuadraticModel) else None
+        if isinstance(given, Instance) and given.bqm is not None:
+            name, bqm, penalty = given.path.stem, given.bqm, "auto" if penalty is None else penalty
         if penalty is not None and not (is_auto(penalty) and bqm is not None):
             raise TypeError("penalty can only be 'auto', and goes with a BQM")
         if bqm is not None:
             if penalty is None:
                 raise TypeError("problem is a BQM; pass penalty='auto' to find its constraints")
             (folded := Folded(bqm)).warn_if_unconstrained()
-            name, cqm, problem, maximize = "", folded.cqm, None, False
+            cqm, problem, maximize = folded.cqm, None, False
         elif isinstance(given, Instance):
             cqm, problem, maximize = given.cqm, given.problem, given.maximize
             name = given.path.stem if problem is None else problem.name
         elif isinstance(given, QAP | QKP):
             name, cqm, problem, maximize = given.name, given.to_cqm(), given, isinstance(given, QKP)
         elif isinstance(given, dimod.ConstrainedQuadraticModel):
-            name, cqm, problem, maximize = "", given, None, False
+            cqm, problem, maximize = given, None, False
         else:
             raise TypeError(
                 "problem must be a QAP, a QKP, a ConstrainedQuadraticModel, a BQM or what "

@@ -1,22 +1,26 @@
-"""Files written by ``ConstrainedQuadraticModel.to_file``."""
+"""Files written by the ``to_file`` of a CQM, or of a BQM."""
 
 import io
 import json
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import dimod
+import numpy as np
 from dimod.serialization.fileview import read_header
 from dimod.variables import deserialize_variable
 
 from dimod_spvar.problems.files import packing
 
 _MAGIC = b"DIMODCQM"
+BQM_MAGIC = b"DIMODBQM"
 
 
 def is_saved_model(data: bytes) -> bool:
     """Whether the data begins as dimod's saved models do."""
-    return data.startswith((_MAGIC, b"DIMODBQM", b"DIMODQM", b"DIMODDQM"))
+    return data.startswith((_MAGIC, BQM_MAGIC, b"DIMODQM", b"DIMODDQM"))
 
 
 def parse_cqm(data: bytes) -> dimod.ConstrainedQuadraticModel:
@@ -28,16 +32,36 @@ def parse_cqm(data: bytes) -> dimod.ConstrainedQuadraticModel:
     if _unpacked_size(data) > max(packing.LARGEST_UNPACKED, len(data)):
         limit = packing.gibibytes(packing.LARGEST_UNPACKED)
         raise ValueError(f"the saved CQM unpacks to more than the limit of {limit}")
-    try:
+    with _loading("CQM"):
         members = _checked_members(data)
         cqm = dimod.ConstrainedQuadraticModel.from_file(data)
         _restore_order(cqm, members)
+    return cqm
+
+
+def parse_bqm(data: bytes) -> dimod.BinaryQuadraticModel:
+    """Return the saved model. The format has no checksum, and dimod's loader trusts each index."""
+    if not data.startswith(BQM_MAGIC):
+        raise ValueError("this is not a file written by BinaryQuadraticModel.to_file")
+    with _loading("BQM"):
+        header = read_header(file := io.BytesIO(data), BQM_MAGIC).data
+        (size, pairs), bias = header["shape"], np.dtype(header["dtype"])
+        start = file.tell() + bias.itemsize * (1 + size) + np.dtype(header["ntype"]).itemsize * size
+        terms = np.frombuffer(data, [("to", header["itype"]), ("bias", bias)], 2 * pairs, start)
+        if ((terms["to"] < 0) | (terms["to"] >= size)).any():
+            raise ValueError("it couples a variable that it does not have")
+        return dimod.BinaryQuadraticModel.from_file(data)
+
+
+@contextmanager
+def _loading(kind: str) -> Iterator[None]:
+    try:
+        yield
     except MemoryError:
         raise
     except Exception as error:  # Damage surfaces as errors of zipfile, zlib, json, struct and more.
         cause = " ".join(str(error).split())[:120]
-        raise ValueError(f"the saved CQM is cut off or damaged ({cause})") from None
-    return cqm
+        raise ValueError(f"the saved {kind} is cut off or damaged ({cause})") from None
 
 
 def _unpacked_size(data: bytes) -> int:

@@ -1,3 +1,6 @@
+import gzip
+import lzma
+
 import dimod
 import pytest
 
@@ -22,9 +25,24 @@ def test_a_saved_model_comes_back_with_its_constraints_in_order(seed, tmp_path):
         assert not theirs.is_soft() or ours.penalty() == theirs.penalty()
 
 
-def test_a_saved_bqm_is_told_apart(tmp_path):
-    path = write(tmp_path / "a.cqm", saved(dimod.BQM({"a": 1}, {}, 0, "SPIN")))
+def test_another_saved_model_is_told_apart(tmp_path):
+    path = write(tmp_path / "a.cqm", saved(dimod.Integer("a")))
     assert "not a ConstrainedQuadraticModel" in refusal(path)
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress, lzma.compress])
+@pytest.mark.parametrize(("dtype", "version"), [("float64", 2), ("float32", 1)])
+def test_a_saved_bqm_comes_back(pack, dtype, version, tmp_path):
+    bqm = dimod.BQM({"a": 1, ("b", 0): -2}, {("a", 7): 0.5}, 3, "SPIN", dtype=dtype)
+    instance = read(write(tmp_path / "a.cqm", pack(saved(bqm, version=version))))
+    assert (instance.format, instance.bqm) == ("bqm", bqm)
+    assert instance.cqm.objective.is_equal(bqm) and not instance.cqm.constraints
+
+
+def test_a_damaged_bqm_is_refused(tmp_path):
+    data = saved(dimod.BQM({}, {(0, 1): 1, (1, 2): 1}, 0, "SPIN"))
+    for damaged in data[:20], data[:-1], data[:-12] + b"\xff\xff\xff\xff" + data[-8:]:
+        assert "saved BQM is cut off or damaged" in refusal(write(tmp_path / "a", damaged))
 
 
 @pytest.mark.parametrize("count", [b"2000000000", b"-1"])

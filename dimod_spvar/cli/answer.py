@@ -59,6 +59,7 @@ class Answer(TypedDict):
     sources: list[Source]
     mus: list[float] | None
     penalty_weights: list[list[Any]]
+    recovered: dict[str, Any] | None
     conflict: list[Any] | None
     conflict_is_minimal: bool | None
     stop_reason: str
@@ -100,6 +101,7 @@ def build_answer(
         sources=info.get("sources", []),
         mus=info.get("mus"),
         penalty_weights=named(instance, info.get("penalty_weights") or ()),
+        recovered=info.get("recovered"),
         conflict=_conflict(instance, info.get("conflict")),
         conflict_is_minimal=info.get("conflict_is_minimal"),
         stop_reason=info.get("stop_reason", "error" if error else "interrupted"),

@@ -72,6 +72,9 @@ def _rows(answer: Answer) -> Iterator[tuple[str, str]]:
             solution + verdict if len(solution[-1][1]) > _LONG_SOLUTION else verdict + solution
         )
         yield from _broken(answer["broken_constraints"])
+    if (recovered := answer["recovered"]) and recovered["num_constraints"]:
+        found, broken = counted(recovered["num_constraints"], "constraint"), recovered["broken"]
+        yield "Recovered", f"{found} from the BQM; the answer breaks {len(broken) or 'none'}"
     if answer["conflict"]:
         yield from _conflict(answer["conflict"], answer["conflict_is_minimal"])
     if len(answer["sources"]) > 1:

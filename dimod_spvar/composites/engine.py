@@ -1,8 +1,8 @@
 """What both composites do first: check the call, convert the model, and decide the mode."""
 
 import time
-from collections.abc import Mapping
-from contextlib import nullcontext
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -15,7 +15,7 @@ from dimod_spvar.composites.folded import Folded, is_auto
 from dimod_spvar.composites.foreign import QuadraticSampler, refuse_foreign
 from dimod_spvar.composites.nesting import refuse_changed_model
 from dimod_spvar.composites.reduction import Reduction
-from dimod_spvar.composites.warning import warn_if_slow
+from dimod_spvar.composites.warning import IS_PROVISIONAL, warn_if_slow
 from dimod_spvar.model.convert import from_bqm, from_cqm
 from dimod_spvar.runtime.options import OPTIONS, checked, for_model
 from dimod_spvar.runtime.reporting import warn
@@ -81,7 +81,7 @@ class Engine(QuadraticSampler, dimod.ComposedSampler):
             if penalty is None and call.is_published and given.get("assist") is None:
                 _warn_if_early(result, call.options["time_limit"])
             return result
-        with translating_samples(folded.result):
+        with _for_the_bqm(folded):
             result = folded.result(self._solve(call))
         with keeping_samples(lambda _: result):
             folded.offer(result)  # only now can one that breaks a constraint be seen to be best
@@ -110,7 +110,7 @@ class Engine(QuadraticSampler, dimod.ComposedSampler):
                 "reduce makes one start of the published algorithm, on a sampler of BQMs; leave "
                 "out assist and num_starts"
             )
-        with nullcontext() if call.folded is None else translating_samples(call.folded.result):
+        with nullcontext() if call.folded is None else _for_the_bqm(call.folded):
             return published_mode.reduce(call)
 
     def _bqm_call(self, bqm: Any, mus: Mus, given: Mapping[str, Any], penalty: Penalty) -> Call:
@@ -191,6 +191,17 @@ class Engine(QuadraticSampler, dimod.ComposedSampler):
             raise TypeError("this composite takes mus, a list, in place of mu")
         if self._keyword == "mu" and "mus" in given:
             raise TypeError("SPVARComposite takes one mu; MultiPenaltySPVARComposite takes mus")
+
+
+@contextmanager
+def _for_the_bqm(folded: Folded) -> Iterator[None]:
+    """With no warning that the CQM has no feasible sample, since each is a sample of the BQM."""
+    token = IS_PROVISIONAL.set(True)
+    try:
+        with translating_samples(folded.result):
+            yield
+    finally:
+        IS_PROVISIONAL.reset(token)
 
 
 def _warn_if_early(result: dimod.SampleSet, time_limit: float | None) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 import dimod
 import numpy as np
 
+from dimod_spvar.model.arrays import States
 from dimod_spvar.model.convert import columns
 from dimod_spvar.runtime.reporting import warn
 from dimod_spvar.structure.rows import Rows
@@ -24,6 +25,15 @@ def is_auto(penalty: Any) -> bool:
     if isinstance(penalty, str) and penalty != "auto":
         raise ValueError(f"penalty must be a BinaryQuadraticModel or 'auto', not {penalty!r}")
     return isinstance(penalty, str)
+
+
+def summary(unfolded: Unfolded, best: States) -> dict[str, Any]:
+    """For `info["spvar"]`. A constraint's label is the one that `bqm_to_cqm` gives it."""
+    return {
+        "num_constraints": len(unfolded.rows),
+        "num_slack_bits": len(unfolded.labels) - len(unfolded.decisions),
+        "broken": np.flatnonzero(unfolded.broken(best).any(axis=0)).tolist(),
+    }
 
 
 class Folded:
@@ -65,6 +75,7 @@ class Folded:
         began, result = time.time(), self.completed(found)
         result.record[:] = result.record[np.argsort(result.record.energy, kind="stable")]
         info = found.info["spvar"] | dict.fromkeys(PROOFS)
+        info["recovered"] = summary(self._unfolded, result.record.sample[:1])
         if info["stop_reason"] in ("optimal", "infeasible"):
             info["stop_reason"] = "stalled"
         info["timings"]["total"] += time.time() - began

@@ -152,8 +152,8 @@ class LocalCQMSampler(_Local):
 class LocalBQMSampler(_Local, QuadraticSampler):
     """Runs a program written for `LeapHybridSampler`, neal or a QPU on this computer.
 
-    It is not D-Wave's solver: it is `MultiPenaltySPVARComposite` with `assist=True`, which also
-    searches the constraints that are folded into the BQM.
+    It is not D-Wave's solver: it is `MultiPenaltySPVARComposite` with `penalty="auto"`, which
+    also searches the constraints that are folded into the BQM.
 
     Args:
         **config: Account settings, such as `token` and `profile`. They are not used or kept.
@@ -201,7 +201,7 @@ class LocalBQMSampler(_Local, QuadraticSampler):
         default = self.min_time_limit(bqm)
         most = min(MAX_READS, MAX_VALUES // max(bqm.num_variables, 1))
         count = 1 if num_reads is None else whole(1, most)("num_reads", num_reads)
-        options = {"assist": True} | {k: v for k, v in options.items() if k not in IGNORED}
+        options = {"penalty": "auto"} | {k: v for k, v in options.items() if k not in IGNORED}
         if time_limit is None and bqm.num_variables <= SMALL:
             options.setdefault("num_starts", SMALL_STARTS)
         else:

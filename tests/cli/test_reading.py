@@ -30,6 +30,7 @@ def test_solve_gives_all_the_bqms_variables_and_its_energy(flags, command, path,
     text = write(tmp_path / "load.txt", coo.dumps(BQM))
     again = command("solve", text, "--vartype", "binary", "--start", tmp_path / "best.sol", *flags)
     assert f"{BEST.energy:g} (minimised)" in again.out and again.code == 0
+    assert not flags or "1 constraint from the BQM; the answer breaks none" in again.out
 
 
 def test_the_library_solves_the_file_too(path):

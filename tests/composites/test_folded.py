@@ -10,7 +10,7 @@ from dimod_spvar import MultiPenaltySPVARComposite, SPVARComposite, bqm_to_cqm
 from tests.structure import folds
 from tests.support import Spy, annealer, same_samples
 
-pytestmark = pytest.mark.filterwarnings("ignore:no sample is feasible")
+pytestmark = pytest.mark.filterwarnings("error:no sample is feasible")
 MUS = [0.01, 1, 10]
 WAYS = [
     pytest.param({"mus": MUS}, id="published"),
@@ -49,6 +49,7 @@ def test_the_result_is_the_bqms_own(way, vartype):
     assert (np.diff(result.record.energy) >= 0).all() and result.info["problem_label"] == "load"
     info = json.loads(json.dumps(result.to_serializable()))["info"]["spvar"]
     assert info["history"][-1][1] == -10 and info["bound"] is None
+    assert info["recovered"] == {"num_constraints": 1, "num_slack_bits": 3, "broken": []}
 
 
 @pytest.mark.parametrize(
@@ -73,6 +74,7 @@ def test_under_a_weak_penalty_the_best_sample_breaks_its_constraint():
     bqm, heard = knapsack(0.5), []
     result = solve(bqm, dimod.ExactSolver(), mus=MUS, num_reads=200, on_improvement=heard.append)
     assert result.first.energy == least(bqm) < -10
+    assert result.info["spvar"]["recovered"]["broken"] == [0]
     energies = [each.first.energy for each in heard]
     assert energies == sorted(set(energies), reverse=True) and energies[-1] == least(bqm)
     assert result.info["spvar"]["history"][-1][1] == least(bqm)

@@ -9,6 +9,8 @@ import pytest
 
 def pytest_addoption(parser):
     parser.addoption("--entropy", type=int, default=0, help="seeds whatever a test leaves unseeded")
+    about = "run tests/test_live.py on this real service, with your account and at your cost"
+    parser.addoption("--live", choices=["amplify", "leap", "dwave"], help=about)
 
 
 @pytest.fixture(autouse=True)

@@ -317,16 +317,6 @@ def test_bad_calls_cost_no_solve():
         sampler.sample(random_bqm(), seed=1)
 
 
-@pytest.mark.skipif(
-    os.environ.get("DIMOD_SPVAR_LIVE_AMPLIFY") != "1",
-    reason="spends solver time: set DIMOD_SPVAR_LIVE_AMPLIFY=1 and AMPLIFY_TOKEN",
-)
-def test_live_service():
-    bqm = random_bqm("SPIN")
-    result = AmplifySampler(time_limit=1).sample(bqm, num_reads=2)
-    np.testing.assert_allclose(result.record.energy, [ground_energy(bqm)] * 2)
-
-
 def test_fujitsus_client_is_given_no_less_than_a_second(url, monkeypatch):
     client, used = amplify.FujitsuDA4Client(TOKEN, url), []
     with pytest.raises(ValueError, match="at least 1 s for FujitsuDA4Client"):

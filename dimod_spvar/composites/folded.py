@@ -89,15 +89,10 @@ class Folded:
 
     def offer(self, samples: dimod.SampleSet) -> None:
         """Tell `on_improvement` of the first, if it is the best so far."""
-        if (
-            self._tell is not None
-            and len(samples)
-            and (energy := samples.record.energy[0]) < self._told
-        ):
-            self._told, row = energy, (samples.record.sample[:1], samples.variables)
-            self._tell(
-                dimod.SampleSet.from_samples(row, self.bqm.vartype, energy, sort_labels=False)
-            )
+        first = samples.record[:1]
+        if self._tell is not None and (first.energy < self._told).any():
+            self._told, row = first.energy[0], (first.sample, samples.variables)
+            self._tell(dimod.SampleSet.from_samples_bqm(row, self.bqm, sort_labels=False))
 
     def _without_slack(self, samples_like: Any) -> Any:
         slack = set(self.bqm.variables).difference(self._decisions)

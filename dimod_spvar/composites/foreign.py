@@ -1,7 +1,8 @@
 """Saying what to do with another tool's model, or one that is not quadratic."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import dimod
@@ -28,19 +29,21 @@ class QuadraticSampler(dimod.Sampler):
 
     def sample_qubo(self, Q: Any, **parameters: Any) -> dimod.SampleSet:
         """Call `sample` with this QUBO as a BQM."""
-        _refuse_higher_terms(Q)
-        return self.sample(dimod.BinaryQuadraticModel.from_qubo(Q), **parameters)
+        return self.sample(_quadratic(dimod.BQM.from_qubo, Q), **parameters)
 
     def sample_ising(self, h: Any, J: Any, **parameters: Any) -> dimod.SampleSet:
         """Call `sample` with this Ising model as a BQM."""
-        _refuse_higher_terms(J)
-        return self.sample(dimod.BinaryQuadraticModel.from_ising(h, J), **parameters)
+        return self.sample(_quadratic(partial(dimod.BQM.from_ising, h), J), **parameters)
 
 
-def _refuse_higher_terms(terms: Any) -> None:
-    for term in terms if isinstance(terms, Mapping) else ():
-        if isinstance(term, tuple | frozenset) and len(term) > 2:
-            raise ValueError(f"the term {term!r} is not quadratic; for a polynomial, {POLYNOMIAL}")
+def _quadratic(build: Callable[[Any], dimod.BQM], terms: Any) -> dimod.BQM:
+    try:
+        return build(terms)
+    except ValueError:
+        for term in terms if isinstance(terms, Mapping) else ():
+            if isinstance(term, tuple | frozenset) and len(term) > 2:
+                raise ValueError(f"the term {term!r} is not quadratic; {POLYNOMIAL}") from None
+        raise
 
 
 def refuse_foreign(model: Any) -> None:

@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
-from typing import Any
+from typing import Any, Never
 
 import dimod
 import neal
@@ -34,7 +34,10 @@ class Engine(QuadraticSampler, dimod.ComposedSampler):
     _keyword: str
     _multiples: tuple[float, ...]
 
-    def __init__(self, child_sampler: Any = None, *, pool_sampler: Any = None) -> None:
+    def __init__(
+        self, child_sampler: Any = None, *, pool_sampler: Any = None, **misplaced: Never
+    ) -> None:
+        self._refuse_misplaced(misplaced)
         if child_sampler is None:
             child_sampler = neal.SimulatedAnnealingSampler()
         given = {"child_sampler": child_sampler}
@@ -184,6 +187,13 @@ class Engine(QuadraticSampler, dimod.ComposedSampler):
             given,
             began,
         )
+
+    def _refuse_misplaced(self, given: Mapping[str, Any]) -> None:
+        if name := next(iter(given), None):
+            raise TypeError(
+                f"{type(self).__name__}() takes only child_sampler and pool_sampler, not {name}; "
+                f"an option goes to each call, as in sampler.sample_cqm(cqm, {name}=...)"
+            )
 
     def _refuse_other_keyword(self, given: Mapping[str, Any]) -> None:
         """Ignoring it would silently select the tuning-free mode."""

@@ -50,6 +50,7 @@ def solve(call: Call) -> dimod.SampleSet:
             outcomes = [*outcomes, run.nearest_to_zero()]
     result = run.result(outcomes, reason)
     warning.warn_if_infeasible(result, call.model)
+    warning.warn_if_frozen(result, call, run.model)
     if call.penalty is not None:
         warning.warn_if_negative(result, call.model)
     return result

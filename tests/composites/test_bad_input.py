@@ -117,3 +117,9 @@ def test_unknown_keyword_is_reported():
 def test_a_penalty_without_its_constant_is_reported():
     with pytest.warns(UserWarning, match="penalty is negative"):
         SPVARComposite(annealer()).sample(a - b, penalty=(a + b + c - 2) ** 2 - 1, mu=5, seed=0)
+
+
+@pytest.mark.parametrize("kind", [MultiPenaltySPVARComposite, SPVARComposite])
+def test_an_option_given_to_the_constructor_is_sent_to_the_call(kind):
+    with pytest.raises(TypeError, match=rf"^{kind.__name__}\(\).*sample_cqm\(cqm, assist=...\)$"):
+        kind(assist=True)

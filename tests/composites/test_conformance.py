@@ -93,7 +93,7 @@ def test_infeasible_samples_are_dropped_unless_asked_for():
 @pytest.mark.parametrize("mode", MODES)
 def test_infeasible_result_warns_and_names_the_constraint(mode):
     cqm = make_cqm(a, a + b >= 0, 2 * a + 2 * b == 1)
-    cause = r"most often are 'c1' \(100%\)$" if "mus" in mode else "no state satisfies 'c1'$"
+    cause = r"most often are 'c1' \(100%\), " if "mus" in mode else "no state satisfies 'c1'$"
     with pytest.warns(UserWarning, match=cause):
         result = MultiPenaltySPVARComposite(annealer()).sample_cqm(cqm, seed=0, **mode)
     assert len(result)

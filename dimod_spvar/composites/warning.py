@@ -75,8 +75,9 @@ def warn_if_frozen(result: dimod.SampleSet, call: Call, model: Converted) -> Non
     before = problem.evaluate(best)[0][0]
     for after in descend(problem, best[0], work):
         # Both with the objective's constant and without it, since it may cancel the rest.
-        sizes = [*map(model.energy, (before, after)), model.unit * before, model.unit * after]
-        if model.unit * (before - after) >= FROZEN_GAIN * np.abs(sizes).max():
+        energies = np.array([before, after])
+        sizes = np.abs([energies + model.offset / model.unit, energies - problem.objective.offset])
+        if before - after >= FROZEN_GAIN * sizes.max():
             warn(
                 f"neal is frozen at these penalties: a short local search gains {FROZEN_GAIN:.0%} "
                 "or more on its best sample. Use the compound annealer, CompoundAnnealingSampler, "

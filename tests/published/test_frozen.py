@@ -1,14 +1,15 @@
+import dimod
 import neal
 import pytest
-from dwave.preprocessing import FixVariablesComposite
 
 from dimod_spvar import MultiPenaltySPVARComposite
 from dimod_spvar.model.convert import from_cqm
 from dimod_spvar.problems import random_qap
 from dimod_spvar.published.frozen import descend
 
-QAP = random_qap(9, seed=1)
-FROZEN = {"mus": [1000], "num_reads": 4, "seed": 0}
+pytestmark = pytest.mark.filterwarnings("error:neal is frozen")
+QAP = random_qap(10, seed=0)
+FROZEN = {"mus": [1000], "num_reads": 2, "seed": 0}
 
 
 def exchanges(places):
@@ -40,17 +41,16 @@ def test_a_frozen_answer_draws_a_warning_and_is_returned_as_it_is(monkeypatch):
     assert (unchecked.record == result.record).all()
 
 
-def test_a_good_answer_draws_none_though_a_constant_makes_it_zero(recwarn):
+def test_a_good_answer_draws_none_though_a_constant_makes_it_zero():
     cqm = QAP.to_cqm()
     for v in cqm.variables:  # Every permutation is now within 1% of the best.
-        cqm.objective.add_linear(v, 100 * QAP.value([*range(9)]))
+        cqm.objective.add_linear(v, 100 * QAP.value([*range(10)]))
     for _ in range(2):
         result = MultiPenaltySPVARComposite().sample_cqm(cqm, **FROZEN)
         cqm.objective.offset -= result.first.energy
-    assert result.first.energy == 0 and not recwarn
+    assert result.first.energy == 0
 
 
-def test_only_neal_itself_is_blamed(recwarn):
-    child = FixVariablesComposite(neal.SimulatedAnnealingSampler())
+def test_only_neal_itself_is_blamed():
+    child = dimod.TrackingComposite(neal.SimulatedAnnealingSampler())
     assert MultiPenaltySPVARComposite(child).sample_cqm(QAP.to_cqm(), **FROZEN).first.is_feasible
-    assert not recwarn

@@ -1,11 +1,16 @@
 """Each example at a small size, with its printed answer held against an independent truth."""
 
 import re
+from functools import partial
 from itertools import pairwise, permutations, product
 from pathlib import Path
 
 import numpy as np
 import pytest
+
+import dimod_spvar
+from dimod_spvar import AmplifySampler
+from tests.samplers.amplify_clients import LocalClient
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
@@ -97,15 +102,23 @@ def test_published_algorithm(run):
         assert max(hours) <= names["shift"] and sum(price) <= names["budget"]
 
 
-def test_hardware_example_on_a_mock(mock_dwave):
-    """The mock is small, so the example's sizes are cut down."""
-    source = (EXAMPLES / "dwave_hardware.py").read_text(encoding="utf-8")
-    exec(
-        source.replace("max_variables=60, max_calls=30", "max_variables=8, max_calls=3"),
-        names := {},
-    )
-    assert names["result"].first.is_feasible
-    assert names["result"].info["spvar"]["num_calls"] == 3
+def test_dwave_hardware_on_a_mock(run, mock_dwave):
+    names, lines = run("dwave_hardware", NUM_ITEMS=4)
+    knapsack, every = names["knapsack"], np.array([*product([0, 1], repeat=4)])
+    fitting = every[every @ knapsack.weights <= knapsack.capacity]
+    assert lines[1] == f"Profit: {max(x @ knapsack.profits @ x for x in fitting):g}, feasible"
+    assert len(names["info"]["mus"]) == 4 and names["info"]["cost"]["jobs"] <= 5
+
+
+def test_amplify_engine_on_a_local_client(capsys, monkeypatch):
+    local = partial(AmplifySampler, client=LocalClient())
+    monkeypatch.setitem(vars(dimod_spvar), "AmplifySampler", local)
+    source = (EXAMPLES / "amplify_engine.py").read_text(encoding="utf-8")
+    exec(source.replace("NUM_ITEMS = 100", "NUM_ITEMS = 5"), names := {})
+    lines = capsys.readouterr().out.splitlines()
+    every = np.array([*product([0, 1], repeat=5)])
+    fitting = every[every @ names["weights"] <= names["capacity"]]
+    assert lines[1] == f"Profit: {max(x @ names['profits'] @ x for x in fitting)}"
 
 
 def test_frontier(run, tmp_path, monkeypatch):

@@ -42,7 +42,8 @@ class Bench:
         tables, options = self.prepared.built(Tables.build), self.prepared.options
         descent = Descent(self.problem, tables, options, self.start)
         turn = self.team.turn(self.start, descent, "walk", self.pool.samples[:1])
-        turn.budget, turn.box, turn.ended = budget, box or Box(), bool
+        turn.begin(box or Box(), budget)
+        turn.ended = bool
         return turn
 
     def box(self, neighbourhood, size, has_followers=True):

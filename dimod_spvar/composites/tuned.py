@@ -151,7 +151,8 @@ class Plan:
         samples = Samples.joined([self._nothing(), *self.job.condense(parts)])
         if not samples.rank()[0] and not self.job.options["keep_infeasible"]:
             samples = samples[samples.violation == 0]  # dimod would pass a small row that is off
-        reason, bound = schedule.stop_reason, schedule.bound if self._falling is None else -np.inf
+        reason = schedule.stop_reason
+        bound = schedule.store.bound if self._falling is None else -np.inf
         if (
             reason == "completed"
             and self.job.options["num_starts"] is None

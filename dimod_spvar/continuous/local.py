@@ -20,8 +20,8 @@ from dimod_spvar.model.domain import Domain
 from dimod_spvar.model.linearization import Program
 from dimod_spvar.model.problem import Problem
 from dimod_spvar.model.propagation import Propagator
+from dimod_spvar.model.reduced import Reduced
 from dimod_spvar.model.soft import Hardened
-from dimod_spvar.model.substitution import Substitution
 from dimod_spvar.runtime.work import Work
 from dimod_spvar.structure.cones import find_cones
 from dimod_spvar.structure.convexity import is_nearly_convex
@@ -47,12 +47,11 @@ def local_optimum(work: Work, values: Floats, domain: Domain | None = None) -> F
     box = Propagator(problem.constraints).narrowed(fixed)
     if box is None or work.ended():
         return state
-    change = Substitution.restricting(box)
-    x = change.contract(state[None])[0]
-    if change.size:
-        hardened = Hardened(problem.substituted(change))
-        x = _optimum(hardened.problem, hardened.extend(x), work)[: change.size]
-    return np.asarray(change.expand(x[None])[0], np.float64)
+    x = (reduced := Reduced(problem, box)).contract(state)
+    if len(x):
+        hardened = Hardened(reduced.problem)
+        x = _optimum(hardened.problem, hardened.extend(x), work)
+    return reduced.expand(x).astype(np.float64)
 
 
 def seems_convex(problem: Problem) -> bool:
@@ -189,8 +188,8 @@ class _Steps:
         program = Program(cost, 0, columns, matrix, floor, room, 1, False, np.asarray, 0, False)
         options: dict[str, Any] = {**highs.STRICT, "small_matrix_value": 1e-12}
         seconds = max(self._end - work.spent(), LEAST_SECONDS)
-        result = highs.solve(program, seconds, work.ended, timed=work.timed, **options)
-        work.spend(STEP_SECONDS + highs.deterministic_time(program, result))
+        result = highs.solve_for(work, program, seconds, **options)
+        work.spend(STEP_SECONDS)
         if not result.optimal or result.values is None or result.multipliers is None:
             return None
         self._multipliers = -result.multipliers * unit * rows.quadratic

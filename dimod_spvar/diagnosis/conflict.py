@@ -19,7 +19,7 @@ from dimod_spvar.model.linearization import Program, fitting_part, linearize
 from dimod_spvar.model.parity import by_parity
 from dimod_spvar.model.problem import Problem
 from dimod_spvar.model.propagation import loosened, narrowed
-from dimod_spvar.model.substitution import Substitution
+from dimod_spvar.model.reduced import Reduced
 
 # The seconds for all of this when there is no time limit, and the most for one trial.
 TOTAL_SECONDS = 10.0
@@ -122,7 +122,7 @@ class ConflictFinder:
         if not first:  # a few rows leave most variables out
             used = np.isin(np.arange(len(box)), sides.matrix.indices) | problem.multiplied
             box = box.fixing(~used, np.clip(0, box.low, box.high))
-            problem = problem.substituted(Substitution.restricting(box))
+            problem = Reduced(problem, box).problem
         if not problem.size:
             return None if len(problem.constraints) and not first else False
         if is_curved:

@@ -6,7 +6,7 @@ from dimod_spvar.highs import calls as highs
 from dimod_spvar.model.arrays import Bools, Floats, States, entry_rows, is_whole, sums
 from dimod_spvar.model.linearization import linearize
 from dimod_spvar.model.problem import Problem
-from dimod_spvar.model.substitution import Substitution
+from dimod_spvar.model.reduced import Reduced
 from dimod_spvar.runtime.work import Work
 
 # The seconds that the reals of one answer may take to solve again.
@@ -55,12 +55,8 @@ def cleaned(problem: Problem, values: Floats, work: Work) -> States:
         return state
     radius = np.where(domain.integral, 2.0, np.inf)
     box = domain.within(state - radius, state + radius).fixing(~follows, state)
-    change = Substitution.restricting(box)
-    program = linearize(problem.substituted(change))
-    result = highs.solve(
-        program, COMPLETION, work.ended, timed=work.timed, mip_max_nodes=20, **highs.STRICT
-    )
-    work.spend(highs.deterministic_time(program, result))
-    if result.values is None:
-        return state
-    return np.asarray(change.expand(change.domain.nearest(result.values[None, : change.size]))[0])
+    part = (reduced := Reduced(problem, box)).problem
+    found = highs.solve_for(
+        work, linearize(part), COMPLETION, mip_max_nodes=20, **highs.STRICT
+    ).values
+    return state if found is None else reduced.expand(part.domain.nearest(found[: part.size]))

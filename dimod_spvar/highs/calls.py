@@ -13,6 +13,7 @@ from dimod_spvar.highs.process import LOST, Process
 from dimod_spvar.highs.server import ITERATIONS_PER_CHECK, STEPS_PER_CHECK, Factorised
 from dimod_spvar.model.arrays import Floats, Ints
 from dimod_spvar.model.linearization import Program
+from dimod_spvar.runtime.work import Work
 
 # A solve counts as these seconds, and so does each check: a constant, and a part for each entry.
 SOLVE_SECONDS = (5e-3, 3e-6)
@@ -27,8 +28,6 @@ STRICT: dict[str, Any] = {"mip_feasibility_tolerance": 1e-9, "primal_feasibility
 # HiGHS's own neighbourhoods slow a short solve that has a sample to beat. And they make no checks,
 # so that deterministic time would miss tens of seconds in a whole solve.
 NO_NEIGHBOURHOODS = {f"mip_heuristic_run_{k}": False for k in ("rins", "rens", "root_reduced_cost")}
-# A solve was easy if it ended in this share of the budget.
-QUICK = 0.7
 # These cost more than they bring in a short solve.
 SHORT_SOLVE = {
     "mip_detect_symmetry": False,
@@ -129,6 +128,13 @@ def solve(
             options["simplex_iteration_limit"] = int(min(ITERATIONS_PER_CHECK * checks, 2**31 - 1))
     fields = _ask("solve", task(program, options, start, checks, streams=False), ended, give_up)
     return Result(*fields) if fields else Result("lost")
+
+
+def solve_for(work: Work, program: Program, seconds: float, **options: Any) -> Result:
+    """The same, counted as part of this work."""
+    result = solve(program, seconds, work.ended, timed=work.timed, **options)
+    work.spend(deterministic_time(program, result))
+    return result
 
 
 def relaxed_conflict(

@@ -2,7 +2,6 @@
 cost more than the loops themselves."""
 
 from collections.abc import Callable
-from contextvars import ContextVar
 from typing import Any
 
 import dimod
@@ -14,8 +13,6 @@ from dimod_spvar.model.problem import Problem
 from dimod_spvar.runtime.kernel_cache import KernelCache, note_source
 
 KERNELS: list[Any] = []
-# Whether this thread's search is one that must not wait for the compiler.
-WITHOUT_KERNELS = ContextVar("without_kernels", default=False)
 # Nothing calls a kernel from C, and none has array expressions; leaving those out compiles sooner.
 _OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True, "no_rewrites": True}
 

@@ -127,7 +127,7 @@ class Outcome:
         summary: What `info["spvar"]` says of the fixing, should this start be the best.
         turn_seconds: For each source, by its name.
         own_samples, own_feasible: For each source, counted before repair and polish.
-        bound: No feasible state has a lower energy; infinite if there is none.
+        snapshot: Of its pool at its end, in the tuning-free mode.
         num_jobs, paid_seconds: What a paid machine was sent, and the time that it reported.
         history: The time and the energy of each better feasible sample.
         child_info: What a child that isn't local said of each call.
@@ -145,7 +145,7 @@ class Outcome:
     gains: list[Gain] = field(default_factory=list)
     own_samples: Counter[str] = field(default_factory=Counter)
     own_feasible: Counter[str] = field(default_factory=Counter)
-    bound: float = -np.inf
+    snapshot: Any = None
     num_calls: int = 0
     num_jobs: int = 0
     paid_seconds: float = 0.0

@@ -36,11 +36,15 @@ class Work:
         ended: Callable[[], bool],
         has_feasible: Callable[[], bool],
     ) -> None:
-        self.problem, self.rng, self.budget = problem, caller.rng, budget
+        self.problem, self.rng, self._budget = problem, caller.rng, budget
         self.ended, self.has_feasible, self._outcome = ended, has_feasible, caller.outcome
         self.deadline = caller.controls.deadline
         self.timed = self.deadline is not None
         self._began, self._counted = gil.clock(), 0.0
+
+    @property
+    def budget(self) -> float:
+        return self._budget
 
     def seconds(self) -> float:
         return gil.clock() - self._began

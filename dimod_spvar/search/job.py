@@ -19,8 +19,10 @@ from dimod_spvar.sources.prepared import Prepared
 from dimod_spvar.sources.source import Box
 from dimod_spvar.structure.graph import Graph
 
-# Without `assist`, one start in this many begins from the winners of the two such runs before it.
-MERGE_EVERY = 4
+# One start in this many begins from the samples so far: without `assist`, and with it.
+PERIODS = (4, 2)
+# These don't wait for the first start, which is often the longest.
+FIRST_STARTS = 3
 # The result keeps this many samples of each stage; fewer if dimod would have to sum more terms.
 MAX_KEPT = 50
 KEPT_TERMS = 20_000_000
@@ -41,7 +43,8 @@ class Job:
     Attributes:
         background: A strategy that only one team of the run has.
         is_given: Which values the caller gave, for those initial states that are the caller's.
-        settled: If it is there, the search has no kernels, and only the child's first round.
+        has_kernels: If not, no sample is repaired or polished, and nothing is compiled.
+        settled: If it is there, all that is left to do is the child's first round.
     """
 
     prepared: Prepared
@@ -49,6 +52,7 @@ class Job:
     background: Strategy | None
     initial_states: States | None = None
     is_given: Bools | None = None
+    has_kernels: bool = True
     settled: Settled | None = None
 
     @classmethod
@@ -68,7 +72,7 @@ class Job:
             for each in self.strategies
             if each.source.calls_child
         ]
-        return replace(self, strategies=childs, settled=settled)
+        return replace(self, strategies=childs, has_kernels=False, settled=settled)
 
     @property
     def problem(self) -> Problem:
@@ -97,16 +101,16 @@ class Job:
             return self.problem.objective.least(self.problem.domain)
         return float(self.problem.evaluate(np.zeros((1, 0)))[0][0])
 
-    def parents(self, index: int) -> range:
-        """The earlier starts whose winners this one begins from.
+    def reads(self, start: int) -> tuple[int, bool]:
+        """In an ordered run: how many starts' findings this one takes in, and if their samples too.
 
-        The start just before is left out, so that a second worker need not wait for it.
+        The start just before is left out, so that a second worker need not wait for it. One that
+        begins afresh takes only the first's bound and relaxation, so any number can run at once.
         """
-        if self.options["assist"]:
-            return range(index - 1 if index > 1 and index % 2 else 0)
-        if not index or index % MERGE_EVERY:
-            return range(0)
-        return range(max(0, index - 1 - 2 * MERGE_EVERY), index - 1)
+        period = PERIODS[self.options["assist"]]
+        if start > 1 and start % period == period - 1:
+            return start - 1, True
+        return int(start >= FIRST_STARTS), False
 
     def condense(self, samples: list[Samples]) -> list[Samples]:
         """The samples that are worth keeping for the result."""

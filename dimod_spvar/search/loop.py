@@ -16,7 +16,7 @@ from dimod_spvar.runtime.caller import Caller
 from dimod_spvar.runtime.outcome import Samples, improves
 from dimod_spvar.search.budgets import UNBOUNDED, Lifetime
 from dimod_spvar.search.team import Team
-from dimod_spvar.sources.source import Source, Turn, Urgency
+from dimod_spvar.sources.source import Box, Source, Turn, Urgency
 
 # A turn is charged at least these seconds. A worker with nothing to do waits for ten times that.
 LEAST_TURN = 1e-3
@@ -34,7 +34,7 @@ class Loop:
         self._controls, self._options = caller.controls, team.job.options
         prepared = self._prepared = team.job.prepared
         self._descent: Descent = NoDescent(prepared.problem)
-        if team.job.settled is None:
+        if team.job.has_kernels:
             tables = prepared.built(Tables.build)
             self._descent = Descent(prepared.problem, tables, self._options, caller)
         strategies = filter(None, [*team.job.strategies, team.job.background])
@@ -62,7 +62,7 @@ class Loop:
         options, problem = self._options, self._prepared.problem
         if options["assist"] and options["repair"] and has_rows_to_propagate(problem):
             turn = self._turn("initial", self._pool.samples[:0])
-            turn.budget = COMPLETION_SHARE * (options["time_limit"] or UNTIMED_SECONDS)
+            turn.begin(Box(), COMPLETION_SHARE * (options["time_limit"] or UNTIMED_SECONDS))
             for state in complete(turn, states, is_given):
                 turn.offer(state[None])
 
@@ -79,22 +79,21 @@ class Loop:
             request = self._request(label, source, turn)
             if (box := self._team.strategies[label].neighbourhood(request)) is None:
                 return False
-            turn.box, set_up = box, gil.clock() - began - turn.seconds()
+            set_up = gil.clock() - began - turn.seconds()
             before = self._pool.rank()
-            budget = self._solve(label, source, turn)
+            budget = self._solve(label, source, box, turn)
             self._review(label, turn, budget, set_up, before)
             return True
         finally:
             self._team.put_back(label, source)
 
-    def _solve(self, label: str, source: Source, turn: Turn) -> float:
+    def _solve(self, label: str, source: Source, box: Box, turn: Turn) -> float:
         """Returns the seconds that it was given."""
-        if turn.box.free is not None:
-            turn.num_free = len(turn.box.free)
+        if box.free is not None:
             turn.spend(LEAST_TURN + 1e-8 * turn.problem.size)
         left = math.inf if turn.deadline is None else turn.deadline - time.time()
         budget = self._selector.begin(label, source, max(left, LEAST_TURN))
-        turn.budget = turn.spent() + budget
+        turn.begin(box, budget)
         if self._options["assist"] and not source.is_dear and turn.has_feasible():
             turn.descent.hurry(budget)
         with ExitStack() as stack:

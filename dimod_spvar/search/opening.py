@@ -2,11 +2,14 @@
 
 import math
 import time
+from contextlib import closing
+from dataclasses import replace
 
-from dimod_spvar.local_search.descent import NoDescent
 from dimod_spvar.runtime.caller import Caller
 from dimod_spvar.runtime.controls import Controls
+from dimod_spvar.search.budgets import Lifetime
 from dimod_spvar.search.job import Job, Settled
+from dimod_spvar.search.loop import Loop
 from dimod_spvar.search.team import Team
 
 # It is asked about a problem of up to this many terms, and has these seconds of counted work.
@@ -18,23 +21,15 @@ PATIENCE = 3.0
 
 def settle(job: Job, controls: Controls, repeats: bool) -> Settled | None:
     """None unless the problem is solved, or is shown to be infeasible."""
-    problem, background, team = job.problem, job.background, Team(job, controls, False)
-    if not problem.size or (pool := team.pool).is_settled:
-        return Settled(team.pool.samples.states, controls.bound, 0.0)
-    if background is None or not (background.source.is_awaited and background.seeking):
-        return None
-    if problem.is_dense or problem.num_terms > MAX_TERMS:
-        return None
-    source, end = (
-        background.source(job.prepared),
-        math.inf if repeats else time.monotonic() + PATIENCE,
-    )
-    turn = team.turn(Caller(controls, 0, 0), NoDescent(problem), source.name, pool.samples)
-    turn.budget = BUDGET
-    turn.ended = lambda: controls.expired() or pool.is_settled or time.monotonic() > end
-    try:
-        while turn.left() and source.applies(pool):
-            source.solve(turn)
-    finally:
-        source.close()
-    return Settled(pool.samples.states, pool.bound, turn.seconds()) if pool.is_settled else None
+    problem, began = job.problem, time.monotonic()
+    alone = replace(job, strategies=[], has_kernels=False)
+    with closing(Team(alone, controls, is_shared=False)) as team:
+        if problem.size and not team.pool.is_settled:
+            if problem.is_dense or problem.num_terms > MAX_TERMS:
+                return None
+            team.take_background()
+            team.give_up = math.inf if repeats else began + PATIENCE
+            Loop(team, Caller(controls, 0, 0), Lifetime(math.inf, BUDGET, math.inf), 0).run()
+            if not team.has_answer():
+                return None
+    return Settled(team.pool.samples.states, team.pool.bound, time.monotonic() - began)

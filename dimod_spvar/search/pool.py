@@ -1,10 +1,11 @@
-"""The voters on what to fix, and what has been proven."""
+"""The store of a search: the voters on what to fix, and what has been proven."""
 
 import bisect
 import math
 import threading
 from collections import deque
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,14 @@ NEARER = 0.3
 CREEP = 0.003
 # A sample that only enters the pool is worth this at its head, and half for each place down.
 ENTRY = 0.1
+
+
+class Snapshot(NamedTuple):
+    """What passes from one pool to another at a synchronisation point."""
+
+    samples: Samples
+    bound: float
+    relaxation: Relaxation | None = None
 
 
 class Pool:
@@ -60,6 +69,15 @@ class Pool:
     @property
     def is_settled(self) -> bool:
         return verdict(self._rank, self.bound) is not None
+
+    def snapshot(self) -> Snapshot:
+        return Snapshot(self.samples, self.bound, self.relaxation)
+
+    def synchronise(self, other: Snapshot) -> None:
+        self.admit(other.samples)
+        self.admit_bound(other.bound)
+        if other.relaxation is not None:
+            self.admit_relaxation(other.relaxation)
 
     def voters(self, share: float) -> Voters:
         """This share of: the best sample, the relaxation, the other samples, the infeasible."""

@@ -11,13 +11,13 @@ import numpy as np
 from dimod_spvar.neighbourhoods.whole import whole
 from dimod_spvar.runtime import waiting
 from dimod_spvar.runtime.caller import Caller
-from dimod_spvar.runtime.compiling import WITHOUT_KERNELS
 from dimod_spvar.runtime.controls import Controls
 from dimod_spvar.runtime.failures import this_process
-from dimod_spvar.runtime.outcome import Outcome, Samples
+from dimod_spvar.runtime.outcome import Outcome
 from dimod_spvar.search import budgets
 from dimod_spvar.search.job import Job
 from dimod_spvar.search.loop import Loop
+from dimod_spvar.search.pool import Snapshot
 from dimod_spvar.search.team import Team
 
 # On an executor, the workers exchange their pools at least this often in a timed run.
@@ -30,13 +30,12 @@ class Task(NamedTuple):
 
     Attributes:
         allowance: Of calls to the child.
-        winners, bound: What it is told of the other starts' samples, and of their proofs.
+        known: What it takes in of the other starts' findings.
     """
 
     start: int
     allowance: int
-    winners: Samples | None
-    bound: float
+    known: Snapshot
     worker: int
 
 
@@ -54,7 +53,7 @@ class Starts:
 
     def make(self, task: Task, caller: Caller, is_remote: bool = False) -> Outcome:
         """An error is put in the outcome, to be raised again with the samples attached."""
-        outcome, token = caller.outcome, WITHOUT_KERNELS.set(self.job.settled is not None)
+        outcome = caller.outcome
         try:
             team = self._team_of(task)
             try:
@@ -62,14 +61,12 @@ class Starts:
                     team, task, Loop(team, caller, self._lifetime(task, is_remote), task.worker)
                 )
             finally:
-                outcome.bound = team.pool.bound
+                outcome.snapshot = self._snapshot(team)
                 if not self.is_shared or team.is_over():
                     team.close()
         except BaseException as error:
             outcome.error = error
             self.controls.cancelled |= self.is_shared
-        finally:
-            WITHOUT_KERNELS.reset(token)
         outcome.samples = self.job.condense(outcome.samples)
         return outcome
 
@@ -79,10 +76,8 @@ class Starts:
 
     def _search(self, team: Team, task: Task, loop: Loop) -> None:
         job, size = self.job, self.job.problem.size
-        team.pool.admit_bound(task.bound)
-        if task.winners is not None:
-            team.pool.admit(task.winners)
-        elif not task.start and not size:
+        team.pool.synchronise(task.known)
+        if not task.start and not size:
             loop.offer(np.zeros((1, 0)))
         elif not task.start and job.initial_states is not None:
             if job.is_given is not None and job.settled is None:
@@ -102,14 +97,21 @@ class Starts:
             loop.offer(states if len(states) else np.zeros((1, size)), name, seconds)
             loop.run()
 
+    def _snapshot(self, team: Team) -> Snapshot:
+        """A team that lasts keeps PDHG's state to itself, since that is as large as the problem."""
+        found = team.pool.snapshot()
+        if not self.is_shared or found.relaxation is None:
+            return found
+        return found._replace(relaxation=found.relaxation._replace(program=None))
+
     def _team_of(self, task: Task) -> Team:
         """Only the team of the first start, or the one at home, has the background strategy."""
-        is_home, background = self._home == this_process(), self.job.background
+        is_home = self._home == this_process()
         with _lock:
             team = self._team or Team(self.job, self.controls, self.is_shared)
             self._team = team if self.is_shared else None
-        if background is not None and (not task.start or (self.is_shared and is_home)):
-            team.strategies = {**team.strategies, background.label: background}
+        if not task.start or (self.is_shared and is_home):
+            team.take_background()
             if self.is_shared and not is_home:  # no later start need come here
                 threading.Thread(target=self._close_at_end, args=[team], daemon=True).start()
         return team

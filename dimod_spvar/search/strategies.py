@@ -33,11 +33,11 @@ from dimod_spvar.sources.diving.nonlinear import NonlinearDiving
 from dimod_spvar.sources.fix_and_propagate.construction import Construction, Pruning
 from dimod_spvar.sources.fix_and_propagate.cutoff import CutoffSearch
 from dimod_spvar.sources.mip.sub_mip import SubMIP
+from dimod_spvar.sources.mip.successive_linear import SuccessiveLinear
 from dimod_spvar.sources.mip.whole import WholeSolve
 from dimod_spvar.sources.nonlinear_search.exchange import Exchanging
 from dimod_spvar.sources.nonlinear_search.multistart import LocalSolve
-from dimod_spvar.sources.outer_approximation.parts import OuterPart, TangentPart
-from dimod_spvar.sources.outer_approximation.source import ConvexIntegers, OuterSolve
+from dimod_spvar.sources.outer_approximation.source import OuterSolve
 from dimod_spvar.sources.relaxation.feasibility import RelaxedFeasibility
 from dimod_spvar.sources.relaxation.pdhg import PDHGRelaxation
 from dimod_spvar.sources.relaxation.simplex import SimplexRelaxation
@@ -49,7 +49,8 @@ from dimod_spvar.sources.tabucol.source import Regrouping
 
 class Strategy(NamedTuple):
     """Its prior is `seeking` until a sample is feasible, and then goes by the problem's products:
-    `linear` with none, `sparse` with a few, and `dense` with many for each variable."""
+    `linear` with none, `sparse` with a few, `dense` with many for each variable, and `nonlinear`
+    if reals multiply."""
 
     neighbourhood: Neighbourhood
     source: type[Source]
@@ -57,6 +58,7 @@ class Strategy(NamedTuple):
     linear: float
     sparse: float
     dense: float
+    nonlinear: float = 0
 
     @property
     def label(self) -> str:
@@ -65,49 +67,44 @@ class Strategy(NamedTuple):
 
 # fmt: off
 STRATEGIES = [
-    #        neighbourhood         source                  seeking linear sparse dense
-    Strategy(whole,                ChildOnWhole,           0.5,    0,     0.3,   1),
-    Strategy(whole,                MachineOnWhole,         0.3,    0.2,   1.2,   5),
-    Strategy(persistent_or_cheap,  ChildOnPart,            0.3,    0.2,   1.2,   5),
-    Strategy(persistent_and_cheap, SmallMachineOnPart,     0.3,    0.2,   1.2,   5),
-    Strategy(whole,                Weighting,              5,      2.5,   2,     1),
-    Strategy(whole,                Annealing,              0,      3,     3,     2),
-    Strategy(whole,                BlindAnnealing,         0,      1.5,   0.5,   0),
-    Strategy(persistent,           ReducedAnnealing,       0,      1.5,   1,     1),
-    Strategy(whole,                ElasticAnnealing,       1,      1,     1,     15),
-    Strategy(whole,                PartlyElasticAnnealing, 1,      1,     1,     1),
-    Strategy(whole,                Following,              4,      4,     4,     4),
-    Strategy(whole,                Sequencing,             30,     40,    30,    30),
-    Strategy(whole,                Routing,                30,     40,    30,    30),
-    Strategy(whole,                Regrouping,             30,     40,    30,    30),
-    Strategy(whole,                Construction,           8,      0.3,   0.1,   0),
-    Strategy(whole,                Pruning,                10,     1.5,   0,     0),
-    Strategy(whole,                PDHGRelaxation,         25,     25,    0,     0),
-    Strategy(whole,                Diving,                 5,      3,     0,     0),
-    Strategy(released,             Diving,                 0,      1.5,   0,     0),
-    Strategy(constraint_graph,     CutoffSearch,           0,      0.6,   0.5,   0),
-    Strategy(persistent,           CutoffSearch,           0,      0.6,   0.5,   0),
-    Strategy(whole,                RelaxedFeasibility,     40,     0,     0,     0),
-    Strategy(whole,                SimplexRelaxation,      2,      1,     0.3,   0.3),
-    Strategy(rens,                 SubMIP,                 2,      1.2,   0.1,   0),
-    Strategy(rins,                 SubMIP,                 1,      1.5,   0.3,   0.3),
-    Strategy(persistent,           SubMIP,                 1,      1.5,   0.3,   0.3),
-    Strategy(constraint_graph,     SubMIP,                 1,      1,     0.3,   0.3),
-    Strategy(released,             SubMIP,                 0,      1,     0.3,   0.3),
-    Strategy(whole,                WholeSlopeScaling,      0,      8,     0,     0),
-    Strategy(constraint_graph,     SlopeScaling,           0,      4,     0,     0),
-    Strategy(whole,                OuterSolve,             30,     25,    25,    25),
-    Strategy(whole,                ConvexIntegers,         1,      3,     3,     3),
-    Strategy(whole,                LocalSolve,             8,      8,     8,     8),
-    Strategy(whole,                NonlinearDiving,        15,     10,    10,    10),
-    Strategy(whole,                Exchanging,             0,      8,     8,     8),
-    Strategy(rens,                 OuterPart,              8,      4,     4,     4),
-    Strategy(rins,                 OuterPart,              2,      4,     4,     4),
-    Strategy(persistent,           OuterPart,              2,      4,     4,     4),
-    Strategy(constraint_graph,     OuterPart,              2,      4,     4,     4),
-    Strategy(persistent,           TangentPart,            4,      4,     4,     4),
-    Strategy(constraint_graph,     TangentPart,            10,     6,     6,     6),
+    #        neighbourhood         source                  seeking linear sparse dense nonlinear
+    Strategy(whole,                ChildOnWhole,           0.5,    0,     0.3,   1,    0.3),
+    Strategy(whole,                MachineOnWhole,         0.3,    0.2,   1.2,   5,    1.2),
+    Strategy(persistent_or_cheap,  ChildOnPart,            0.3,    0.2,   1.2,   5,    1.2),
+    Strategy(persistent_and_cheap, SmallMachineOnPart,     0.3,    0.2,   1.2,   5,    1.2),
+    Strategy(whole,                Weighting,              5,      2.5,   2,     1,    2),
+    Strategy(whole,                Annealing,              0,      3,     3,     2,    3),
+    Strategy(whole,                BlindAnnealing,         0,      1.5,   0.5,   0,    0.5),
+    Strategy(persistent,           ReducedAnnealing,       0,      1.5,   1,     1,    1),
+    Strategy(whole,                ElasticAnnealing,       1,      1,     1,     15,   1),
+    Strategy(whole,                PartlyElasticAnnealing, 1,      1,     1,     1,    1),
+    Strategy(whole,                Following,              4,      4,     4,     4,    4),
+    Strategy(whole,                Sequencing,             30,     40,    30,    30,   30),
+    Strategy(whole,                Routing,                30,     40,    30,    30,   30),
+    Strategy(whole,                Regrouping,             30,     40,    30,    30,   30),
+    Strategy(whole,                Construction,           8,      0.3,   0.1,   0,    0.1),
+    Strategy(whole,                Pruning,                10,     1.5,   0,     0,    0),
+    Strategy(whole,                PDHGRelaxation,         25,     25,    0,     0,    0),
+    Strategy(whole,                Diving,                 5,      3,     0,     0,    0),
+    Strategy(released,             Diving,                 0,      1.5,   0,     0,    0),
+    Strategy(constraint_graph,     CutoffSearch,           0,      0.6,   0.5,   0,    0.5),
+    Strategy(persistent,           CutoffSearch,           0,      0.6,   0.5,   0,    0.5),
+    Strategy(whole,                RelaxedFeasibility,     40,     0,     0,     0,    0),
+    Strategy(whole,                SimplexRelaxation,      2,      1,     0.3,   0.3,  0.3),
+    Strategy(rens,                 SubMIP,                 2,      1.2,   0.1,   0,    4),
+    Strategy(rins,                 SubMIP,                 1,      1.5,   0.3,   0.3,  4),
+    Strategy(persistent,           SubMIP,                 1,      1.5,   0.3,   0.3,  4),
+    Strategy(constraint_graph,     SubMIP,                 1,      1,     0.3,   0.3,  4),
+    Strategy(released,             SubMIP,                 0,      1,     0.3,   0.3,  0),
+    Strategy(whole,                WholeSlopeScaling,      0,      8,     0,     0,    0),
+    Strategy(constraint_graph,     SlopeScaling,           0,      4,     0,     0,    0),
+    Strategy(whole,                OuterSolve,             30,     3,     3,     3,    25),
+    Strategy(whole,                LocalSolve,             8,      0,     0,     0,    8),
+    Strategy(whole,                NonlinearDiving,        15,     0,     0,     0,    10),
+    Strategy(whole,                Exchanging,             0,      0,     0,     0,    8),
+    Strategy(persistent,           SuccessiveLinear,       4,      0,     0,     0,    4),
+    Strategy(constraint_graph,     SuccessiveLinear,       10,     0,     0,     0,    6),
 ]
 # HiGHS on the whole problem runs in a process of its own, on a core that the workers lend it.
-BACKGROUND = Strategy(whole,    WholeSolve,             25,     14,    14,    2)
+BACKGROUND = Strategy(whole,    WholeSolve,             25,     14,    14,    2,    0)
 # fmt: on

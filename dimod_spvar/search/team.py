@@ -1,6 +1,8 @@
 """What the workers of one search share: a pool, the record of turns, and the single sources."""
 
+import math
 import threading
+import time
 from functools import partial
 
 from dimod_spvar.local_search.descent import Descent
@@ -21,7 +23,11 @@ CONDENSE_AT = 20
 
 
 class Team:
-    """Without a time limit each start has its own. With one, all the starts in a process share."""
+    """Without a time limit each start has its own. With one, all the starts in a process share.
+
+    Attributes:
+        give_up: When it stops in any case, by `time.monotonic`.
+    """
 
     def __init__(self, job: Job, controls: Controls, is_shared: bool) -> None:
         problem, self.job, self._controls, self.is_shared = job.problem, job, controls, is_shared
@@ -30,15 +36,20 @@ class Team:
         self.strategies = {strategy.label: strategy for strategy in job.strategies}
         self._idle: dict[str, list[Source]] = {}
         self._lock = threading.Lock()
-        self._is_closed = False
+        self._is_closed, self.give_up = False, math.inf
         entries = problem.constraints.matrix.nnz + ENTRIES_PER_PRODUCT * problem.num_products
         self._whole_share = min(1.0, (SMALL / max(entries, 1)) ** 0.5)
 
+    def take_background(self) -> None:
+        if (background := self.job.background) is not None:
+            self.strategies = {**self.strategies, background.label: background}
+
+    def has_answer(self) -> bool:
+        pool = self.pool
+        return pool.is_settled or self._controls.target.is_met(pool.rank(), pool.bound)
+
     def is_over(self) -> bool:
-        controls, pool = self._controls, self.pool
-        return (
-            controls.expired() or pool.is_settled or controls.target.is_met(pool.rank(), pool.bound)
-        )
+        return self._controls.expired() or self.has_answer() or time.monotonic() > self.give_up
 
     def turn(self, caller: Caller, descent: Descent, name: str, anchor: Samples) -> Turn:
         keep = partial(self._keep, caller)
@@ -57,6 +68,7 @@ class Team:
     def priors(self) -> dict[str, float]:
         problem, background = self.job.problem, self.job.background
         kind = "dense" if problem.is_dense else "sparse" if problem.num_products else "linear"
+        kind = "nonlinear" if problem.has_real_products else kind
         kind = "seeking" if self.pool.rank()[0] else kind
         priors = {label: getattr(strategy, kind) for label, strategy in self.strategies.items()}
         if background is not None and background.label in priors:

@@ -51,7 +51,7 @@ class Workers:
             return range(self.count)
         return range(min(self.count, self._starts.controls.num_threads()))
 
-    def submit(self, task: Task, *, resend: bool = False) -> "Future[Outcome | None]":
+    def submit(self, task: Task, resend: bool) -> "Future[Outcome | None]":
         """The future gives None if its worker lacks the job; submit again with `resend`.
 
         Worker 0 may be this thread, so give it its task last.

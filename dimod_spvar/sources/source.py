@@ -229,6 +229,11 @@ class Turn(Work):
         fixed[self.box.free] = False
         return self.problem.domain.fixing(fixed, self.box.base)
 
+    def begin(self, box: Box, seconds: float) -> None:
+        """For the loop, once the box is chosen: these seconds are the budget from now on."""
+        self.box, self._budget = box, self.spent() + seconds
+        self.num_free = self.num_free if box.free is None else len(box.free)
+
     def offer(self, states: States, mu: float = 0.0) -> Samples:
         """Hand in states of the whole problem. They are repaired, polished and pooled at once.
 

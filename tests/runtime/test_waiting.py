@@ -58,7 +58,7 @@ def test_a_run_that_waits_for_its_workers(stall, options, monkeypatch):
             stall()
             return super().sample(bqm, **keywords)
 
-    monkeypatch.setattr("dimod_spvar.search.schedule.GRACE", 0)
+    monkeypatch.setattr("dimod_spvar.runtime.running.GRACE", 0)
     sampler = MultiPenaltySPVARComposite(Stalling())
     with ThreadPoolExecutor(2) as pool, stall.interrupted():
         sampler.sample_cqm(CQM, executor=pool, num_starts=2, seed=0, **options)

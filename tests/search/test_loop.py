@@ -14,6 +14,7 @@ from dimod_spvar.neighbourhoods.persistent import persistent
 from dimod_spvar.neighbourhoods.whole import whole
 from dimod_spvar.runtime.caller import Caller
 from dimod_spvar.search import job, starts, team, workers
+from dimod_spvar.search.pool import Snapshot
 from dimod_spvar.search.strategies import STRATEGIES, Strategy
 from dimod_spvar.sources.annealing.source import Annealing, ElasticAnnealing, ReducedAnnealing
 from dimod_spvar.sources.child.source import ChildOnPart
@@ -150,23 +151,23 @@ def test_workers_on_an_executor_are_sent_each_others_best_samples(monkeypatch):
 
     class Enough:
         def is_set(self):
-            return sum(task.winners is not None for task in sent) >= 2
+            return sum(len(task.known.samples) > 0 for task in sent) >= 2
 
     monkeypatch.setattr(workers, "_run", watched)
     monkeypatch.setattr(starts, "EXCHANGES", 1000)
     with ThreadPoolExecutor(2) as pool:
         result = sampler.sample_cqm(qap_cqm(14), time_limit=60, executor=pool, cancel=Enough())
     assert result.info["spvar"]["stop_reason"] == "cancelled"
-    assert sent[-1].winners.rank()[0] == 0
+    assert sent[-1].known.samples.rank()[0] == 0
 
 
 def test_a_start_takes_in_the_samples_and_the_bound_that_it_is_sent():
     """Together they are a proof, so it has nothing left to do."""
     bench = Bench(PAIRS)
-    task = starts.Task(1, 0, bench.samples(choosing(*range(60))), -60.0, 0)
+    task = starts.Task(1, 0, Snapshot(bench.samples(choosing(*range(60))), -60.0), 0)
     controls = bench.start.controls
     outcome = starts.Starts(bench.team.job, controls).make(task, Caller(controls, 1, 0))
-    assert (outcome.bound, outcome.rounds, outcome.error) == (-60, [], None)
+    assert (outcome.snapshot.bound, outcome.rounds, outcome.error) == (-60, [], None)
 
 
 def test_a_worker_elsewhere_lets_highs_go_as_soon_as_the_run_is_over(monkeypatch):

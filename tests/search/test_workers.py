@@ -151,7 +151,7 @@ def test_a_stop_that_only_the_caller_hears_frees_the_workers(executor, monkeypat
             stops.pop().start()
         return wait(*arguments)
 
-    monkeypatch.setattr("dimod_spvar.search.schedule.wait", stopped_wait)
+    monkeypatch.setattr("dimod_spvar.runtime.running.wait", stopped_wait)
     endless = {"assist": False, "num_starts": 2, "num_rounds": 10**9, "time_limit": 120}
     with pytest.raises(KeyboardInterrupt):
         sampler.sample_cqm(CQM, executor=executor, **endless)

@@ -1,6 +1,7 @@
 """Simulated annealing whose moves are ejection chains (Glover, 1996)."""
 
 import time
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -8,7 +9,6 @@ from dimod_spvar.local_search.tables import Tables
 from dimod_spvar.local_search.walker import Walker
 from dimod_spvar.model.arrays import Bools, States, entry_rows, sums
 from dimod_spvar.model.problem import Problem
-from dimod_spvar.model.substitution import Substitution
 from dimod_spvar.runtime.outcome import improves
 from dimod_spvar.sources.annealing import kernel as annealing
 from dimod_spvar.sources.annealing.cooling import (
@@ -18,10 +18,11 @@ from dimod_spvar.sources.annealing.cooling import (
     Cooling,
 )
 from dimod_spvar.sources.prepared import Prepared
+from dimod_spvar.sources.reduced import ReducedSource
 from dimod_spvar.sources.source import Source, Standing, Turn
 
-# Building the tables of a reduced problem counts as these seconds, and these for each term.
-BUILD_SECONDS = (2e-3, 3e-8)
+# Building the tables of a reduced problem counts as these seconds for each term.
+BUILD_SECONDS = 3e-8
 
 
 class Annealing(Source):
@@ -131,7 +132,7 @@ class PartlyElasticAnnealing(ElasticAnnealing):
     choice = 1
 
 
-class ReducedAnnealing(Annealing):
+class ReducedAnnealing(ReducedSource, Annealing):
     growth = 0.05
 
     def sizes(self, standing: Standing) -> tuple[float, float, float]:
@@ -141,18 +142,13 @@ class ReducedAnnealing(Annealing):
     def suits(cls, prepared: Prepared) -> bool:
         return prepared.problem.size >= 100
 
-    def applies(self, standing: Standing) -> bool:
-        return not standing.rank()[0]
-
-    def solve(self, turn: Turn) -> None:
-        assert turn.state is not None
-        change = Substitution.restricting(turn.domain)
-        reduced = turn.problem.substituted(change)
-        turn.spend(BUILD_SECONDS[0] + BUILD_SECONDS[1] * reduced.num_terms)
-        if reduced.size:
-            walker = Walker(Tables.build(reduced), turn.rng)
-            walker.begin(change.contract(turn.state[None])[0])
-            self._offer(turn, change.expand(self._run(walker, turn)))
+    def search(self, problem: Problem, start: States | None, turn: Turn) -> Iterator[States]:
+        assert start is not None
+        turn.spend(BUILD_SECONDS * problem.num_terms)
+        (walker := Walker(Tables.build(problem), turn.rng)).begin(start)
+        best = turn.standing.rank()
+        yield from self._run(walker, turn)
+        self._cooling.review(any(not improves(best, found.rank()) for found in turn.found))
 
 
 def elastic_choices(problem: Problem) -> tuple[Bools, Bools]:

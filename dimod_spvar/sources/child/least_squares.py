@@ -2,11 +2,11 @@
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import lapack
 from scipy.sparse.linalg import lsqr
 
 from dimod_spvar.model.arrays import Bools, Floats
 from dimod_spvar.model.constraints import Constraints
-from dimod_spvar.sources.child import cholesky
 
 # Up to this many rows, A·Aᵀ is factorised. Beyond, it could fill in, so we iterate instead.
 DIRECT_ROWS = 400
@@ -25,8 +25,8 @@ class LeastSquares:
             gram = (matrix @ self._transposed).toarray(order="C")
             diagonal = gram.diagonal()
             np.fill_diagonal(gram, np.where(diagonal > 0, diagonal * (1 + ACCURACY), 1))
-            cholesky.factorize(gram)
-            self._factors = gram
+            # The packed routines start no BLAS threads, whose number would change the rounding.
+            self._factors = lapack.dpptrf(len(gram), gram[np.tril_indices(len(gram))])[0]
 
     def step(self, residuals: Floats) -> Floats:
         """The shortest d with A·d ≈ residuals. With few rows, several columns may be given."""
@@ -58,9 +58,8 @@ class Linearized:
 
 
 def _solve(factors: Floats, target: Floats) -> Floats:
-    solution = np.array(target, order="C")
-    cholesky.solve(factors, solution.reshape(len(factors), -1))
-    return solution
+    solution = lapack.dpptrs(len(target), factors, target.reshape(len(target), -1))[0]
+    return np.ascontiguousarray(solution).reshape(target.shape)
 
 
 def _iterate(matrix: sparse.csr_array, target: Floats) -> Floats:

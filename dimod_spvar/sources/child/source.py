@@ -16,7 +16,7 @@ from dimod_spvar.samplers import calls
 from dimod_spvar.samplers.answers import Reads
 from dimod_spvar.samplers.child import Child, Request
 from dimod_spvar.samplers.sizes import QUICK_COUPLINGS, size_with
-from dimod_spvar.sources.child import cholesky, constrained, tuning
+from dimod_spvar.sources.child import constrained, tuning
 from dimod_spvar.sources.child.balance import find_centre
 from dimod_spvar.sources.child.ladder import Ladder
 from dimod_spvar.sources.child.learned import Learned
@@ -64,11 +64,6 @@ class ChildSource(Source):
 
     @abstractmethod
     def _solve(self, turn: Turn) -> None: ...
-
-    @staticmethod
-    def load_kernels() -> None:
-        cholesky.factorize(np.eye(2))
-        cholesky.solve(np.eye(2), np.eye(2))
 
     def _call(self, turn: Turn, child: Child, box: Domain) -> bool:
         """Returns False, with no call made, if the box is more than the child can take."""

@@ -16,19 +16,21 @@ STAGES = 80
 THRESHOLDS = (0.0, 0.5, 0.2)
 # A fraction under this is none, and one this near to 1 is rounded up at once.
 NEARLY = (1e-3, 0.95)
+# A dive that is not finished is lost, so this share of a turn is kept for its last rounding.
+RESERVE = 1 / 3
 
 
 class Diving(Source):
     """In a box, it keeps only what the anchor has set outside it, and may set anything else."""
 
     name = "walk"
-    growth = 0.15
+    growth = 0.2
 
     def __init__(self, prepared: Prepared) -> None:
         super().__init__(prepared)
-        self._cdcl: CDCL | None = None
+        self._cdcl = CDCL(self.problem.constraints, self.problem.domain)
         self._best: dict[float, tuple[float, float]] = {}  # the best rank with each threshold
-        self.shortest = max(Source.shortest, 1.5e-6 * self.problem.num_terms)
+        self.shortest = max(Source.shortest, 2.2e-6 * self.problem.num_terms)
 
     @classmethod
     def suits(cls, prepared: Prepared) -> bool:
@@ -44,17 +46,16 @@ class Diving(Source):
     def applies(self, standing: Standing) -> bool:
         if (voter := self.fractional_voter(standing)) is None or voter.program is None:
             return False
-        return self._cdcl is None or self._cdcl.is_full or not self._cdcl.is_exhausted
+        return self._cdcl.is_full or not self._cdcl.is_exhausted
 
     def solve(self, turn: Turn) -> None:
         relaxation = turn.standing.relaxation
         assert relaxation is not None and relaxation.program is not None
-        if self._cdcl is None or self._cdcl.is_full:
+        if self._cdcl.is_full:
             self._cdcl = CDCL(self.problem.constraints, self.problem.domain)
         cdcl = self._cdcl
         program = relaxation.program.forked()
         cdcl.release()
-        turn.budget += turn.spent()  # building the fixer must not hurry the first dive
         floor = np.maximum(cdcl.low, turn.domain.low)
         kept = cdcl.integral[floor[cdcl.integral] > cdcl.low[cdcl.integral]]
         cdcl.plan(2 * kept, floor[kept])
@@ -62,9 +63,8 @@ class Diving(Source):
             return
         threshold = self._threshold(turn.rng)
         values = self._dive(cdcl, program, threshold, turn)
-        if turn.spent() > 0.8 * turn.budget:  # it was hurried, and rounded many at a time
+        if turn.spent() > 0.8 * (1 - RESERVE) * turn.budget:  # it had to round many at a time
             self.shortest *= 1.5
-        turn.budget *= 1.5  # a dive that is not finished is lost
         order = cdcl.integral[np.argsort(-np.minimum(values, 1)[cdcl.integral], kind="stable")]
         cdcl.plan_values(np.rint(values), order)
         if cdcl.decide(turn):
@@ -84,21 +84,25 @@ class Diving(Source):
     def _dive(self, cdcl: CDCL, program: PDHG, threshold: float, turn: Turn) -> Floats:
         domain, whole, noise = self.problem.domain, cdcl.integral, turn.rng.uniform(0, 0.3)
         stages = STAGES
+
+        def left() -> float:
+            return max(0.0, turn.left() - RESERVE * turn.budget)
+
         while True:
-            began, seconds = turn.spent(), turn.left() / max(stages, 4)
+            began, seconds = turn.spent(), left() / max(stages, 4)
             low = np.where(domain.integral, cdcl.low, domain.low)
             program.restrict(low, np.where(domain.integral, cdcl.high, domain.high))
             turn.spend(program.advance())
-            while turn.spent() < began + seconds and not program.has_converged and turn.left():
+            while turn.spent() < began + seconds and not program.has_converged and left():
                 turn.spend(program.advance())
             values = program.values()
             open_ = whole[values[whole] > cdcl.low[whole] + NEARLY[0]]
             above = np.ceil(values[open_] - NEARLY[0])
             part = values[open_] - above + 1
             is_sure = part > NEARLY[1]
-            if not turn.left() or is_sure.all():
+            if not left() or is_sure.all():
                 return values
-            stages = min(stages - 1, int(turn.left() / (turn.spent() - began)))
+            stages = min(stages - 1, int(left() / (turn.spent() - began)))
             falls = part < threshold
             doubt = np.where(falls, part / max(threshold, 1e-9), (1 - part) / (1 - threshold))
             doubt += noise * turn.rng.random(len(part))

@@ -1,20 +1,22 @@
 """Neighbourhood search with an objective cutoff: fix-and-propagate in a box, near the anchor."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import sparse
 
 from dimod_spvar.cdcl.solver import CDCL
 from dimod_spvar.continuous.reals import with_best_reals
-from dimod_spvar.model.arrays import Floats
+from dimod_spvar.model.arrays import Floats, States
 from dimod_spvar.model.constraints import Constraints
 from dimod_spvar.model.linearization import Program, linearize, product_columns
-from dimod_spvar.model.problem import MAX_PRODUCTS
-from dimod_spvar.model.substitution import Substitution
+from dimod_spvar.model.problem import MAX_PRODUCTS, Problem
 from dimod_spvar.sources.prepared import Prepared
-from dimod_spvar.sources.source import Source, Standing, Turn
+from dimod_spvar.sources.reduced import ReducedSource
+from dimod_spvar.sources.source import Turn
 
 
-class CutoffSearch(Source):
+class CutoffSearch(ReducedSource):
     name, shortest, growth = "walk", 0.05, 0.03
 
     load_kernels = staticmethod(CDCL.load_kernels)
@@ -25,21 +27,17 @@ class CutoffSearch(Source):
         is_linear_enough = not (problem.is_dense or problem.has_real_products)
         return is_linear_enough and bool(problem.constraints.hard.any())
 
-    def applies(self, standing: Standing) -> bool:
-        return not standing.rank()[0]
+    def search(self, problem: Problem, start: States | None, turn: Turn) -> Iterator[States]:
+        assert start is not None
+        turn.spend(2e-7 * problem.num_terms)
+        turn.is_solved = False
+        if product_columns(problem) <= MAX_PRODUCTS:
+            program = linearize(problem, start)
+            if (values := _with_cutoff(program, program.extend(start), turn)) is not None:
+                yield values
 
-    def solve(self, turn: Turn) -> None:
-        assert turn.state is not None
-        change = Substitution.restricting(turn.domain)
-        reduced, state = turn.problem.substituted(change), change.contract(turn.state[None])[0]
-        turn.spend(2e-3 + 2e-7 * reduced.num_terms)
-        if not reduced.size or product_columns(reduced) > MAX_PRODUCTS:
-            turn.is_solved = not reduced.size
-            return
-        program = linearize(reduced, state)
-        values = _with_cutoff(program, program.extend(state), turn)
-        if values is not None:
-            turn.offer(with_best_reals(turn, change.expand(values[None, : change.size])[0])[None])
+    def offer(self, turn: Turn, state: States) -> None:
+        turn.offer(with_best_reals(turn, state)[None])
 
 
 def _with_cutoff(program: Program, values: Floats, turn: Turn) -> Floats | None:

@@ -11,9 +11,10 @@ import numpy as np
 
 from dimod_spvar.continuous.local import local_optimum, seems_convex
 from dimod_spvar.continuous.outer import Outer
+from dimod_spvar.continuous.reals import with_best_reals
 from dimod_spvar.highs import calls as highs
-from dimod_spvar.model.arrays import Floats
 from dimod_spvar.model.linearization import fitting_part, linearize
+from dimod_spvar.model.problem import Problem
 from dimod_spvar.runtime.outcome import improves
 from dimod_spvar.sources.prepared import Prepared
 from dimod_spvar.sources.source import Relaxation, Source, Standing, Turn
@@ -30,22 +31,11 @@ OVERTIME = 4
 MAX_INTEGER_TERMS = 600_000
 
 
-def outer_of(prepared: Prepared, turn: Turn) -> Outer:
-    return prepared.built(Outer, turn.caller.controls.expired)
-
-
-def offer_with_best_reals(turn: Turn, values: Floats, outer: Outer | None) -> None:
-    """Offer the best reals for these integers, and take tangents there."""
-    state = values[: turn.problem.size]
-    if not turn.problem.domain.integral.all():
-        state = local_optimum(turn, state)
-    found = turn.offer(state[None])
-    if outer is not None:
-        outer.cut(turn.standing.cuts, outer.extend(found.states[0]), 0)
-
-
 class OuterSolve(Source):
-    """Rounds of the whole outer approximation: first with integers as reals, and then whole."""
+    """Rounds of the whole outer approximation: first with integers as reals, and then whole.
+
+    For squares of integers it brings a bound and seldom the best sample, so it waits for one.
+    """
 
     name, is_single, is_awaited = "exact", True, True
     shortest, growth = 0.5, 1.0
@@ -58,13 +48,13 @@ class OuterSolve(Source):
 
     @classmethod
     def suits(cls, prepared: Prepared) -> bool:
-        return prepared.problem.has_real_products
+        return prepared.problem.has_real_products or _has_squares(prepared.problem)
 
     def applies(self, standing: Standing) -> bool:
-        return self._is_wanted
+        return self._is_wanted and (self.problem.has_real_products or not standing.rank()[0])
 
     def solve(self, turn: Turn) -> None:
-        outer = outer_of(self.prepared, turn)
+        outer = self.prepared.built(Outer, turn.caller.controls.expired)
         if not self.problem.has_real_products and not (outer.is_convex and outer.num_epigraphs):
             self._is_wanted = False
         elif not self._rounds and outer.num_epigraphs and not turn.ended():
@@ -94,15 +84,8 @@ class OuterSolve(Source):
             options = options | highs.SHORT_SOLVE | highs.NO_NEIGHBOURHOODS | highs.OPTIONS
         start = None if start is None else program.extend(start)
         left = math.inf if (end := turn.deadline) is None else end - time.time()
-        result = highs.solve(
-            program,
-            max(min(self._seconds * (4 if is_linear else 1), 0.9 * left), 0.01),
-            turn.ended,
-            timed=turn.timed,
-            start=start,
-            **options,
-        )
-        turn.spend(highs.deterministic_time(program, result))
+        seconds = max(min(self._seconds * (4 if is_linear else 1), 0.9 * left), 0.01)
+        result = highs.solve_for(turn, program, seconds, start=start, **options)
         self._rounds += 1
         if result.infeasible and program.proves and turn.standing.rank()[0]:
             turn.prove(math.inf)
@@ -123,7 +106,8 @@ class OuterSolve(Source):
             return
         before = turn.standing.rank()
         if result.values is not None and (has_integers or before[0] or not outer.is_convex):
-            offer_with_best_reals(turn, result.values, outer)
+            found = turn.offer(with_best_reals(turn, result.values[:size])[None])
+            outer.cut(pool, outer.extend(found.states[0]), 0)
         has_gained = improves(turn.standing.rank(), before)
         self._is_wanted = is_cut_short or (outer.num_epigraphs > 0 and (cuts > 0 or has_gained))
         self._is_wanted &= is_complete or bool(turn.standing.rank()[0])
@@ -135,16 +119,11 @@ class OuterSolve(Source):
         return rise > least and self._rounds < MAX_LINEAR_ROUNDS
 
 
-class ConvexIntegers(OuterSolve):
-    """The same for squares of integers, where it brings a bound and seldom the best sample."""
-
-    @classmethod
-    def suits(cls, prepared: Prepared) -> bool:
-        problem = prepared.problem
-        if problem.has_real_products or problem.num_terms > MAX_INTEGER_TERMS:
-            return False
-        rows, domain = problem.constraints, problem.domain
-        # The whole solve has a soft row's square exactly only at a few whole numbers.
-        inexact = rows.squared & ~rows.hard & (~rows.whole(domain) | rows.touching(domain.wide))
-        is_square = rows.products.u == rows.products.v
-        return bool((problem.objective.squares > 0).any() or is_square.any() or inexact.any())
+def _has_squares(problem: Problem) -> bool:
+    if problem.num_terms > MAX_INTEGER_TERMS:
+        return False
+    rows, domain = problem.constraints, problem.domain
+    # The whole solve has a soft row's square exactly only at a few whole numbers.
+    inexact = rows.squared & ~rows.hard & (~rows.whole(domain) | rows.touching(domain.wide))
+    is_square = rows.products.u == rows.products.v
+    return bool((problem.objective.squares > 0).any() or is_square.any() or inexact.any())

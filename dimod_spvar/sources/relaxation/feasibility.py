@@ -38,10 +38,7 @@ class RelaxedFeasibility(Source):
         self._tries, rows = self._tries + 1, self.problem.constraints
         linear = replace(self.problem, constraints=rows.where(~rows.quadratic))
         program = linearize(linear.without_objective()).relaxed()
-        result = highs.solve(
-            program, turn.left(), turn.ended, timed=turn.timed, **highs.FEASIBILITY
-        )
-        turn.spend(highs.deterministic_time(program, result))
+        result = highs.solve_for(turn, program, turn.left(), **highs.FEASIBILITY)
         is_answered = result.optimal or result.infeasible
         self._is_wanted = turn.timed and not is_answered and self._tries < MAX_TRIES
         self._next_try = time.perf_counter() + PAUSE * turn.spent()

@@ -14,7 +14,6 @@ class PDHGRelaxation(Source):
 
     def __init__(self, prepared: Prepared) -> None:
         super().__init__(prepared)
-        self._program: PDHG | None = None
         self.shortest = max(Source.shortest, 3e-7 * self.problem.num_terms)
 
     @classmethod
@@ -26,13 +25,21 @@ class PDHGRelaxation(Source):
         PDHG(toy_problem()).advance()
 
     def applies(self, standing: Standing) -> bool:
-        program = self._program
-        return program is None or not (program.has_converged or program.steps >= MAX_STEPS)
+        return (program := _so_far(standing)) is None or not _has_ended(program)
 
     def solve(self, turn: Turn) -> None:
-        program = self._program = self._program or PDHG(self.problem)
+        program = _so_far(turn.standing)
+        program = PDHG(self.problem) if program is None else program.forked()
         turn.spend(program.advance())
-        while turn.left() and self.applies(turn.standing):
+        while turn.left() and not _has_ended(program):
             turn.spend(program.advance())
         values, costs = program.values(), program.reduced_costs()
-        turn.standing.admit_relaxation(Relaxation(values, costs, False, program.forked()))
+        turn.standing.admit_relaxation(Relaxation(values, costs, False, program))
+
+
+def _so_far(standing: Standing) -> PDHG | None:
+    return None if standing.relaxation is None else standing.relaxation.program
+
+
+def _has_ended(program: PDHG) -> bool:
+    return program.has_converged or program.steps >= MAX_STEPS

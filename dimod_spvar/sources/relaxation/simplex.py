@@ -28,8 +28,7 @@ class SimplexRelaxation(Source):
     def solve(self, turn: Turn) -> None:
         self._is_wanted, problem = False, self.problem
         program = linearize(problem, turn.state).relaxed()
-        result = highs.solve(program, turn.left(), turn.ended, timed=turn.timed)
-        turn.spend(highs.deterministic_time(program, result))
+        result = highs.solve_for(turn, program, turn.left())
         if result.infeasible and program.proves and turn.standing.rank()[0]:
             turn.prove(math.inf)
         if result.optimal and result.values is not None and result.reduced_costs is not None:

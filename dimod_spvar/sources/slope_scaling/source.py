@@ -14,12 +14,12 @@ from scipy import sparse
 from dimod_spvar.highs import calls as highs
 from dimod_spvar.highs.answers import cleaned, nearly_real
 from dimod_spvar.highs.warm import WarmProgram
-from dimod_spvar.model.arrays import Bools, Floats, Ints, entry_rows, row_maxima, sums
+from dimod_spvar.model.arrays import Bools, Floats, Ints, States, entry_rows, row_maxima, sums
 from dimod_spvar.model.linearization import Program, linearize
 from dimod_spvar.model.problem import Problem
-from dimod_spvar.model.substitution import Substitution
 from dimod_spvar.sources.prepared import Prepared
-from dimod_spvar.sources.source import Source, Standing, Turn
+from dimod_spvar.sources.reduced import ReducedSource
+from dimod_spvar.sources.source import Standing, Turn
 from dimod_spvar.structure.graph import Graph
 
 # A box was easy if a turn made this many moves in it.
@@ -46,7 +46,7 @@ def charges(problem: Problem) -> Bools:
     return ~follows & is_costly & (sums(column, eases, problem.size) > 0)
 
 
-class SlopeScaling(Source):
+class SlopeScaling(ReducedSource):
     """It gives up after `patience` turns in a row without a move."""
 
     name, is_single = "exact", True
@@ -61,31 +61,27 @@ class SlopeScaling(Source):
         return not prepared.problem.num_products and bool(prepared.built(charges).any())
 
     def applies(self, standing: Standing) -> bool:
-        return not standing.rank()[0] and self._failures < self.patience
+        return super().applies(standing) and self._failures < self.patience
 
     def sizes(self, standing: Standing) -> tuple[float, float, float]:
         most = int(self.problem.domain.integral.sum())
         return min(30, most), min(1000, most), most
 
-    def solve(self, turn: Turn) -> None:
-        assert turn.state is not None
-        change = Substitution.restricting(turn.domain)
-        reduced, state = turn.problem.substituted(change), change.contract(turn.state[None])[0]
-        turn.spend(2e-3 + 2e-8 * turn.problem.constraints.matrix.nnz)
+    def search(self, problem: Problem, start: States | None, turn: Turn) -> Iterator[States]:
+        assert start is not None
         turn.is_solved = True
-        if not reduced.size or not (is_charge := charges(reduced)).any():
+        if not (is_charge := charges(problem)).any():
             return
-        program = linearize(reduced).relaxed(nearly_real(reduced) & ~is_charge)
+        program = linearize(problem).relaxed(nearly_real(problem) & ~is_charge)
         with closing(WarmProgram(program, turn)) as warm:
-            walk = Walk(reduced, program, warm, turn.rng)
-            for values in self._search(walk, program.extend(state), turn):
-                turn.offer(change.expand(cleaned(reduced, values, turn)[None]))
+            walk = Walk(problem, program, warm, turn.rng)
+            if (values := self._run(walk, program.extend(start), turn)) is not None:
+                yield cleaned(problem, values, turn)
         turn.is_solved = walk.num_moves >= ENOUGH_MOVES
         self._failures = 0 if walk.num_moves or turn.found else self._failures + 1
 
-    def _search(self, walk: "Walk", values: Floats, turn: Turn) -> Iterator[Floats]:
-        if (best := walk.run(values, self._first_slope(turn), turn)) is not None:
-            yield best
+    def _run(self, walk: "Walk", values: Floats, turn: Turn) -> Floats | None:
+        return walk.run(values, self._first_slope(turn), turn)
 
     def _first_slope(self, turn: Turn) -> float:
         """For a charge not yet taken: about 1 over the share that the relaxation uses of one."""
@@ -106,12 +102,10 @@ class WholeSlopeScaling(SlopeScaling):
     def suits(cls, prepared: Prepared) -> bool:
         return prepared.problem.num_terms <= highs.MAX_RELAXED_TERMS and super().suits(prepared)
 
-    def _search(self, walk: "Walk", values: Floats, turn: Turn) -> Iterator[Floats]:
+    def _run(self, walk: "Walk", values: Floats, turn: Turn) -> Floats | None:
         is_first, self._has_begun = not self._has_begun, True
-        if is_first and (fresh := walk.afresh()) is not None:
-            yield (values := fresh)
-            turn.budget += turn.spent()
-        yield from super()._search(walk, values, turn)
+        fresh = walk.afresh() if is_first else None
+        return super()._run(walk, values, turn) if fresh is None else fresh
 
 
 class Walk:

@@ -30,7 +30,10 @@ class Bench:
         self.start = Caller(controls := Controls(options), 0, 100)
         self.team = Team(Job.of(self.prepared, None, None), controls, False)
         self.clock = 0.0
-        self.pool = self.team.pool = Pool(self.problem, -np.inf, lambda: self.clock)
+        self.form = self.team.forms[0]
+        self.pool = self.team.pool = self.form.pool = Pool(
+            self.problem, -np.inf, lambda: self.clock
+        )
         for state in states:
             self.pool.admit(self.samples(state))
 
@@ -41,7 +44,7 @@ class Bench:
     def turn(self, budget=0.5, box=None):
         tables, options = self.prepared.built(Tables.build), self.prepared.options
         descent = Descent(self.problem, tables, options, self.start)
-        turn = self.team.turn(self.start, descent, "walk", self.pool.samples[:1])
+        turn = self.team.turn(self.form, self.start, descent, "walk", self.pool.samples[:1])
         turn.begin(box or Box(), budget)
         turn.ended = bool
         return turn

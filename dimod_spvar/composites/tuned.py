@@ -9,6 +9,7 @@ from typing import Any, cast
 import numpy as np
 
 from dimod_spvar.composites.findings import Findings
+from dimod_spvar.composites.recovered import Recovered
 from dimod_spvar.composites.starting import read_start
 from dimod_spvar.diagnosis.conflict import ConflictFinder
 from dimod_spvar.diagnosis.rays import falling_from, falling_variable, feasible_state, runaway
@@ -26,10 +27,11 @@ from dimod_spvar.runtime.warm_up import load_cached, warm_up
 from dimod_spvar.samplers.capabilities import is_local
 from dimod_spvar.samplers.child import Child
 from dimod_spvar.search import budgets, opening
-from dimod_spvar.search.job import Job, Settled, loaders
+from dimod_spvar.search.job import Job, Settled
 from dimod_spvar.search.runners_up import near_best
 from dimod_spvar.search.schedule import Schedule
 from dimod_spvar.sources.prepared import Prepared
+from dimod_spvar.structure.unfolding import Unfolded
 
 # Runners-up are sought in a problem with up to this many variables.
 MAX_RUNNER_UP_SIZE = 2000
@@ -48,6 +50,7 @@ class Plan:
         multiples: Sequence[float],
         initial_states: Any,
         began: float,
+        unfolded: Unfolded | None,
     ) -> None:
         self._whole = whole = unreduced(model)
         end = None
@@ -87,6 +90,8 @@ class Plan:
         self.job = job if self._falling is None else job.without_child()
         self.controls.bound = job.plain_bound()
         local = all(is_local(child.sampler) for child in children)
+        if unfolded is not None:
+            self.job = replace(job, reformulation=Recovered.of(unfolded, self.model, job, local))
         self.limits = budgets.of_search(options, job.problem, local, bool(children[0].machine))
         if reduced is None:  # a contradiction that may be only rounding is left to the search
             self._finder.deadline = end
@@ -100,7 +105,7 @@ class Plan:
         asks it, so that the state of the cache makes no difference.
         """
         controls, options, began = self.controls, self.job.options, time.time()
-        kernels = loaders(self.job.strategies)
+        kernels = self.job.loaders()
         repeats = options["seed"] is not None and options["time_limit"] is None
         if options["assist"] and self.job.initial_states is None:
             if not repeats and load_cached(kernels):

@@ -17,14 +17,19 @@ from dimod_spvar.samplers.capabilities import kernels
 
 
 def solve(call: Call, multiples: Sequence[float]) -> dimod.SampleSet:
-    from dimod_spvar.composites.tuned import Plan  # numba loads only when it is used
+    # numba loads only when it is used
+    from dimod_spvar.composites.recovered import summary
+    from dimod_spvar.composites.tuned import Plan
     from dimod_spvar.search.schedule import Schedule
     from dimod_spvar.search.starts import Starts
+    from dimod_spvar.structure.unfolding import Unfolded
 
     options, children, initial = call.options, call.children, call.given.get("initial_states")
     for child in children:
         naming.renamed(child.given, _refuse_name)
-    plan = Plan(call.model, children, options, multiples, initial, call.began)
+    is_qubo = isinstance(call.source, dimod.BinaryQuadraticModel) and call.penalty is None
+    unfolded = Unfolded.of(call.source) if is_qubo and options["assist"] else None
+    plan = Plan(call.model, children, options, multiples, initial, call.began, unfolded)
     controls, most_bits = plan.controls, plan.job.prepared.sizes.sent
     controls.budget = spending.tuned_budget(children, options, call.source, most_bits)
     controls.shares_cores = call.given.get("num_threads") is None
@@ -41,7 +46,10 @@ def solve(call: Call, multiples: Sequence[float]) -> dimod.SampleSet:
     def result(findings: Findings) -> dimod.SampleSet:
         outcomes = [schedule.outcomes[index] for index in sorted(schedule.outcomes)]
         details = {**schedule.best.summary, "mus": None, "penalty_weights": None}
-        return build_result(call, plan.model, findings, outcomes, controls.budget, details, setup)
+        found = build_result(call, plan.model, findings, outcomes, controls.budget, details, setup)
+        if unfolded is not None:
+            found.info["spvar"]["recovered"] = summary(unfolded, found.record.sample[:1])
+        return found
 
     with call.reporting(controls, plan.model, plan.limits.max_calls) as report:
         schedule = Schedule(Starts(plan.job, controls), plan.limits, report)

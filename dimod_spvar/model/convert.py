@@ -84,9 +84,13 @@ class Converted:
         states = columns(samples_like, self.labels, name)
         if not np.isfinite(states).all():
             raise ValueError(f"{name} has a value that is NaN or infinite")
-        for step in self.steps:
-            states = step.contract(states)
-        return np.asarray(self.problem.domain.nearest(states))
+        return self.contract(states)
+
+    def contract(self, values: States, done: int = 0) -> States:
+        """The nearest states to the user's values, or to those after `done` of the steps."""
+        for step in self.steps[done:]:
+            values = step.contract(values)
+        return np.asarray(self.problem.domain.nearest(values))
 
     def energy(self, energy: float) -> float:
         """The user's, for an energy of the problem or a bound on it."""
@@ -94,9 +98,7 @@ class Converted:
 
     def states_from(self, earlier: "Converted", states: States) -> States:
         """The nearest to those of a model that this one was reduced from."""
-        for step in self.steps[len(earlier.steps) :]:
-            states = step.contract(states)
-        return np.asarray(self.problem.domain.nearest(states))
+        return self.contract(states, len(earlier.steps))
 
     def states_for(self, earlier: "Converted", states: States) -> States:
         """The reverse of `states_from`."""

@@ -23,9 +23,7 @@ class Remote:
         self._tasks, self._key = Tasks(executor, controls.is_capped), uuid.uuid4().hex
         self.num_workers = self._num_lacking = _count(executor)
         self._token = controls.token = CancellationToken(executor)
-        if (
-            client := dask_client(executor)
-        ) is not None:  # a task is kept by the scheduler
+        if (client := dask_client(executor)) is not None:  # a task is kept by the scheduler
             client.run(_hold, self._key, self._sent, on_error="ignore")
             self._num_lacking = 0
 

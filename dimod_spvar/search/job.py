@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -36,6 +36,17 @@ class Settled(NamedTuple):
     seconds: float
 
 
+class Reformulation(Protocol):
+    """The same problem in other variables. Its samples guide the search, and it proves nothing."""
+
+    @property
+    def job(self) -> "Job": ...
+
+    def there(self, samples: Samples) -> Samples: ...
+
+    def back(self, samples: Samples) -> Samples: ...
+
+
 @dataclass(frozen=True)
 class Job:
     """Starts only read it, so it can be shared by threads and sent to workers.
@@ -52,6 +63,7 @@ class Job:
     background: Strategy | None
     initial_states: States | None = None
     is_given: Bools | None = None
+    reformulation: Reformulation | None = None
     has_kernels: bool = True
     settled: Settled | None = None
 
@@ -72,7 +84,15 @@ class Job:
             for each in self.strategies
             if each.source.calls_child
         ]
-        return replace(self, strategies=childs, has_kernels=False, settled=settled)
+        return replace(self.without_kernels(), strategies=childs, settled=settled)
+
+    def without_kernels(self) -> Self:
+        """Only the background strategy is left."""
+        return replace(self, strategies=[], reformulation=None, has_kernels=False)
+
+    def loaders(self) -> list[Callable[[], None]]:
+        other = self.reformulation
+        return loaders(self.strategies + ([] if other is None else other.job.strategies))
 
     @property
     def problem(self) -> Problem:

@@ -3,6 +3,7 @@
 import math
 import time
 from contextlib import ExitStack
+from itertools import starmap
 
 from dimod_spvar.cdcl.completion import complete
 from dimod_spvar.cdcl.solver import has_rows_to_propagate
@@ -15,6 +16,8 @@ from dimod_spvar.runtime import gil
 from dimod_spvar.runtime.caller import Caller
 from dimod_spvar.runtime.outcome import Samples, improves
 from dimod_spvar.search.budgets import UNBOUNDED, Lifetime
+from dimod_spvar.search.form import Form
+from dimod_spvar.search.pool import Pool
 from dimod_spvar.search.team import Team
 from dimod_spvar.sources.source import Box, Source, Turn, Urgency
 
@@ -32,18 +35,14 @@ class Loop:
         self._team, self._caller, self._lifetime, self._worker = team, caller, lifetime, worker
         self._pool, self._selector, self._job = team.pool, team.selector, team.job
         self._controls, self._options = caller.controls, team.job.options
-        prepared = self._prepared = team.job.prepared
-        self._descent: Descent = NoDescent(prepared.problem)
-        if team.job.has_kernels:
-            tables = prepared.built(Tables.build)
-            self._descent = Descent(prepared.problem, tables, self._options, caller)
+        self._descents: dict[Form, Descent] = {}
         strategies = filter(None, [*team.job.strategies, team.job.background])
-        kinds = dict.fromkeys(strategy.source.pacing for strategy in strategies)
-        self._pacings = {kind: kind(prepared, caller) for kind in kinds}
+        kinds = [strategy.source.pacing for strategy in strategies]
+        self._pacings = {kind: kind(team.job.prepared, caller) for kind in dict.fromkeys(kinds)}
 
     def run(self) -> None:
-        while self._prepared.problem.size and self._goes_on():
-            if self._must_rest() or not any(map(self._try, self._candidates())):
+        while self._job.problem.size and self._goes_on():
+            if self._must_rest() or not any(starmap(self._try, self._candidates())):
                 if not self._team.is_shared or self._team.is_over():
                     break
                 time.sleep(10 * LEAST_TURN)
@@ -51,7 +50,7 @@ class Loop:
 
     def offer(self, states: States, name: str = "initial", seconds: float = 0.0) -> None:
         """Pool states that were not found in a turn, but in so many seconds before it."""
-        turn = self._turn(name, self._pool.samples[:0])
+        turn = self._turn(self._team.forms[0], name, self._pool.samples[:0])
         turn.offer(states)
         self._caller.record([], turn.num_free, turn.name, seconds + turn.seconds())
         if not turn.problem.size:
@@ -59,33 +58,32 @@ class Loop:
 
     def offer_completions(self, states: States, is_given: Bools) -> None:
         """Pool feasible states that keep as many as they can of the values marked `is_given`."""
-        options, problem = self._options, self._prepared.problem
+        options, problem = self._options, self._job.problem
         if options["assist"] and options["repair"] and has_rows_to_propagate(problem):
-            turn = self._turn("initial", self._pool.samples[:0])
+            turn = self._turn(self._team.forms[0], "initial", self._pool.samples[:0])
             turn.begin(Box(), COMPLETION_SHARE * (options["time_limit"] or UNTIMED_SECONDS))
             for state in complete(turn, states, is_given):
                 turn.offer(state[None])
 
-    def _try(self, label: str) -> bool:
+    def _try(self, form: Form, label: str) -> bool:
         """Give a strategy a turn, if it has anything to do."""
         began = gil.clock()
-        if (source := self._team.take(label)) is None:
+        if (source := form.take(label)) is None:
             return False
         try:
             self._selector.pass_over(label)  # until its turn begins
-            if not source.applies(self._pool):
+            if not source.applies(form.pool):
                 return False
-            turn = self._turn(source.name, self._anchor(source))
-            request = self._request(label, source, turn)
-            if (box := self._team.strategies[label].neighbourhood(request)) is None:
+            turn = self._turn(form, source.name, self._anchor(form.pool, source))
+            request = self._request(form.pool, label, source, turn)
+            if (box := form.strategies[label].neighbourhood(request)) is None:
                 return False
-            set_up = gil.clock() - began - turn.seconds()
-            before = self._pool.rank()
+            set_up, before = gil.clock() - began - turn.seconds(), self._pool.rank()
             budget = self._solve(label, source, box, turn)
             self._review(label, turn, budget, set_up, before)
             return True
         finally:
-            self._team.put_back(label, source)
+            form.put_back(label, source)
 
     def _solve(self, label: str, source: Source, box: Box, turn: Turn) -> float:
         """Returns the seconds that it was given."""
@@ -117,18 +115,26 @@ class Loop:
         has_gained = improves(self._pool.rank(), before)
         self._lifetime.note(seconds, turn.is_round, turn.worth, has_gained)
         best = self._pool.samples.states[:1]
-        if has_gained and turn.has_feasible() and runaway(turn.problem, best[0]) is not None:
+        if (
+            has_gained
+            and not self._pool.rank()[0]
+            and runaway(self._job.problem, best[0]) is not None
+        ):
             self._caller.outcome.cut_short_by = UNBOUNDED
             self._controls.cancelled |= self._team.is_shared
 
-    def _candidates(self) -> list[str]:
-        """The labels of the strategies that may have the next turn, the most deserving first."""
+    def _candidates(self) -> list[tuple[Form, str]]:
+        """The strategies that may have the next turn, the most deserving first."""
+        first, *others = self._team.forms
+        forms = [first, *(form for form in others if not form.pool.is_settled)]
+        homes = {label: form for form in forms for label in form.strategies}
+        ranked = self._selector.ranked({k: v for form in forms for k, v in form.priors().items()})
         urgencies = {kind: pacing.urgency(self._pool) for kind, pacing in self._pacings.items()}
-        urgency = {k: urgencies[each.source.pacing] for k, each in self._team.strategies.items()}
-        ranked = self._selector.ranked(self._team.priors())
-        owed = [label for label in urgency if urgency[label] is Urgency.OWED]
+        urgency = {k: urgencies[form.strategies[k].source.pacing] for k, form in homes.items()}
+        owed = [label for label in homes if urgency[label] is Urgency.OWED]
         due = [label for label in ranked if urgency[label] is Urgency.DUE]
-        return owed + due + [label for label in ranked if urgency[label] is not Urgency.HELD]
+        free = [label for label in ranked if urgency[label] is not Urgency.HELD]
+        return [(homes[label], label) for label in owed + due + free]
 
     def _goes_on(self) -> bool:
         caller, options, lifetime = self._caller, self._options, self._lifetime
@@ -146,26 +152,31 @@ class Loop:
         counted = options["max_calls"] and not options["time_limit"]
         if self._team.is_over() or (counted and not caller.may_call()):
             return False
-        return not lifetime.is_over(self._team.may_prove() or is_awaited)
+        return not lifetime.is_over(is_awaited or any(map(Form.may_prove, self._team.forms)))
 
     def _must_rest(self) -> bool:
         """A start that lasts the whole run gives up its core while there is none for it."""
         is_lasting = self._team.is_shared and self._options["num_starts"] is None
         return is_lasting and self._worker >= self._controls.num_threads()
 
-    def _turn(self, name: str, anchor: Samples) -> Turn:
+    def _turn(self, form: Form, name: str, anchor: Samples) -> Turn:
+        if (descent := self._descents.get(form)) is None:
+            problem, descent = form.job.problem, NoDescent(form.job.problem)
+            if form.job.has_kernels:
+                tables = form.job.prepared.built(Tables.build)
+                descent = Descent(problem, tables, self._options, self._caller)
+            self._descents[form] = descent
         if self._options["assist"]:
-            self._descent.allow(self._selector.clock)
-        return self._team.turn(self._caller, self._descent, name, anchor)
+            descent.allow(self._selector.clock)
+        return self._team.turn(form, self._caller, descent, name, anchor)
 
-    def _anchor(self, source: Source) -> Samples:
-        samples = self._pool.samples
+    def _anchor(self, pool: Pool, source: Source) -> Samples:
+        samples = pool.samples
         place = int(len(samples) * self._caller.rng.random() ** 3) if source.explores else 0
         return samples[place : place + 1]
 
-    def _request(self, label: str, source: Source, turn: Turn) -> Request:
-        pool, prepared = self._pool, self._prepared
+    def _request(self, pool: Pool, label: str, source: Source, turn: Turn) -> Request:
         voters = pool.voters(self._options["elite_threshold"])
         least, first, most = source.sizes(pool)
-        size = self._selector.size(label, least, first, min(most, prepared.problem.size))
-        return Request(prepared, turn, max(1, int(size)), voters, source.has_followers)
+        size = self._selector.size(label, least, first, min(most, turn.problem.size))
+        return Request(source.prepared, turn, max(1, int(size)), voters, source.has_followers)

@@ -3,7 +3,6 @@
 import math
 import time
 from contextlib import closing
-from dataclasses import replace
 
 from dimod_spvar.runtime.caller import Caller
 from dimod_spvar.runtime.controls import Controls
@@ -22,8 +21,7 @@ PATIENCE = 3.0
 def settle(job: Job, controls: Controls, repeats: bool) -> Settled | None:
     """None unless the problem is solved, or is shown to be infeasible."""
     problem, began = job.problem, time.monotonic()
-    alone = replace(job, strategies=[], has_kernels=False)
-    with closing(Team(alone, controls, is_shared=False)) as team:
+    with closing(Team(job.without_kernels(), controls, is_shared=False)) as team:
         if problem.size and not team.pool.is_settled:
             if problem.is_dense or problem.num_terms > MAX_TERMS:
                 return None

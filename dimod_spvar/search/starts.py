@@ -76,7 +76,7 @@ class Starts:
 
     def _search(self, team: Team, task: Task, loop: Loop) -> None:
         job, size = self.job, self.job.problem.size
-        team.pool.synchronise(task.known)
+        team.synchronise(task.known)
         if not task.start and not size:
             loop.offer(np.zeros((1, 0)))
         elif not task.start and job.initial_states is not None:
@@ -88,7 +88,7 @@ class Starts:
             return
         # What was proven comes after the child's round, unless that needs a state around its part.
         states, _, seconds = job.settled
-        if any(each.neighbourhood is whole for each in team.strategies.values()):
+        if any(each.neighbourhood is whole for each in job.strategies):
             loop.run()
             if len(states):
                 loop.offer(states, "exact", seconds)

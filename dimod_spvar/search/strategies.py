@@ -26,6 +26,7 @@ from dimod_spvar.sources.child.source import (
     MachineOnWhole,
     SmallMachineOnPart,
 )
+from dimod_spvar.sources.compound_annealing.source import CompoundAnnealing
 from dimod_spvar.sources.constraint_weighting.source import Weighting
 from dimod_spvar.sources.critical_path_tabu.source import Sequencing
 from dimod_spvar.sources.diving.linear import Diving
@@ -78,6 +79,7 @@ STRATEGIES = [
     Strategy(persistent,           ReducedAnnealing,       0,      1.5,   1,     1,    1),
     Strategy(whole,                ElasticAnnealing,       1,      1,     1,     15,   1),
     Strategy(whole,                PartlyElasticAnnealing, 1,      1,     1,     1,    1),
+    Strategy(whole,                CompoundAnnealing,      0,      0,     12,    12,   0),
     Strategy(whole,                Following,              4,      4,     4,     4,    4),
     Strategy(whole,                Sequencing,             30,     40,    30,    30,   30),
     Strategy(whole,                Routing,                30,     40,    30,    30,   30),

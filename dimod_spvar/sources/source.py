@@ -73,8 +73,6 @@ class Standing(Protocol):
 
     def voters(self, share: float) -> Voters: ...
 
-    def admit(self, found: Samples, rival: Samples | None) -> float: ...
-
     def admit_infeasible(self, state: States) -> None: ...
 
     def admit_relaxation(self, new: Relaxation) -> None: ...
@@ -177,7 +175,8 @@ class Turn(Work):
     """A box of the problem and a budget go in; samples, and perhaps a bound, come out.
 
     Args:
-        keep: Is given the samples that are offered, after their repair and polish and before.
+        admit: Is given the samples that are offered, after their repair and polish and before, and
+            any rival. It returns their worth.
 
     Attributes:
         caller: For the calls to a child.
@@ -194,13 +193,13 @@ class Turn(Work):
         caller: Caller,
         standing: Standing,
         descent: Descent,
-        keep: Callable[[Samples, Samples], None],
+        admit: Callable[[Samples, Samples, Samples | None], float],
         ended: Callable[[], bool],
         name: str,
         anchor: Samples,
     ) -> None:
         super().__init__(problem, caller, 0.0, ended, lambda: not standing.rank()[0])
-        self.caller, self.standing, self.descent, self._keep = caller, standing, descent, keep
+        self.caller, self.standing, self.descent, self._admit = caller, standing, descent, admit
         self.name, self.anchor, self.box, self.num_free = name, anchor, Box(), problem.size
         self.found: list[Samples] = []
         self.mus: list[float] = []
@@ -247,8 +246,8 @@ class Turn(Work):
             self.standing.admit_infeasible(states[tempting[np.argmin(before[1][tempting])]])
         samples = Samples.of(ends, after, self.stage, mu, source=self.name, found=self.caller.now())
         self.found.append(samples)
-        self._keep(samples, Samples.of(states, before, self.stage, mu, source=self.name))
-        self.worth += self.standing.admit(samples, self._rival())
+        own = Samples.of(states, before, self.stage, mu, source=self.name)
+        self.worth += self._admit(samples, own, self._rival())
         return samples
 
     def prove(self, bound: float) -> None:

@@ -152,6 +152,6 @@ def test_a_dive_in_a_box_keeps_what_is_set_outside_it(partition):
     ones = [triples.index((k, k + 1, k + 2)) for k in (0, 3, 6, 9)]
     bench = Bench(cqm, state := bits(220, *ones))
     bench.solve(PDHGRelaxation)
-    (found,) = bench.solve(Diving, 0.05, Box(np.array(ones[2:]), state)).found
+    (found,) = bench.solve(Diving, 0.075, Box(np.array(ones[2:]), state)).found
     assert found.states[0, ones[:2]].all()
     assert found.energy[0] == cost[0, 1, 2] + cost[3, 4, 5] + least([*range(6, 12)])

@@ -3,13 +3,14 @@
 import math
 import threading
 import time
-from typing import NamedTuple
+from collections.abc import Callable, Generator
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from dimod_spvar.model.arrays import Floats, Ints
 from dimod_spvar.samplers.compound.kernels.chains import KINDS, WANDERING
-from dimod_spvar.samplers.compound.kernels.flips import FLAT, LEAST_RISE, RANGE, move_to
+from dimod_spvar.samplers.compound.kernels.flips import FLAT, LEAST_RISE, RANGE, SPENT, move_to
 from dimod_spvar.samplers.compound.kernels.moves import (
     EFFECT,
     MOVES,
@@ -23,6 +24,8 @@ from dimod_spvar.samplers.compound.tables import State, Tables
 
 # The work in one call to a kernel, in about nanoseconds. A read can stop only between calls.
 SLICE = 10**7
+# The Python around a call counts as these seconds.
+CALL_SECONDS = 1e-5
 # The number of pilots, and the share of the budget for each of their stages. A stage is half as
 # hot as the one before, a step that is called an octave.
 PILOTS, PILOT_STAGE = 3, 1 / 500
@@ -49,6 +52,11 @@ LEAST_SHARE = 0.03
 DECAY = 0.7
 
 
+T = TypeVar("T")
+# It yields the deterministic time of each call to a kernel.
+Slices = Generator[float, None, T]
+
+
 class Budget(NamedTuple):
     """A read ends with whichever is spent first. Either may be infinite."""
 
@@ -64,50 +72,69 @@ class Level(NamedTuple):
 
 
 class Read:
-    """`stop` ends it early, from another thread."""
+    """Its seconds are those of the `clock`. It can be paused between any two calls to a kernel."""
 
     def __init__(
-        self, tables: Tables, budget: Budget, seed: np.random.SeedSequence, stop: threading.Event
+        self,
+        tables: Tables,
+        budget: Budget,
+        seed: np.random.SeedSequence,
+        clock: Callable[[], float] = time.perf_counter,
     ) -> None:
-        self._tables, self._budget, self._stop = tables, budget, stop
+        self._tables, self._budget, self._clock = tables, budget, clock
         self._state = State.at_zero(tables, seed)
         self._record = np.zeros_like(self._state.tally)
-        self._began, self._moves = time.perf_counter(), 0
+        self._began, self._moves = clock(), 0
 
-    def run(self, initial: Ints | None) -> Ints:
-        """The lowest state that the read has met, as bits."""
+    def run(self, initial: Ints | None, stop: threading.Event) -> Ints:
+        """From beginning to end. `stop` ends it early, from another thread."""
+        for _ in self.slices(initial):
+            if stop.is_set():
+                break
+        return self.finish(stop.is_set)
+
+    def slices(self, initial: Ints | None = None) -> Slices[None]:
         if initial is not None:
             self._restart(-initial.astype(np.int64))
-        self._descend()
-        self._anneal()
+        while not descend(self._tables, self._state, SLICE):
+            yield self._last_seconds()
+        yield from self._anneal()
+
+    def finish(self, is_stopped: Callable[[], bool]) -> Ints:
+        """The lowest state that the read has met, as bits."""
         self._restart(self._state.best)
         scatter(self._tables, self._state)
-        self._descend()
+        while not (descend(self._tables, self._state, SLICE) or is_stopped()):
+            pass
         return (-self._state.masks).astype(np.int8)
 
-    def _anneal(self) -> None:
-        temperatures, first = self._survey()
-        pilots = [first] + [self._pilot(temperatures) for _ in range(PILOTS - 1)]
+    def _anneal(self) -> Slices[None]:
+        temperatures, first = yield from self._survey()
+        pilots = [first]
+        for _ in range(PILOTS - 1):
+            pilots.append([])
+            for temperature in temperatures.tolist():
+                pilots[-1].append((yield from self._pilot_stage(temperature)))
         activity, energies = np.array(pilots, float).transpose(2, 0, 1)
         weights = _weights(temperatures, activity.mean(axis=0), np.ptp(energies[:, -1]))
-        self._cool(temperatures[0], weights, energies.min(axis=0))
+        yield from self._cool(temperatures[0], weights, energies.min(axis=0))
 
-    def _survey(self) -> tuple[Floats, list[Level]]:
+    def _survey(self) -> Slices[tuple[Floats, list[Level]]]:
         """The first pilot: halve the temperature until no move goes uphill any more."""
         state = self._state
         costs = np.where(state.masks, -state.fields, state.fields)
         costs = costs[costs > FLAT]
         temperatures, levels = [TOP * float(np.median(costs) if len(costs) else RANGE)], []
         while True:
-            levels.append(self._stage(temperatures[-1], self._spent() + PILOT_STAGE))
+            levels.append((yield from self._pilot_stage(temperatures[-1])))
             if temperatures[-1] < max(BOTTOM * state.counters[LEAST_RISE], FLAT):
                 return np.array(temperatures), levels
             temperatures.append(temperatures[-1] / 2)
 
-    def _pilot(self, temperatures: Floats) -> list[Level]:
-        return [self._stage(t, self._spent() + PILOT_STAGE) for t in temperatures.tolist()]
+    def _pilot_stage(self, temperature: float) -> Slices[Level]:
+        return self._stage(temperature, self._spent() + PILOT_STAGE)
 
-    def _cool(self, top: float, weights: Floats, energies: Floats) -> None:
+    def _cool(self, top: float, weights: Floats, energies: Floats) -> Slices[None]:
         """The long anneal. Each octave below `top` has its weight, and its pilots' least energy."""
         reached = np.concatenate([[0], np.cumsum(weights)])
         octaves = np.interp(np.linspace(0, reached[-1], STAGES), reached, np.arange(len(reached)))
@@ -115,11 +142,11 @@ class Read:
         self._restart(self._state.best)
         for octave, end in zip(octaves.tolist(), ends.tolist(), strict=True):
             temperature = top / 2**octave
-            energy = self._stage(temperature, end).energy
+            energy = (yield from self._stage(temperature, end)).energy
             if octave >= 1 and energy - energies[int(octave) - 1] > STUCK * temperature:
                 self._restart(self._state.best)
 
-    def _stage(self, temperature: float, end: float) -> Level:
+    def _stage(self, temperature: float, end: float) -> Slices[Level]:
         """Move at one temperature until the share `end` of the budget is spent."""
         state, (moves, seconds), end = self._state, self._budget, min(end, 1)
         rates = self._record[:, EFFECT] / (self._record[:, WORK] + 1) + 1e-30
@@ -128,21 +155,22 @@ class Read:
             shares = shares[KINDS[:, 3] < WANDERING]
         state.tally[:] = 0
         list_lively(state)
-        while not self._stop.is_set():
+        while True:
             moves_left = math.ceil(min(end * moves - self._moves, SLICE))
-            seconds_left = end * seconds - (time.perf_counter() - self._began)
+            seconds_left = end * seconds - (self._clock() - self._began)
             if moves_left <= 0 or seconds_left <= 0:
                 break
             work = math.ceil(min(0.7e9 * seconds_left + 2e4, SLICE))
             self._moves += advance(
                 self._tables, state, shares, float(temperature), moves_left, work
             )
+            yield self._last_seconds()
         self._record = DECAY * self._record + state.tally
         chains = state.tally[1:].sum(axis=0)
         return Level(chains[EFFECT] / (chains[MOVES] + 1), state.energy)
 
     def _spent(self) -> float:
-        seconds = time.perf_counter() - self._began
+        seconds = self._clock() - self._began
         return max(self._moves / self._budget.moves, seconds / self._budget.seconds)
 
     def _restart(self, masks: Ints) -> None:
@@ -150,9 +178,8 @@ class Read:
         move_to(self._tables, self._state, masks.copy())
         self._state.forget_best()
 
-    def _descend(self) -> None:
-        while not (descend(self._tables, self._state, SLICE) or self._stop.is_set()):
-            pass
+    def _last_seconds(self) -> float:
+        return 1e-9 * int(self._state.counters[SPENT]) + CALL_SECONDS
 
 
 def _weights(temperatures: Floats, activity: Floats, spread: float) -> Floats:

@@ -103,7 +103,7 @@ class CompoundAnnealingSampler(dimod.Sampler):
 
             def read(k: int, stop: threading.Event) -> Ints:
                 own = np.random.SeedSequence(entropy, spawn_key=[k])
-                return Read(tables, budget, own, stop).run(initial[k] if k < len(initial) else None)
+                return Read(tables, budget, own).run(initial[k] if k < len(initial) else None, stop)
 
             bits = np.array(_run(read, num_reads, num_threads, interrupt_function))
         values = 2 * bits - 1 if bqm.vartype is dimod.SPIN else bits

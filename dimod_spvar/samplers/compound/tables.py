@@ -40,8 +40,15 @@ class Tables(NamedTuple):
 
     @classmethod
     def of(cls, bqm: dimod.BinaryQuadraticModel) -> Self:
-        size = bqm.num_variables
-        linear, u, v, biases = _over_bits(bqm)
+        linear, (u, v, biases), _ = bqm.to_numpy_vectors(list(bqm.variables), sort_indices=False)
+        return cls.of_terms(linear, u, v, biases, are_spins=bqm.vartype is dimod.SPIN)
+
+    @classmethod
+    def of_terms(
+        cls, fields: Floats, u: Ints, v: Ints, weights: Floats, are_spins: bool = False
+    ) -> Self:
+        size, u, v = len(fields), np.asarray(u, np.int32), np.asarray(v, np.int32)
+        linear, biases = _over_bits(fields, u, v, weights, are_spins)
         listed: slice | Ints = slice(None)
         matrix = np.zeros((0, 0), np.int64)
         if 2 * len(biases) >= DENSE * size**2:
@@ -124,24 +131,24 @@ class State(NamedTuple):
         )
 
 
-def _over_bits(bqm: dimod.BinaryQuadraticModel) -> tuple[Ints, Ints, Ints, Ints]:
-    """The linear biases, and the couplings u, v, bias; scaled so that no field exceeds `RANGE`."""
-    size = bqm.num_variables
-    linear, (u, v, biases), _ = bqm.to_numpy_vectors(list(bqm.variables), sort_indices=False)
+def _over_bits(
+    linear: Floats, u: Ints, v: Ints, biases: Floats, are_spins: bool
+) -> tuple[Ints, Ints]:
+    """The linear biases and the couplings, scaled so that no field exceeds `RANGE`."""
+    size = len(linear)
     linear, biases = np.asarray(linear, np.float64), np.asarray(biases, np.float64)
-    u, v = np.asarray(u, np.int32), np.asarray(v, np.int32)
     largest = np.max([np.abs(linear).max(), biases.max(initial=0), -biases.min(initial=0)])
     if not np.isfinite(largest):
         raise ValueError("the model has a bias that is infinite or not a number")
     # Powers of two scale without rounding. This first one keeps the sums from overflowing.
     linear, biases = (np.ldexp(x, -np.frexp(largest)[1]) for x in (linear, biases))
-    if bqm.vartype is dimod.SPIN:  # s = 2x − 1, and then a quarter of the energy
+    if are_spins:  # s = 2x − 1, and then a quarter of the energy
         linear = (linear - np.bincount(u, biases, size) - np.bincount(v, biases, size)) / 2
     reach = np.abs(linear)
     _add_magnitudes(reach, u, v, biases)
     factor = np.ldexp(float(flips.RANGE), -np.frexp(reach.max())[1])
     biases *= factor
-    return (linear * factor).astype(np.int64), u, v, biases.astype(np.int64)
+    return (linear * factor).astype(np.int64), biases.astype(np.int64)
 
 
 def _guides(u: Ints, v: Ints, biases: Ints, size: int) -> Ints:

@@ -1,0 +1,1 @@
+"""Simulated annealing with compound moves, for a QUBO."""

@@ -6,41 +6,22 @@ time to take the model in is left out, and neal gets the best of several ranges 
 
 import argparse
 import sys
-import time
-from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from statistics import fmean
 from typing import NamedTuple
 
-import dimod
 import numpy as np
-from dwave.samplers import SimulatedAnnealingSampler, TabuSampler
 
 from benchmarks.instances import Case, folders, load, path_of, primal_gap
-from dimod_spvar import CompoundAnnealingSampler, penalized_bqm
+from benchmarks.solvers.annealers import ANNEALERS, best_fit, timed
+from dimod_spvar import penalized_bqm
 
 INSTANCES = [
     *(f"qaplib/{name}" for name in ("tai20b", "nug30", "bur26a", "chr25a", "tai40b")),
     *(f"qkp/jeu_{name}" for name in ("100_25_6", "100_50_1", "200_100_2", "300_50_1")),
     *(f"qplib/QPLIB_{n}" for n in ("0067", "0633", "3587", "3714", "3762", "3834", "5935")),
 ]
-# Parts of neal's default range of log β, from its hot end at 0 to its cold end at 1.
-NEAL_RANGES = [(0, 1), (0, 0.25), (0, 0.5), (0.25, 0.75), (0.5, 1)]
-# The last trial takes at least this share of a read's time.
-TRIAL = 0.2
-
-# Makes one read, from a budget and a seed.
-Read = Callable[[int, int], dimod.SampleSet]
-
-
-class Fitted(NamedTuple):
-    """A read with its budget, the CPU seconds that it takes to begin, and its trial's energy."""
-
-    read: Read
-    budget: int
-    setup: float
-    energy: float
 
 
 class Run(NamedTuple):
@@ -51,48 +32,10 @@ class Run(NamedTuple):
     seconds: float
 
 
-def compound(bqm: dimod.BQM) -> Iterator[Read]:
-    sample = partial(CompoundAnnealingSampler().sample, bqm, num_threads=1)
-    sample(num_moves=1)  # loads the kernels
-    yield lambda moves, seed: sample(num_moves=moves, seed=seed)
-
-
-def neal(bqm: dimod.BQM) -> Iterator[Read]:
-    sample = partial(SimulatedAnnealingSampler().sample, bqm)
-    hot, cold = sample(num_sweeps=1).info["beta_range"]
-    for part in NEAL_RANGES:
-        betas = (hot * (cold / hot) ** np.array(part)).tolist()
-        yield lambda sweeps, seed, b=betas: sample(num_sweeps=sweeps, seed=seed, beta_range=b)
-
-
-def tabu(bqm: dimod.BQM) -> Iterator[Read]:
-    yield lambda milliseconds, seed: TabuSampler().sample(bqm, timeout=milliseconds, seed=seed)
-
-
-ANNEALERS = {"compound": compound, "neal": neal, "tabu": tabu}
-
-
-def timed(read: Read, budget: int, seed: int) -> tuple[dimod.SampleSet, float]:
-    began = time.process_time()
-    return read(budget, seed), time.process_time() - began
-
-
-def fit(read: Read, seconds: float) -> Fitted:
-    """Raise the budget until a trial is long enough to tell its rate."""
-    setup, budget = min(timed(read, 1, 0)[1] for _ in range(2)), 50
-    while True:
-        sampleset, spent = timed(read, budget, 0)
-        share = (spent - setup) / seconds
-        if share >= TRIAL:
-            return Fitted(read, max(1, round(budget / share)), setup, sampleset.first.energy)
-        budget = round(budget * 1.5 * TRIAL / max(share, TRIAL / 10))
-
-
 def measure(name: str, case: Case, args: argparse.Namespace) -> Iterator[Run]:
     bqm, decode = penalized_bqm(case.cqm, args.mu)
     for annealer in args.annealers:
-        trials = (fit(read, args.time_limit) for read in ANNEALERS[annealer](bqm))
-        fitted = min(trials, key=lambda trial: trial.energy)
+        fitted = best_fit(annealer, bqm, args.time_limit)
         for seed in range(1, args.seeds + 1):
             sampleset, spent = timed(fitted.read, fitted.budget, seed)
             found = decode(sampleset).first

@@ -17,6 +17,7 @@ from dimod_spvar.problems.files.text import naming, read_text
 
 GENERATED = "generated"
 TUNED_ON = ["users", "miplib", "hard", "qaplib", "qkp", "qplib", "textbook", "large", "reals"]
+TUNED_ON += ["folded", "outside"]
 SETS = [GENERATED, *TUNED_ON]
 # The name of a few models from several sets, by which a change can be judged in minutes.
 QUICK = "quick"
@@ -47,11 +48,15 @@ def primal_gap(energy: float | None, best: float | None) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """A model, its best known value as an energy, and its matrices if it is a QAP."""
+    """A model, its best known value as an energy, and its matrices if it is a QAP.
+
+    The `cqm` of a `bqm` has no constraints.
+    """
 
     cqm: dimod.ConstrainedQuadraticModel
     best: float | None = None
     qap: QAP | None = None
+    bqm: dimod.BQM | None = None
 
     @cached_property
     def terms(self) -> Terms:
@@ -115,7 +120,7 @@ def load(data: Path, group: str, name: str) -> Case:
     folder = folders(data, group)[name]
     instance, value = read(path_of(folder, name)), best_known(folder)[name]
     qap = instance.problem if isinstance(instance.problem, QAP) else None
-    return Case(instance.cqm, -value if instance.maximize else value, qap)
+    return Case(instance.cqm, -value if instance.maximize else value, qap, instance.bqm)
 
 
 def sparse_model(size: int, seed: int = 0) -> dimod.ConstrainedQuadraticModel:

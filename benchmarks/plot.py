@@ -1,5 +1,6 @@
 """The mean gap against time on one set."""
 
+from itertools import cycle
 from pathlib import Path
 from statistics import fmean
 
@@ -13,7 +14,9 @@ from benchmarks.solvers import OURS, PEERS
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ["#000000", "#0072b2", "#e69f00", "#009e73", "#56b4e9", "#d55e00", "#cc79a7"]
 DASHES = ["-", "--", "-.", (0, (5, 1)), (0, (1, 1)), (0, (3, 1, 1, 1, 1, 1)), ":"]
-STYLES = dict(zip([OURS, *PEERS], zip(COLOURS, DASHES, strict=True), strict=True))
+# The samplers of BQMs are never drawn with the other peers, so they share those styles.
+_OURS, *_OTHERS = zip(COLOURS, DASHES, strict=True)
+STYLES = {OURS: _OURS} | dict(zip(PEERS, cycle(_OTHERS)))
 # Where some gap is small, its axis is logarithmic, but for a linear part that can show zero.
 SMALL = 2
 LINEAR = 0.01

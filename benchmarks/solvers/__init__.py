@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import neal
 
-from benchmarks.solvers import cp_sat, highs, local_mip, ocean, ours, qap, scip
+from benchmarks.solvers import annealers, cp_sat, highs, local_mip, ocean, ours, qap, scip
 from benchmarks.solvers.run import Run
 from dimod_spvar import CompoundAnnealingSampler
 
@@ -27,6 +27,8 @@ PEERS = {
     "local-mip": Solver(local_mip.solve, needs="localmip_py"),
     "scipy": Solver(qap.solve),
     "ocean": Solver(ocean.solve, one_core=True),
+    **{name: Solver(partial(annealers.solve, name)) for name in ("compound", "neal", "tabu")},
+    "openjij": Solver(partial(annealers.solve, "openjij"), needs="openjij"),
 }
 ABLATIONS = {
     "no-child": Solver(partial(ours.without, ours.is_child, child=ours.RandomSampler)),

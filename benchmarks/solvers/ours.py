@@ -83,9 +83,14 @@ def solve(run: Run, child: Callable[[], dimod.Sampler] | None = None, **options:
     if run.target is not None:
         options["target_energy"] = run.target + ROUNDING * max(1, abs(run.target))
     run.begin()
-    result = sampler.sample_cqm(cqm, time_limit=run.seconds, seed=run.seed, **options)
+    options |= {"time_limit": run.seconds, "seed": run.seed}
+    if (bqm := run.case.bqm) is None:
+        result = sampler.sample_cqm(cqm, **options)
+        feasible = result.record[result.record.is_feasible]
+    else:
+        feasible = (result := sampler.sample(bqm, **{"assist": True, **options})).record
     run.note(seconds=round(run.elapsed(), 3))
-    info, feasible = result.info["spvar"], result.record[result.record.is_feasible]
+    info = result.info["spvar"]
     if len(feasible):
         best = feasible[feasible.energy.argmin()]
         run.found(best.sample[[result.variables.index(label) for label in cqm.variables]])
@@ -117,7 +122,7 @@ def fixes_variables(strategy: Strategy) -> bool:
 def without(unwanted: Callable[[Strategy], bool], run: Run, **options: Any) -> None:
     background = job.BACKGROUND
     if unwanted(background):
-        background = background._replace(seeking=0, linear=0, sparse=0, dense=0)
+        background = background._replace(seeking=0, linear=0, sparse=0, dense=0, nonlinear=0)
     kept = [strategy for strategy in STRATEGIES if not unwanted(strategy)]
     with patch.object(job, "STRATEGIES", kept), patch.object(job, "BACKGROUND", background):
         solve(run, **options)

@@ -4,6 +4,7 @@ import dimod
 import pytest
 
 from benchmarks import annealers
+from benchmarks.solvers import annealers as peers
 from dimod_spvar.cli import main
 from dimod_spvar.problems import read_qap
 
@@ -16,7 +17,7 @@ def test_a_budget_is_fitted_to_the_time_after_the_setup(monkeypatch):
         return dimod.SampleSet.from_samples({"a": 1}, "BINARY", -7)
 
     monkeypatch.setattr("time.process_time", lambda: clock[0])
-    _, budget, setup, energy = annealers.fit(read, 2)
+    _, budget, setup, energy = peers.fit(read, 2)
     assert (budget, setup, energy) == pytest.approx((2 * 10**6, 3, -7), rel=1e-4)
 
 
@@ -31,16 +32,17 @@ def data(tmp_path):
 
 def test_every_annealer_has_a_column(data, capsys, monkeypatch):
     """On a clock by which every read takes as long as its budget says."""
-    budgets = {"compound": 5000, "neal": 100, "tabu": 5}
+    budgets = {"compound": 5000, "neal": 100, "tabu": 5, "openjij": 100}
 
     def timed(read, budget, seed):
         return read(budget, seed), budget / budgets[read.__qualname__.split(".")[0]]
 
     monkeypatch.setattr(annealers, "timed", timed)
+    monkeypatch.setattr(peers, "timed", timed)
     capsys.readouterr()
     annealers.main([data, "--instances", "own/four", "--seeds", "1"])
     header, _, row, *_ = capsys.readouterr().out.splitlines()
-    assert header == "| Instance | compound | neal | tabu |"
+    assert header == "| Instance | compound | neal | tabu | openjij |"
     assert row.startswith("| four | 0.00 |")
 
 

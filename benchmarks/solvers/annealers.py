@@ -1,0 +1,118 @@
+"""Samplers of BQMs, each with a budget that short trials fit to the time."""
+
+import multiprocessing
+import os
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from multiprocessing.connection import Connection, wait
+from typing import NamedTuple
+
+import dimod
+import numpy as np
+from dwave.samplers import SimulatedAnnealingSampler, TabuSampler
+
+from benchmarks.solvers.run import CannotTake, Run
+from dimod_spvar import CompoundAnnealingSampler
+
+# As a peer, a sampler is fitted to this share of the limit, off the clock.
+FITTING = 0.1
+# Its rate is then known only roughly, so its first read aims at this share of the limit.
+FIRST_READ = 0.85
+# Parts of neal's default range of log β, from its hot end at 0 to its cold end at 1.
+NEAL_RANGES = [(0, 1), (0, 0.25), (0, 0.5), (0.25, 0.75), (0.5, 1)]
+# The last trial takes at least this share of a read's time.
+TRIAL = 0.2
+
+# Makes one read, from a budget and a seed.
+Read = Callable[[int, int], dimod.SampleSet]
+
+
+class Fitted(NamedTuple):
+    """A read with its budget, the CPU seconds that it takes to begin, and its trial's energy."""
+
+    read: Read
+    budget: int
+    setup: float
+    energy: float
+
+
+def compound(bqm: dimod.BQM) -> Iterator[Read]:
+    sample = partial(CompoundAnnealingSampler().sample, bqm, num_threads=1)
+    sample(num_moves=1)  # loads the kernels
+    yield lambda moves, seed: sample(num_moves=moves, seed=seed)
+
+
+def neal(bqm: dimod.BQM) -> Iterator[Read]:
+    sample = partial(SimulatedAnnealingSampler().sample, bqm)
+    hot, cold = sample(num_sweeps=1).info["beta_range"]
+    for part in NEAL_RANGES:
+        betas = (hot * (cold / hot) ** np.array(part)).tolist()
+        yield lambda sweeps, seed, b=betas: sample(num_sweeps=sweeps, seed=seed, beta_range=b)
+
+
+def tabu(bqm: dimod.BQM) -> Iterator[Read]:
+    yield lambda milliseconds, seed: TabuSampler().sample(bqm, timeout=milliseconds, seed=seed)
+
+
+def openjij(bqm: dimod.BQM) -> Iterator[Read]:
+    """It needs integers for labels."""
+    from openjij import SASampler
+
+    numbered, labels = bqm.relabel_variables_as_integers(inplace=False)
+    sample = partial(SASampler().sample, numbered)
+    yield lambda sweeps, seed: sample(num_sweeps=sweeps + 1, seed=seed).relabel_variables(labels)
+
+
+ANNEALERS = {"compound": compound, "neal": neal, "tabu": tabu, "openjij": openjij}
+
+
+def timed(read: Read, budget: int, seed: int) -> tuple[dimod.SampleSet, float]:
+    began = time.process_time()
+    return read(budget, seed), time.process_time() - began
+
+
+def fit(read: Read, seconds: float) -> Fitted:
+    """Raise the budget until a trial is long enough to tell its rate."""
+    setup, budget = min(timed(read, 1, 0)[1] for _ in range(2)), 50
+    while True:
+        sampleset, spent = timed(read, budget, 0)
+        share = (spent - setup) / seconds
+        if share >= TRIAL:
+            return Fitted(read, max(1, round(budget / share)), setup, sampleset.first.energy)
+        budget = round(budget * 1.5 * TRIAL / max(share, TRIAL / 10))
+
+
+def best_fit(name: str, bqm: dimod.BQM, seconds: float) -> Fitted:
+    return min((fit(read, seconds) for read in ANNEALERS[name](bqm)), key=lambda f: f.energy)
+
+
+def solve(name: str, run: Run) -> None:
+    """On each core, one long read and then short ones. The time to take the model in is free."""
+    if (bqm := run.case.bqm) is None:
+        raise CannotTake("anything but a BQM")
+    fitted, context = (
+        best_fit(name, bqm, FITTING * run.seconds),
+        multiprocessing.get_context("fork"),
+    )
+    pipes = [context.Pipe(duplex=False) for _ in os.sched_getaffinity(0)]
+    for core, (_, out) in enumerate(pipes):
+        given = fitted, list(bqm.variables), 1000 * (len(pipes) * run.seed + core) + 1, out
+        context.Process(target=_read_on, args=given, daemon=True).start()
+    time.sleep(fitted.setup)
+    run.begin()
+    best = np.inf
+    while True:  # until it is stopped
+        for pipe in wait([pipe for pipe, _ in pipes]):
+            energy, state = pipe.recv()
+            if energy < best:
+                best = energy
+                run.found(state)
+
+
+def _read_on(fitted: Fitted, labels: list[object], seed: int, out: Connection) -> None:
+    budget, parent = round(fitted.budget * FIRST_READ / FITTING), os.getppid()
+    while os.getppid() == parent:
+        first = fitted.read(budget, seed).first
+        out.send((first.energy, [first.sample[label] for label in labels]))
+        budget, seed = fitted.budget, seed + 1

@@ -1,9 +1,7 @@
 """The constraints that are found in a QUBO, as a second form for the search."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
-
-import numpy as np
+from typing import Self
 
 from dimod_spvar.model.arrays import States
 from dimod_spvar.model.convert import Converted, from_cqm
@@ -43,15 +41,6 @@ class Recovered:
     def back(self, samples: Samples) -> Samples:
         values = self.unfolded.complete(self.model.values(samples.states))
         return _scored(samples, self.qubo.contract(values), self.qubo.problem)
-
-
-def summary(unfolded: Unfolded, best: States) -> dict[str, Any]:
-    """For `info["spvar"]`. A constraint's label is the one that `bqm_to_cqm` gives it."""
-    return {
-        "num_constraints": len(unfolded.rows),
-        "num_slack_bits": len(unfolded.labels) - len(unfolded.decisions),
-        "broken": np.flatnonzero(unfolded.broken(best).any(axis=0)).tolist(),
-    }
 
 
 def _scored(samples: Samples, states: States, problem: Problem) -> Samples:

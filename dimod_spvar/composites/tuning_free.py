@@ -10,19 +10,18 @@ import dimod
 from dimod_spvar.composites import warning
 from dimod_spvar.composites.call import Call, keeping_samples
 from dimod_spvar.composites.findings import Findings
+from dimod_spvar.composites.folded import summary
 from dimod_spvar.composites.result import build_result
 from dimod_spvar.runtime.reporting import announce_compiling
 from dimod_spvar.samplers import naming, spending
 from dimod_spvar.samplers.capabilities import kernels
+from dimod_spvar.structure.unfolding import Unfolded
 
 
 def solve(call: Call, multiples: Sequence[float]) -> dimod.SampleSet:
-    # numba loads only when it is used
-    from dimod_spvar.composites.recovered import summary
-    from dimod_spvar.composites.tuned import Plan
+    from dimod_spvar.composites.tuned import Plan  # numba loads only when it is used
     from dimod_spvar.search.schedule import Schedule
     from dimod_spvar.search.starts import Starts
-    from dimod_spvar.structure.unfolding import Unfolded
 
     options, children, initial = call.options, call.children, call.given.get("initial_states")
     for child in children:

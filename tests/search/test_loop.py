@@ -20,6 +20,7 @@ from dimod_spvar.sources.annealing.source import Annealing, ElasticAnnealing, Re
 from dimod_spvar.sources.child.source import ChildOnPart
 from dimod_spvar.sources.fix_and_propagate.cutoff import CutoffSearch
 from dimod_spvar.sources.mip.sub_mip import SubMIP
+from dimod_spvar.sources.relaxation.pdhg import PDHGRelaxation
 from dimod_spvar.sources.relaxation.simplex import SimplexRelaxation
 from dimod_spvar.sources.source import Source
 from tests.schedules import job_shop, random_jobs
@@ -216,3 +217,28 @@ def test_a_linear_program_goes_straight_to_highs(size, sense):
     result = MultiPenaltySPVARComposite(spy := Spy()).sample_cqm(cqm, seed=0)
     assert result.first.energy == pytest.approx(peer.solve())
     assert (result.info["spvar"]["stop_reason"], spy.bqms) == ("optimal", [])
+
+
+def test_a_later_start_takes_in_the_first_ones_relaxation(searched, monkeypatch):
+    seen = {}
+
+    class Looking(Source):
+        name = "walk"
+
+        def solve(self, turn):
+            seen.setdefault(turn.caller.index, turn.standing.relaxation is not None)
+            turn.spend(turn.left())
+
+    rows = [row for row in STRATEGIES if row.source is PDHGRelaxation]
+    monkeypatch.setattr(job, "STRATEGIES", [Strategy(whole, Looking, 99, 99, 99, 99), *rows])
+    monkeypatch.setattr(job, "BACKGROUND", rows[0])
+    with pytest.warns(UserWarning, match="no sample is feasible"):
+        sampler.sample_cqm(
+            make_cqm(X[0], dimod.quicksum(X) == 50), num_starts=5, num_rounds=8, seed=0
+        )
+    assert seen == {0: False, 1: False, 2: False, 3: True, 4: True}
+
+
+def test_a_source_cannot_raise_its_budget():
+    with pytest.raises(AttributeError):
+        Bench(PAIRS).turn().budget *= 2

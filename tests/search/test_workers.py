@@ -1,11 +1,13 @@
 import _thread
 import multiprocessing
 import threading
+import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, wait
 from functools import cache, partial
 
 import dimod
 import neal
+import numpy as np
 import pytest
 from distributed import Client
 
@@ -156,3 +158,13 @@ def test_a_stop_that_only_the_caller_hears_frees_the_workers(executor, monkeypat
     with pytest.raises(KeyboardInterrupt):
         sampler.sample_cqm(CQM, executor=executor, **endless)
     assert executor.submit(int).result(timeout=60) == 0
+
+
+def test_dasks_scheduler_is_not_sent_the_model_in_a_task():
+    """It warns of a large graph from 10 MB on, and this model has 16."""
+    bqm = dimod.BQM(np.triu(np.random.default_rng(0).normal(size=(1400, 1400))), "BINARY")
+    with Client(n_workers=1, threads_per_worker=2, **LOOPBACK) as client, warnings.catch_warnings():
+        warnings.filterwarnings("error", "Sending large graph")
+        options = {"num_starts": 2, "num_reads": 2, "num_sweeps": 1, "beta_range": (1, 2)}
+        result = sampler.sample(bqm, executor=client.get_executor(), **options)
+    assert result.info["spvar"]["stop_reason"] == "completed"

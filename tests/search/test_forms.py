@@ -67,10 +67,10 @@ def test_the_constraints_solve_what_the_penalties_hide(searched, monkeypatch):
 
 
 def test_a_penalty_that_is_too_weak_is_named(searched):
-    costs = np.full((5, 5), 10) - np.eye(5, dtype=int)
-    costs[2] = costs[:, 2] = 500
+    costs = -250 * np.eye(5, dtype=int)
+    costs[0, 1] = -220
     result = sampler.sample(bqm := folded_assignment(costs, 100), assist=True, seed=0, num_starts=1)
-    assert result.first.energy == 4 * 9 + 2 * 100
+    assert result.first.energy == -5 * 250 - 220 + 2 * 100
     violations = bqm_to_cqm(bqm)[0].violations(result.first.sample, skip_satisfied=True)
     assert result.info["spvar"]["recovered"]["broken"] == sorted(violations)
     assert len(violations) == 2

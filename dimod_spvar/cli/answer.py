@@ -60,6 +60,7 @@ class Answer(TypedDict):
     mus: list[float] | None
     penalty_weights: list[list[Any]]
     recovered: dict[str, Any] | None
+    structures: list[str]
     conflict: list[Any] | None
     conflict_is_minimal: bool | None
     stop_reason: str
@@ -102,6 +103,7 @@ def build_answer(
         mus=info.get("mus"),
         penalty_weights=named(instance, info.get("penalty_weights") or ()),
         recovered=info.get("recovered"),
+        structures=info.get("structures", []),
         conflict=_conflict(instance, info.get("conflict")),
         conflict_is_minimal=info.get("conflict_is_minimal"),
         stop_reason=info.get("stop_reason", "error" if error else "interrupted"),

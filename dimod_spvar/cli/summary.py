@@ -75,6 +75,8 @@ def _rows(answer: Answer) -> Iterator[tuple[str, str]]:
     if (recovered := answer["recovered"]) and recovered["num_constraints"]:
         found, broken = counted(recovered["num_constraints"], "constraint"), recovered["broken"]
         yield "Recovered", f"{found} from the BQM; the answer breaks {len(broken) or 'none'}"
+    for position, structure in enumerate(answer["structures"]):
+        yield "" if position else "Structure", structure
     if answer["conflict"]:
         yield from _conflict(answer["conflict"], answer["conflict_is_minimal"])
     if len(answer["sources"]) > 1:

@@ -45,6 +45,7 @@ def solve(call: Call, multiples: Sequence[float]) -> dimod.SampleSet:
     def result(findings: Findings) -> dimod.SampleSet:
         outcomes = [schedule.outcomes[index] for index in sorted(schedule.outcomes)]
         details = {**schedule.best.summary, "mus": None, "penalty_weights": None}
+        details["structures"] = plan.job.structures()
         found = build_result(call, plan.model, findings, outcomes, controls.budget, details, setup)
         if unfolded is not None:
             found.info["spvar"]["recovered"] = summary(unfolded, found.record.sample[:1])

@@ -94,6 +94,12 @@ class Job:
         other = self.reformulation
         return loaders(self.strategies + ([] if other is None else other.job.strategies))
 
+    def structures(self) -> list[str]:
+        """What its sources have found in the problem, in words."""
+        found = [each.source.describe(self.prepared) for each in self.strategies]
+        other = self.reformulation
+        return [*filter(None, found), *([] if other is None else other.job.structures())]
+
     @property
     def problem(self) -> Problem:
         return self.prepared.problem

@@ -146,6 +146,11 @@ class Source(ABC):
         """Whether it can ever be of use on this problem."""
         return True
 
+    @classmethod
+    def describe(cls, prepared: Prepared) -> str | None:
+        """For the user: the structure that it has found, in a problem that it suits."""
+        return None
+
     @staticmethod
     def load_kernels() -> None:
         """Call each kernel that it uses, so that no turn waits for the compiler."""

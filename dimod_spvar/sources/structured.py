@@ -13,17 +13,23 @@ from dimod_spvar.runtime.work import WorkCounter
 from dimod_spvar.sources.prepared import Prepared
 from dimod_spvar.sources.source import Source, Standing, Turn
 
-# A structure may leave rows out. Its source retires once this many more of its samples have proved
-# infeasible than feasible.
-MOST_FAILURES = 10
+# A search that is not exact may have this many turns in a row that are worth nothing. After k more,
+# it lets k² turns of the other sources pass before each of its own.
+IDLE_TURNS = 5
 # A first run does this much work for each arc or term. Later ones do more.
 FIRST_RUN = 1000
 
 
 class Search(ABC):
-    """It keeps its own state, so it can stop after any amount of work and go on later."""
+    """It keeps its own state, so it can stop after any amount of work and go on later.
+
+    Attributes:
+        is_exact: Whether it knows all of the problem's rows and costs. It does not once a sample
+            of its own has proved infeasible.
+    """
 
     effort: Effort
+    is_exact = True
 
     @abstractmethod
     def advance(self, until: int) -> None:
@@ -37,12 +43,17 @@ class Search(ABC):
         """Hear of the best feasible state that anyone has."""
         return
 
+    def finish(self, state: States, turn: Turn) -> States:
+        """A state that was taken, with whatever the structure leaves open filled in."""
+        return state
+
 
 class StructuredSource(Source):
-    """A subclass says how to `find` the structure, and which `search` takes it."""
+    """A subclass says how to `find` the structure, which `search` takes it, and its `summary`."""
 
     find: Callable[[Problem], Any]
     search: Callable[[Any, np.random.Generator], Search]
+    summary: Callable[[Any], str]
     name = "walk"
     growth = 0.2
 
@@ -50,15 +61,20 @@ class StructuredSource(Source):
         super().__init__(prepared)
         self._structure = prepared.built(type(self).find)
         self._search: Search | None = None
-        self._failures = 0
+        self._idle_turns = self._passes = 0
         self.shortest = max(Source.shortest, 1e-6 * self.problem.num_terms)
 
     @classmethod
     def suits(cls, prepared: Prepared) -> bool:
         return prepared.built(cls.find) is not None
 
+    @classmethod
+    def describe(cls, prepared: Prepared) -> str:
+        return cls.summary(prepared.built(cls.find))
+
     def applies(self, standing: Standing) -> bool:
-        return self._structure is not None and self._failures < MOST_FAILURES
+        self._passes += 1
+        return self._passes > max(self._idle_turns - IDLE_TURNS, 0) ** 2
 
     def solve(self, turn: Turn) -> None:
         search = self._search = self._search or type(self).search(self._structure, turn.rng)
@@ -69,4 +85,6 @@ class StructuredSource(Source):
             with turn.in_kernels():
                 search.advance(until)
             if (state := search.take()) is not None:
-                self._failures += 1 if np.any(turn.offer(state[None]).violation) else -1
+                search.is_exact &= not turn.offer(search.finish(state, turn)[None]).violation[0]
+        self._idle_turns = 0 if search.is_exact or turn.worth else self._idle_turns + 1
+        self._passes = 0

@@ -150,6 +150,12 @@ def test_a_long_set_up_is_told_apart_from_the_search(files, command):
     assert "(34.0 s to set up, then 2.0 s, " in text
 
 
+def test_the_summary_says_what_structure_was_found(files, command):
+    answer = command("solve", files["qkp"], *PUBLISHED, "--json").answer
+    assert answer["structures"] == [] and "Structure" not in summary(answer)
+    assert "Structure:   routes" in summary(answer | {"structures": ["routes over 9 stops"]})
+
+
 def test_the_summary_fits_a_narrow_terminal(files, command):
     answer = command("solve", files["qkp"], *PUBLISHED, "--json").answer
     answer["solution"] = list(range(100))

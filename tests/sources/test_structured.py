@@ -1,13 +1,15 @@
 """The searches for kinds of structure, as sources of the loop."""
 
+import dimod
 import numpy as np
 import pytest
 
-from dimod_spvar.sources.ruin_and_recreate.source import Routing
-from dimod_spvar.sources.structured import MOST_FAILURES
+from dimod_spvar.runtime.records import Effort
+from dimod_spvar.sources.structured import IDLE_TURNS, Search, StructuredSource
 from tests.schedules import job_shop, least_makespan, random_jobs
 from tests.sources.test_ruin_and_recreate import Deliveries
 from tests.sources.test_tabucol import bins, triplets
+from tests.turns import Bench
 
 
 def deliveries():
@@ -21,27 +23,43 @@ CASES = {
     "Routing": deliveries,
     "Regrouping": lambda: (bins(triplets(4), 6), 4),
 }
+LINES = {"Sequencing": "sequences of", "Routing": "routes over 5 stops", "Regrouping": "12 items"}
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_each_reaches_the_optimum_alone_and_repeats(solve_with, name):
     cqm, optimum = CASES[name]()
-    first, again = (solve_with({name}, cqm).record for _ in range(2))
+    results = [solve_with({name}, cqm) for _ in range(2)]
+    first, again = (result.record for result in results)
+    assert LINES[name] in results[0].info["spvar"]["structures"][0]
     assert first.energy[first.is_feasible].min() == pytest.approx(optimum)
     assert np.array_equal(first.sample, again.sample)
 
 
-@pytest.mark.filterwarnings("ignore:no sample is feasible")
-def test_a_source_retires_if_its_structure_misses_what_matters(solve_with, monkeypatch):
-    """No two stops may be next to each other, in one long row that routes know nothing of."""
-    case, turns, solve = Deliveries(0, 6), [], Routing.solve
-    case.add_loads(cqm := case.model("<=", 3))
-    cqm.add_constraint(sum(x * (2 + (i > j)) for (i, j), x in case.arc.items() if i and j) <= 3)
+class Stuck(Search):
+    """It hands in the state that is its structure, and never another."""
 
-    def forgetful(source, turn):
-        source._search = None
-        turns.append(solve(source, turn))
+    def __init__(self, state, rng):
+        self.effort, self.states = Effort.new(), [state]
 
-    monkeypatch.setattr(Routing, "solve", forgetful)
-    solve_with({"Routing"}, cqm, num_rounds=100)
-    assert 0 < len(turns) <= MOST_FAILURES
+    def advance(self, until):
+        self.effort.work = until
+
+    def take(self):
+        return self.states.pop() if self.states else None
+
+
+@pytest.mark.parametrize("is_feasible", [False, True])
+def test_a_search_gives_up_its_time_if_it_breaks_a_row_and_gains_nothing(is_feasible):
+    class Source(StructuredSource):
+        search, find = Stuck, staticmethod(lambda problem: np.array([1, not is_feasible]))
+
+    cqm = dimod.ConstrainedQuadraticModel()
+    cqm.add_constraint(sum(dimod.Binaries("xy")) <= 1)
+    bench, turns = Bench(cqm, [0, 0]), 0
+    source = Source(bench.prepared)
+    for _ in range(100):
+        if source.applies(bench.pool):
+            bench.solve(source, 0.001)
+            turns += 1
+    assert turns == 100 if is_feasible else IDLE_TURNS < turns < 15

@@ -99,3 +99,7 @@ def load_kernels() -> None:
 class Sequencing(StructuredSource):
     load_kernels, search = staticmethod(load_kernels), ShopSearch
     find = staticmethod(find_sequences)
+
+    @staticmethod
+    def summary(found: Sequences) -> str:
+        return f"sequences of {len(np.union1d(found.firsts, found.seconds)):,} tasks"

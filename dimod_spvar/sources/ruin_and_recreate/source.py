@@ -114,3 +114,7 @@ class Routing(StructuredSource):
     @staticmethod
     def find(problem: Problem) -> Routes | None:
         return find_routes(problem) or find_tour(problem)
+
+    @staticmethod
+    def summary(found: Routes) -> str:
+        return f"routes over {len(found.cost) - 1:,} stops"

@@ -158,3 +158,7 @@ def _under(packing: Packing, heights: Floats) -> tuple[Groups, Ints, Floats] | N
 class Regrouping(StructuredSource):
     load_kernels, search = staticmethod(load_kernels), GroupSearch
     find = staticmethod(find_packing)
+
+    @staticmethod
+    def summary(found: Packing) -> str:
+        return f"a packing or colouring of {found.group[-1] + 1:,} items"

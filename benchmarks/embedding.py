@@ -42,13 +42,13 @@ def run(program: str, cache: str | None) -> tuple[float, str]:
 
 def first() -> None:
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
-    program = re.findall(r"```python\n(.*?)```", readme, re.DOTALL)[0]
+    program = (
+        "from dimod_spvar import *\n" + re.findall(r"```python\n(.*?)```", readme, re.DOTALL)[-1]
+    )
     warm_up(every_loader())
     with tempfile.TemporaryDirectory() as empty:
         cold, later = run(program, empty)[0], run(program, None)[0]
-    print(
-        f"The README's first example: {cold:.1f} s with nothing compiled, and {later:.1f} s later"
-    )
+    print(f"The README's last example: {cold:.1f} s with nothing compiled, and {later:.1f} s later")
 
 
 def compiling() -> None:

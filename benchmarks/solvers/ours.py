@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 from collections.abc import Callable
 from typing import Any
 from unittest.mock import patch
@@ -17,27 +18,13 @@ from dimod_spvar.runtime.warm_up import warm_up
 from dimod_spvar.search import job
 from dimod_spvar.search.pool import Pool
 from dimod_spvar.search.strategies import STRATEGIES, Strategy
-from dimod_spvar.sources.annealing.source import BlindAnnealing
-from dimod_spvar.sources.critical_path_tabu.source import Sequencing
-from dimod_spvar.sources.diving.linear import Diving
-from dimod_spvar.sources.fix_and_propagate.construction import Construction, Pruning
-from dimod_spvar.sources.fix_and_propagate.cutoff import CutoffSearch
-from dimod_spvar.sources.ruin_and_recreate.source import Routing
-from dimod_spvar.sources.slope_scaling.source import SlopeScaling
 from dimod_spvar.sources.source import Source, Voters
-from dimod_spvar.sources.tabucol.source import Regrouping
 
-# Those that can be taken out one at a time. Pruning is a kind of construction, and goes with it.
-METHODS: dict[str, type[Source]] = {
-    "construction": Construction,
-    "pruning": Pruning,
-    "diving": Diving,
-    "cutoff": CutoffSearch,
-    "blind-annealing": BlindAnnealing,
-    "slope-scaling": SlopeScaling,
-    "sequencing": Sequencing,
-    "routing": Routing,
-    "regrouping": Regrouping,
+# Each source can be taken out, by its class's name: `blind-annealing` for `BlindAnnealing`.
+METHODS = {
+    "-".join(re.findall("[A-Z][a-z]+|[A-Z]+(?![a-z])", row.source.__name__)).lower(): row.source
+    for row in STRATEGIES
+    if not row.source.calls_child
 }
 
 
@@ -112,7 +99,7 @@ def is_exact(strategy: Strategy) -> bool:
 
 
 def uses(source: type[Source], strategy: Strategy) -> bool:
-    return issubclass(strategy.source, source)
+    return strategy.source is source
 
 
 def fixes_variables(strategy: Strategy) -> bool:

@@ -17,7 +17,6 @@ from dimod_spvar.sources.annealing.source import (
     Annealing,
     BlindAnnealing,
     ElasticAnnealing,
-    PartlyElasticAnnealing,
     ReducedAnnealing,
 )
 from dimod_spvar.sources.child.source import (
@@ -31,19 +30,17 @@ from dimod_spvar.sources.constraint_weighting.source import Weighting
 from dimod_spvar.sources.critical_path_tabu.source import Sequencing
 from dimod_spvar.sources.diving.linear import Diving
 from dimod_spvar.sources.diving.nonlinear import NonlinearDiving
-from dimod_spvar.sources.fix_and_propagate.construction import Construction, Pruning
+from dimod_spvar.sources.fix_and_propagate.construction import Construction
 from dimod_spvar.sources.fix_and_propagate.cutoff import CutoffSearch
 from dimod_spvar.sources.mip.sub_mip import SubMIP
-from dimod_spvar.sources.mip.successive_linear import SuccessiveLinear
 from dimod_spvar.sources.mip.whole import WholeSolve
-from dimod_spvar.sources.nonlinear_search.exchange import Exchanging
-from dimod_spvar.sources.nonlinear_search.multistart import LocalSolve
+from dimod_spvar.sources.multistart.source import LocalSolve
 from dimod_spvar.sources.outer_approximation.source import OuterSolve
 from dimod_spvar.sources.relaxation.feasibility import RelaxedFeasibility
 from dimod_spvar.sources.relaxation.pdhg import PDHGRelaxation
 from dimod_spvar.sources.relaxation.simplex import SimplexRelaxation
 from dimod_spvar.sources.ruin_and_recreate.source import Routing
-from dimod_spvar.sources.slope_scaling.source import SlopeScaling, WholeSlopeScaling
+from dimod_spvar.sources.slope_scaling.source import SlopeScaling
 from dimod_spvar.sources.source import Source
 from dimod_spvar.sources.tabucol.source import Regrouping
 
@@ -78,19 +75,15 @@ STRATEGIES = [
     Strategy(whole,                BlindAnnealing,         0,      1.5,   0.5,   0,    0.5),
     Strategy(persistent,           ReducedAnnealing,       0,      1.5,   1,     1,    1),
     Strategy(whole,                ElasticAnnealing,       1,      1,     1,     15,   1),
-    Strategy(whole,                PartlyElasticAnnealing, 1,      1,     1,     1,    1),
     Strategy(whole,                CompoundAnnealing,      0,      0,     12,    12,   0),
     Strategy(whole,                Following,              4,      4,     4,     4,    4),
     Strategy(whole,                Sequencing,             30,     40,    30,    30,   30),
     Strategy(whole,                Routing,                30,     40,    30,    30,   30),
     Strategy(whole,                Regrouping,             30,     40,    30,    30,   30),
     Strategy(whole,                Construction,           8,      0.3,   0.1,   0,    0.1),
-    Strategy(whole,                Pruning,                10,     1.5,   0,     0,    0),
     Strategy(whole,                PDHGRelaxation,         25,     25,    0,     0,    0),
     Strategy(whole,                Diving,                 5,      3,     0,     0,    0),
-    Strategy(released,             Diving,                 0,      1.5,   0,     0,    0),
-    Strategy(constraint_graph,     CutoffSearch,           0,      0.6,   0.5,   0,    0.5),
-    Strategy(persistent,           CutoffSearch,           0,      0.6,   0.5,   0,    0.5),
+    Strategy(persistent,           CutoffSearch,           0,      1,     0.8,   0,    0.5),
     Strategy(whole,                RelaxedFeasibility,     40,     0,     0,     0,    0),
     Strategy(whole,                SimplexRelaxation,      2,      1,     0.3,   0.3,  0.3),
     Strategy(rens,                 SubMIP,                 2,      1.2,   0.1,   0,    4),
@@ -98,14 +91,10 @@ STRATEGIES = [
     Strategy(persistent,           SubMIP,                 1,      1.5,   0.3,   0.3,  4),
     Strategy(constraint_graph,     SubMIP,                 1,      1,     0.3,   0.3,  4),
     Strategy(released,             SubMIP,                 0,      1,     0.3,   0.3,  0),
-    Strategy(whole,                WholeSlopeScaling,      0,      8,     0,     0,    0),
-    Strategy(constraint_graph,     SlopeScaling,           0,      4,     0,     0,    0),
+    Strategy(constraint_graph,     SlopeScaling,           0,      8,     0,     0,    0),
     Strategy(whole,                OuterSolve,             30,     3,     3,     3,    25),
     Strategy(whole,                LocalSolve,             8,      0,     0,     0,    8),
     Strategy(whole,                NonlinearDiving,        15,     0,     0,     0,    10),
-    Strategy(whole,                Exchanging,             0,      0,     0,     0,    8),
-    Strategy(persistent,           SuccessiveLinear,       4,      0,     0,     0,    4),
-    Strategy(constraint_graph,     SuccessiveLinear,       10,     0,     0,     0,    6),
 ]
 # HiGHS on the whole problem runs in a process of its own, on a core that the workers lend it.
 BACKGROUND = Strategy(whole,    WholeSolve,             25,     14,    14,    2,    0)

@@ -8,12 +8,11 @@ import pytest
 
 from dimod_spvar.cdcl.solver import CDCL
 from dimod_spvar.sources.diving.linear import Diving
-from dimod_spvar.sources.fix_and_propagate.construction import Construction, Pruning
+from dimod_spvar.sources.fix_and_propagate.construction import Construction
 from dimod_spvar.sources.fix_and_propagate.cutoff import CutoffSearch
 from dimod_spvar.sources.relaxation.pdhg import PDHGRelaxation
-from dimod_spvar.sources.source import Box, Relaxation
 from tests.support import every_state, make_cqm, optimum
-from tests.turns import Bench, bits
+from tests.turns import Bench
 
 
 def total(coefficients, variables):
@@ -44,17 +43,6 @@ def test_the_fixer_finds_a_state_exactly_when_there_is_one():
         assert found == every_state(cqm).record.is_feasible.any() != cdcl.is_exhausted, seed
         assert not found or cqm.check_feasible(dict(enumerate(cdcl.low))), seed
     assert 5 < sum(answers) < 35
-
-
-def test_pruning_keeps_only_the_cheapest_of_what_must_be_set():
-    """The relaxation, if it were rounded, would set most of the bits."""
-    x, cheap = list(dimod.Binaries(range(100))), 5 * np.arange(20) + np.arange(20) % 5
-    rows = [dimod.quicksum(x[k : k + 5]) >= 1 for k in range(0, 100, 5)]
-    bench = Bench(make_cqm(dimod.quicksum(x), *rows))
-    assert not Pruning(bench.prepared).applies(bench.pool)
-    bench.pool.relaxation = Relaxation(np.full(100, 0.7), 1.0 - bits(100, *cheap), False)
-    bench.solve(Pruning)
-    assert np.array_equal(bench.pool.samples.states[0], bits(100, *cheap))
 
 
 def test_learning_gets_through_a_planted_formula():
@@ -145,13 +133,3 @@ def test_dives_find_the_best_partition(partition):
     for _ in range(6):
         assert not bench.solve(source, 0.05).found[0].violation[0]
     assert bench.pool.rank()[1] == least([*range(12)])
-
-
-def test_a_dive_in_a_box_keeps_what_is_set_outside_it(partition):
-    cqm, triples, cost, least = partition
-    ones = [triples.index((k, k + 1, k + 2)) for k in (0, 3, 6, 9)]
-    bench = Bench(cqm, state := bits(220, *ones))
-    bench.solve(PDHGRelaxation)
-    (found,) = bench.solve(Diving, 0.075, Box(np.array(ones[2:]), state)).found
-    assert found.states[0, ones[:2]].all()
-    assert found.energy[0] == cost[0, 1, 2] + cost[3, 4, 5] + least([*range(6, 12)])

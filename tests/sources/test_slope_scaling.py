@@ -6,7 +6,7 @@ import dimod
 import numpy as np
 import pytest
 
-from dimod_spvar.sources.slope_scaling.source import SlopeScaling, WholeSlopeScaling, charges
+from dimod_spvar.sources.slope_scaling.source import SlopeScaling, charges
 from tests.schedules import job_shop, random_jobs
 from tests.support import make_cqm
 from tests.turns import Bench
@@ -40,12 +40,6 @@ def test_its_moves_come_within_a_percent_of_the_best_plan(seed):
     for _ in range(4):
         bench.solve(SlopeScaling, budget=0.1)
     assert bench.pool.rank() == (0, pytest.approx(least, rel=0.01))
-
-
-def test_scaling_alone_merges_lots_that_the_relaxation_would_not():
-    cqm, plan, _ = lot_sizing(0)
-    first = Bench(cqm, plan).solve(WholeSlopeScaling, budget=0.02).found[0]
-    assert first.rank() < (0, PERIODS * SET_UP)
 
 
 def test_an_untimed_turn_repeats():

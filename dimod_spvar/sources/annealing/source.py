@@ -109,27 +109,19 @@ class ElasticAnnealing(Annealing):
     With a dense objective good states can lie many exchanges apart, and only this gets across.
     """
 
-    choice = 0
-
     def __init__(self, prepared: Prepared) -> None:
         super().__init__(prepared)
-        self._elastic = prepared.built(elastic_choices)[self.choice]
+        self._elastic = prepared.built(elastic_rows)
 
     @classmethod
     def suits(cls, prepared: Prepared) -> bool:
-        return bool(prepared.built(elastic_choices)[cls.choice].any())
+        return bool(prepared.built(elastic_rows).any())
 
     def _tables(self) -> Tables:
         tables = super()._tables().with_elastic(self._elastic)
         if len(tables.dense) and (tables.price > 0).all():
             self._cooling = Cooling(*EXCHANGES)
         return tables
-
-
-class PartlyElasticAnnealing(ElasticAnnealing):
-    """Every one-hot row stays rigid, and every short row of bits."""
-
-    choice = 1
 
 
 class ReducedAnnealing(ReducedSource, Annealing):
@@ -151,14 +143,13 @@ class ReducedAnnealing(ReducedSource, Annealing):
         self._cooling.review(any(not improves(best, found.rank()) for found in turn.found))
 
 
-def elastic_choices(problem: Problem) -> tuple[Bools, Bools]:
-    """Two sets of hard rows worth making elastic. Chains are best at the rows left rigid."""
+def elastic_rows(problem: Problem) -> Bools:
+    """The hard rows worth making elastic. Chains are best at the rows left rigid."""
     rows, bits = problem.constraints, problem.domain.bits
     lengths, matrix = np.diff(rows.matrix.indptr), rows.matrix
     odd = (np.abs(matrix.data) != 1) | ~bits[matrix.indices]
     counting = rows.hard & ~rows.quadratic & (sums(entry_rows(matrix), odd, len(rows)) == 0)
     one_hot = counting & rows.equality & (np.abs(rows.rhs) == 1) & (abs(matrix.sum(1)) == lengths)
-    logical = one_hot | (counting & (lengths <= 3))
 
     # A one-hot row stays rigid if it is the first of every variable in it.
     entries = matrix[np.flatnonzero(one_hot)].tocoo()
@@ -166,5 +157,4 @@ def elastic_choices(problem: Problem) -> tuple[Bools, Bools]:
     np.minimum.at(first, entries.col, entries.row)
     apart = one_hot.copy()
     apart[np.flatnonzero(one_hot)[entries.row[first[entries.col] != entries.row]]] = False
-
-    return rows.hard & ~apart, rows.hard & ~logical & (logical & ~apart).any()
+    return rows.hard & ~apart

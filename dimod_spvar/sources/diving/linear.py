@@ -21,8 +21,6 @@ RESERVE = 1 / 3
 
 
 class Diving(Source):
-    """In a box, it keeps only what the anchor has set outside it, and may set anything else."""
-
     name = "walk"
     growth = 0.2
 
@@ -40,9 +38,6 @@ class Diving(Source):
 
     load_kernels = staticmethod(CDCL.load_kernels)
 
-    def sizes(self, standing: Standing) -> tuple[float, float, float]:
-        return self.problem.size / 30, self.problem.size / 4, self.problem.size * 0.8
-
     def applies(self, standing: Standing) -> bool:
         if (voter := self.fractional_voter(standing)) is None or voter.program is None:
             return False
@@ -56,11 +51,6 @@ class Diving(Source):
         cdcl = self._cdcl
         program = relaxation.program.forked()
         cdcl.release()
-        floor = np.maximum(cdcl.low, turn.domain.low)
-        kept = cdcl.integral[floor[cdcl.integral] > cdcl.low[cdcl.integral]]
-        cdcl.plan(2 * kept, floor[kept])
-        if not cdcl.decide(turn):
-            return
         threshold = self._threshold(turn.rng)
         values = self._dive(cdcl, program, threshold, turn)
         if turn.spent() > 0.8 * (1 - RESERVE) * turn.budget:  # it had to round many at a time

@@ -69,26 +69,3 @@ class Construction(Source):
         """Fractions are shaken before they are rounded, and the largest go first."""
         shake = turn.rng.uniform(-0.4, 0.4, len(voter.values)) * turn.problem.domain.integral
         return voter.values + shake, np.lexsort((voter.reduced_costs, -np.minimum(voter.values, 1)))
-
-
-class Pruning(Construction):
-    """Each variable is decided to be zero, the dearest first, so only what must be set is left.
-
-    Where the relaxation is spread over many paths, its rounding is full of conflicts. This is not.
-    """
-
-    def __init__(self, prepared: Prepared) -> None:
-        super().__init__(prepared)
-        self._has_begun = True
-
-    @classmethod
-    def suits(cls, prepared: Prepared) -> bool:
-        return super().suits(prepared) and not prepared.problem.num_products
-
-    def applies(self, standing: Standing) -> bool:
-        return self.fractional_voter(standing) is not None and super().applies(standing)
-
-    def _by(self, voter: Relaxation, turn: Turn) -> tuple[Floats, Ints]:
-        domain, noise = self.problem.domain, turn.rng.lognormal(0, 0.3, self.problem.size)
-        guide = np.where(domain.integral, np.clip(0, domain.low, domain.high), voter.values)
-        return guide, np.argsort(voter.reduced_costs * noise, kind="stable")

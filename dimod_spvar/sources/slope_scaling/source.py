@@ -11,7 +11,6 @@ from contextlib import closing
 import numpy as np
 from scipy import sparse
 
-from dimod_spvar.highs import calls as highs
 from dimod_spvar.highs.answers import cleaned, nearly_real
 from dimod_spvar.highs.warm import WarmProgram
 from dimod_spvar.model.arrays import Bools, Floats, Ints, States, entry_rows, row_maxima, sums
@@ -24,8 +23,10 @@ from dimod_spvar.structure.graph import Graph
 
 # A box was easy if a turn made this many moves in it.
 ENOUGH_MOVES = 12
-# The most solves for the slopes: in a move, and with nothing paid for yet.
-MAX_SCALINGS = (3, 10)
+# The most solves for the slopes in a move.
+MAX_SCALINGS = 3
+# It gives up after this many turns in a row without a move.
+PATIENCE = 2
 # A worse state is kept by the Metropolis rule, at this share of the mean charge.
 TEMPERATURE = 0.03
 # HiGHS's values are this near to what they should be.
@@ -47,10 +48,8 @@ def charges(problem: Problem) -> Bools:
 
 
 class SlopeScaling(ReducedSource):
-    """It gives up after `patience` turns in a row without a move."""
-
     name, is_single = "exact", True
-    shortest, growth, patience = 0.3, 0.1, 2
+    shortest, growth = 0.3, 0.1
 
     def __init__(self, prepared: Prepared) -> None:
         super().__init__(prepared)
@@ -61,7 +60,7 @@ class SlopeScaling(ReducedSource):
         return not prepared.problem.num_products and bool(prepared.built(charges).any())
 
     def applies(self, standing: Standing) -> bool:
-        return super().applies(standing) and self._failures < self.patience
+        return super().applies(standing) and self._failures < PATIENCE
 
     def sizes(self, standing: Standing) -> tuple[float, float, float]:
         most = int(self.problem.domain.integral.sum())
@@ -75,13 +74,12 @@ class SlopeScaling(ReducedSource):
         program = linearize(problem).relaxed(nearly_real(problem) & ~is_charge)
         with closing(WarmProgram(program, turn)) as warm:
             walk = Walk(problem, program, warm, turn.rng)
-            if (values := self._run(walk, program.extend(start), turn)) is not None:
+            if (
+                values := walk.run(program.extend(start), self._first_slope(turn), turn)
+            ) is not None:
                 yield cleaned(problem, values, turn)
         turn.is_solved = walk.num_moves >= ENOUGH_MOVES
         self._failures = 0 if walk.num_moves or turn.found else self._failures + 1
-
-    def _run(self, walk: "Walk", values: Floats, turn: Turn) -> Floats | None:
-        return walk.run(values, self._first_slope(turn), turn)
 
     def _first_slope(self, turn: Turn) -> float:
         """For a charge not yet taken: about 1 over the share that the relaxation uses of one."""
@@ -91,21 +89,6 @@ class SlopeScaling(ReducedSource):
             if len(shares := shares[(shares > 1e-3) & (shares < 0.999)]):
                 share = min(share, float(np.median(shares)))
         return float(share ** -turn.rng.uniform(0.7, 1.4))
-
-
-class WholeSlopeScaling(SlopeScaling):
-    """Its first turn begins with nothing paid for."""
-
-    patience, _has_begun = 1, False
-
-    @classmethod
-    def suits(cls, prepared: Prepared) -> bool:
-        return prepared.problem.num_terms <= highs.MAX_RELAXED_TERMS and super().suits(prepared)
-
-    def _run(self, walk: "Walk", values: Floats, turn: Turn) -> Floats | None:
-        is_first, self._has_begun = not self._has_begun, True
-        fresh = walk.afresh() if is_first else None
-        return super()._run(walk, values, turn) if fresh is None else fresh
 
 
 class Walk:
@@ -121,9 +104,6 @@ class Walk:
         self._is_charge = (self._cost > 0) & np.isfinite(self._box.low)
         self._columns = sparse.csr_array(program.matrix[:, at].T)
         self.num_moves = 0
-
-    def afresh(self) -> Floats | None:
-        return self._scaled(np.ones(len(self._at)), self._box.low, self._box.high, MAX_SCALINGS[1])
 
     def run(self, values: Floats, slope: float, turn: Turn) -> Floats | None:
         """The best values that a move has led to, which may be worse than these."""
@@ -160,12 +140,12 @@ class Walk:
         slopes = np.where(self._is_charge, slope, 1.0)
         slopes[released] *= rng.lognormal(0.5, 0.7, len(released))
         slopes[first] *= 20
-        return self._scaled(slopes, low, high, MAX_SCALINGS[0])
+        return self._scaled(slopes, low, high)
 
-    def _scaled(self, slopes: Floats, low: Floats, high: Floats, most: int) -> Floats | None:
+    def _scaled(self, slopes: Floats, low: Floats, high: Floats) -> Floats | None:
         """Feasible values within these bounds, if rounding leads to any."""
         at, is_charge, last = self._at, self._is_charge, low
-        for _ in range(most):
+        for _ in range(MAX_SCALINGS):
             if (values := self._warm.solve(self._cost * slopes, low, high)) is None:
                 return None
             state = np.where(is_charge, np.ceil(values[at] - ACCURACY), np.rint(values[at]))

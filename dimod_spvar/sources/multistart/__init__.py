@@ -1,0 +1,1 @@
+"""Multistart local optimisation, for products of reals."""

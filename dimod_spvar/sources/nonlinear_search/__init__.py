@@ -1,1 +1,0 @@
-"""Local search on a problem with products of reals: multistart, and exchanges."""

@@ -1,6 +1,6 @@
 """One read of the penalised BQM by each annealer at equal CPU time, and its primal gap.
 
-A budget is a count of moves, sweeps or milliseconds, which short trials fit to the CPU time. The
+A budget is a count of sweeps or milliseconds, which short trials fit to the CPU time. The
 time to take the model in is left out, and neal gets the best of several ranges of temperature.
 """
 

@@ -5,6 +5,7 @@ import os
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import count
 from multiprocessing.connection import Connection, wait
 from typing import NamedTuple
 
@@ -17,8 +18,8 @@ from dimod_spvar import CompoundAnnealingSampler
 
 # As a peer, a sampler is fitted to this share of the limit, off the clock.
 FITTING = 0.1
-# Its rate is then known only roughly, so its first read aims at this share of the limit.
-FIRST_READ = 0.85
+# A first read of that length shows its rate. The second aims at this share of the limit.
+LONG_READ = 0.88
 # Parts of neal's default range of log β, from its hot end at 0 to its cold end at 1.
 NEAL_RANGES = [(0, 1), (0, 0.25), (0, 0.5), (0.25, 0.75), (0.5, 1)]
 # The last trial takes at least this share of a read's time.
@@ -40,7 +41,7 @@ class Fitted(NamedTuple):
 def compound(bqm: dimod.BQM) -> Iterator[Read]:
     sample = partial(CompoundAnnealingSampler().sample, bqm, num_threads=1)
     sample(num_moves=1)  # loads the kernels
-    yield lambda moves, seed: sample(num_moves=moves, seed=seed)
+    yield lambda milliseconds, seed: sample(time_limit=milliseconds / 1000, seed=seed)
 
 
 def neal(bqm: dimod.BQM) -> Iterator[Read]:
@@ -88,7 +89,7 @@ def best_fit(name: str, bqm: dimod.BQM, seconds: float) -> Fitted:
 
 
 def solve(name: str, run: Run) -> None:
-    """On each core, one long read and then short ones. The time to take the model in is free."""
+    """Each core makes a short read, a long one, and short ones. Taking the model in is free."""
     if (bqm := run.case.bqm) is None:
         raise CannotTake("anything but a BQM")
     fitted, context = (
@@ -97,9 +98,9 @@ def solve(name: str, run: Run) -> None:
     )
     pipes = [context.Pipe(duplex=False) for _ in os.sched_getaffinity(0)]
     for core, (_, out) in enumerate(pipes):
-        given = fitted, list(bqm.variables), 1000 * (len(pipes) * run.seed + core) + 1, out
+        given = fitted, list(bqm.variables), 1000 * (len(pipes) * run.seed + core) + 1, run, out
         context.Process(target=_read_on, args=given, daemon=True).start()
-    time.sleep(fitted.setup)
+    time.sleep(2 * fitted.setup)
     run.begin()
     best = np.inf
     while True:  # until it is stopped
@@ -110,9 +111,12 @@ def solve(name: str, run: Run) -> None:
                 run.found(state)
 
 
-def _read_on(fitted: Fitted, labels: list[object], seed: int, out: Connection) -> None:
-    budget, parent = round(fitted.budget * FIRST_READ / FITTING), os.getppid()
-    while os.getppid() == parent:
-        first = fitted.read(budget, seed).first
+def _read_on(fitted: Fitted, labels: list[object], seed: int, run: Run, out: Connection) -> None:
+    parent, budget = os.getppid(), fitted.budget
+    for k in count():
+        sampleset, spent = timed(fitted.read, budget, seed + k)
+        if os.getppid() != parent:
+            return
+        first, longer = sampleset.first, LONG_READ * run.seconds / max(spent - fitted.setup, 1e-3)
         out.send((first.energy, [first.sample[label] for label in labels]))
-        budget, seed = fitted.budget, seed + 1
+        budget = fitted.budget if k else round(budget * longer)

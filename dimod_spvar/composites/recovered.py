@@ -3,10 +3,13 @@
 from dataclasses import dataclass, replace
 from typing import Self
 
+import numpy as np
+
 from dimod_spvar.model.arrays import States
-from dimod_spvar.model.convert import Converted, from_cqm
-from dimod_spvar.model.presolve import presolve, unreduced
+from dimod_spvar.model.convert import Converted
+from dimod_spvar.model.presolve import presolve
 from dimod_spvar.model.problem import Problem
+from dimod_spvar.model.units import normalised
 from dimod_spvar.runtime.outcome import Samples
 from dimod_spvar.search.job import Job
 from dimod_spvar.structure.unfolding import Unfolded
@@ -26,7 +29,9 @@ class Recovered:
         """Only a `local` child has turns here, since a machine's cost is stated for the QUBO."""
         if not len(unfolded.rows):
             return None
-        model = presolve(unreduced(from_cqm(unfolded.cqm())), linearize=True)
+        # Of a model's fields, only the problem and its steps are used here.
+        found = replace(qubo, problem=unfolded.problem(), steps=(), unit=1.0)
+        model = presolve(normalised(found), linearize=True)
         if model is None or not model.problem.size:
             return None
         prepared = job.prepared
@@ -35,7 +40,7 @@ class Recovered:
         return cls(unfolded, qubo, model, job if local else job.without_child())
 
     def there(self, samples: Samples) -> Samples:
-        values = self.qubo.values(samples.states)[:, self.unfolded.decisions]
+        values = (self.qubo.values(samples.states)[:, self.unfolded.decisions] > 0).astype(np.int8)
         return _scored(samples, self.model.contract(values), self.model.problem)
 
     def back(self, samples: Samples) -> Samples:

@@ -1,5 +1,6 @@
 """What a start hands back: its samples, a record of its rounds, and what it cost."""
 
+import math
 import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -19,6 +20,8 @@ RESOLVE = 1
 # the best by a share of it, up to a fraction of a unit, and by rounding: relative and absolute.
 GAP = (1e-7, 1e-3)
 ROUNDING = (1e-11, 1e-9)
+# A large penalty puts the good states far from zero, and yet they differ by single units.
+MOST_ROUNDING = 0.25
 # A sample that uses its rows' tolerance may beat the bound, by this many times as much.
 OVERSHOOT = 100
 
@@ -174,10 +177,15 @@ class Outcome:
             self.seconds[name] += time.perf_counter() - began
 
 
+def rounding(energy: float) -> float:
+    """By how much an energy may be off. It is under a unit, as long as a float can hold that."""
+    return min(ROUNDING[0] * abs(energy), MOST_ROUNDING + math.ulp(energy))
+
+
 def improves(new: tuple[float, float], old: tuple[float, float]) -> bool:
     """Whether one rank beats another by more than rounding."""
     a, b = (new[0], old[0]) if new[0] or old[0] else (new[1], old[1])
-    return a < b - 1e-11 * abs(a)
+    return a < b - rounding(a)
 
 
 def verdict(rank: tuple[float, float], bound: float) -> str | None:
@@ -186,5 +194,5 @@ def verdict(rank: tuple[float, float], bound: float) -> str | None:
     if violation:
         return "infeasible" if bound == np.inf else None
     gap = min(GAP[0] * abs(energy), GAP[1]) + ROUNDING[1]
-    rounding = ROUNDING[0] * abs(energy)
-    return "optimal" if -OVERSHOOT * gap - rounding <= energy - bound <= gap + rounding else None
+    overshoot = OVERSHOOT * gap + ROUNDING[0] * abs(energy)
+    return "optimal" if -overshoot <= energy - bound <= gap + rounding(energy) else None

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from dimod_spvar.runtime.outcome import ROUNDING
+from dimod_spvar.runtime.outcome import ROUNDING, rounding
 
 
 class Target(NamedTuple):
@@ -23,9 +23,9 @@ class Target(NamedTuple):
         if not self.is_set or rank[0]:
             return False
         energy, least = (self.offset + self.unit * value for value in (rank[1], bound))
-        rounding = self.unit * (ROUNDING[0] * abs(rank[1]) + ROUNDING[1]) + 2 * math.ulp(energy)
-        if self.energy is not None and energy <= self.energy + rounding:
+        error = self.unit * (rounding(rank[1]) + ROUNDING[1]) + 2 * math.ulp(energy)
+        if self.energy is not None and energy <= self.energy + error:
             return True
         if self.gap is None or not math.isfinite(least):
             return False
-        return energy - least <= self.gap * max(abs(energy), abs(least)) + rounding
+        return energy - least <= self.gap * max(abs(energy), abs(least)) + error

@@ -5,7 +5,7 @@ not the author meant it: the penalty is zero on every sample that meets the rows
 """
 
 from collections.abc import Callable, Hashable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import dimod
@@ -13,6 +13,9 @@ import numpy as np
 from scipy import sparse
 
 from dimod_spvar.model.arrays import Bools, Floats, Ints, States, csr
+from dimod_spvar.model.constraints import ATOL, Constraints
+from dimod_spvar.model.domain import Domain
+from dimod_spvar.model.problem import Problem
 from dimod_spvar.model.quadratic import Quadratic
 from dimod_spvar.structure.cardinality import take_cardinalities
 from dimod_spvar.structure.conflicts import take_conflicts
@@ -93,6 +96,21 @@ class Unfolded:
         linear, couplings = whole.linear - part.linear, whole.couplings - part.couplings
         penalty = Quadratic(linear, whole.squares, couplings, whole.offset - part.offset)
         return self._bqm(penalty, np.arange(len(self.labels)))
+
+    def problem(self) -> Problem:
+        """The same as `cqm`, but over bits, and with no rows for dimod to add one by one."""
+        kept, rows, (least, most) = self.decisions, self.rows, self.rows.extremes()
+        is_equal = rows.low == rows.high
+        upper, lower = is_equal | (rows.high < most), ~is_equal & (rows.low > least)
+        matrix = sparse.vstack([rows.matrix[upper], -rows.matrix[lower]], "csr")[:, kept]
+        matrix.sort_indices()
+        rhs = np.append(rows.high[upper], -rows.low[lower])
+        sides = Constraints.inequalities(matrix, rhs, np.full(len(rhs), ATOL), np.arange(len(rhs)))
+        sides = replace(sides, equality=np.append(is_equal[upper], is_equal[lower]))
+        pairs = sparse.tril(self.objective.couplings[kept][:, kept], format="coo")
+        linear = self.objective.linear[kept]
+        objective = Quadratic.from_terms(linear, pairs.row, pairs.col, pairs.data, 0.0)
+        return Problem(objective, sides, Domain.counting(np.ones(len(kept), np.int64)))
 
     def cqm(self) -> dimod.ConstrainedQuadraticModel:
         """Over `decisions`. Row k has the label k, and (k, "low") too if both its ends bind."""

@@ -32,7 +32,7 @@ def data(tmp_path):
 
 def test_every_annealer_has_a_column(data, capsys, monkeypatch):
     """On a clock by which every read takes as long as its budget says."""
-    budgets = {"compound": 5000, "neal": 100, "tabu": 5, "openjij": 100}
+    budgets = {"compound": 5, "neal": 100, "tabu": 5, "openjij": 100}
 
     def timed(read, budget, seed):
         return read(budget, seed), budget / budgets[read.__qualname__.split(".")[0]]

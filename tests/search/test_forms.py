@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from dimod_spvar import MultiPenaltySPVARComposite, bqm_to_cqm
+from dimod_spvar.runtime.outcome import improves, verdict
 from dimod_spvar.search import job
 from dimod_spvar.search.strategies import STRATEGIES
 from tests.support import Spy, same_samples
@@ -88,3 +89,13 @@ def test_every_call_to_the_child_is_counted(searched):
     bqm = folded_assignment(np.random.default_rng(1).integers(1, 99, (12, 12)), 1000)
     result = MultiPenaltySPVARComposite(spy := Spy()).sample(bqm, assist=True, max_calls=9, seed=0)
     assert result.info["spvar"]["num_calls"] == len(spy.bqms) <= 9
+
+
+def test_a_huge_penalty_hides_no_unit_from_a_target_or_a_proof(searched):
+    """The good states lie 1e14 below the state of all zeros."""
+    costs = np.random.default_rng(3).integers(1, 99, (8, 8))
+    least = min(costs[range(8), p].sum() for p in permutations(range(8)))
+    bqm = folded_assignment(costs, 10**13)
+    result = sampler.sample(bqm, assist=True, seed=0, target_energy=least)
+    assert (result.first.energy, result.info["spvar"]["stop_reason"]) == (least, "target")
+    assert verdict((0, 9 - 1e14), -1e14) is None and improves((0, -1e14), (0, 1 - 1e14))

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, cast
 
+import dimod
 import numpy as np
 
 from dimod_spvar.composites.findings import Findings
@@ -35,12 +36,17 @@ from dimod_spvar.structure.unfolding import Unfolded
 
 # Runners-up are sought in a problem with up to this many variables.
 MAX_RUNNER_UP_SIZE = 2000
-# Presolve begins no pass once it has had this share of the time left, and these seconds.
+# Presolve and the search for constraints end once they have had this share of the time left, and
+# these seconds.
 PRESOLVE_TIME = (0.3, 0.5)
 
 
 class Plan:
-    """A search's job and its limits. `model` leads back from the job's variables."""
+    """A search's job and its limits. `model` leads back from the job's variables.
+
+    Args:
+        qubo: The caller's model, if constraints are to be looked for in it.
+    """
 
     def __init__(
         self,
@@ -50,7 +56,7 @@ class Plan:
         multiples: Sequence[float],
         initial_states: Any,
         began: float,
-        unfolded: Unfolded | None,
+        qubo: dimod.BinaryQuadraticModel | None,
     ) -> None:
         self._whole = whole = unreduced(model)
         end = None
@@ -90,6 +96,7 @@ class Plan:
         self.job = job if self._falling is None else job.without_child()
         self.controls.bound = job.plain_bound()
         local = all(is_local(child.sampler) for child in children)
+        self.unfolded = unfolded = None if qubo is None else Unfolded.of(qubo, has_ended)
         if unfolded is not None:
             self.job = replace(job, reformulation=Recovered.of(unfolded, self.model, job, local))
         self.limits = budgets.of_search(options, job.problem, local, bool(children[0].machine))

@@ -15,7 +15,6 @@ from dimod_spvar.composites.result import build_result
 from dimod_spvar.runtime.reporting import announce_compiling
 from dimod_spvar.samplers import naming, spending
 from dimod_spvar.samplers.capabilities import kernels
-from dimod_spvar.structure.unfolding import Unfolded
 
 
 def solve(call: Call, multiples: Sequence[float]) -> dimod.SampleSet:
@@ -26,9 +25,9 @@ def solve(call: Call, multiples: Sequence[float]) -> dimod.SampleSet:
     options, children, initial = call.options, call.children, call.given.get("initial_states")
     for child in children:
         naming.renamed(child.given, _refuse_name)
-    is_qubo = isinstance(call.source, dimod.BinaryQuadraticModel) and call.penalty is None
-    unfolded = Unfolded.of(call.source) if is_qubo and options["assist"] else None
-    plan = Plan(call.model, children, options, multiples, initial, call.began, unfolded)
+    qubo = call.source if isinstance(call.source, dimod.BinaryQuadraticModel) else None
+    qubo = qubo if call.penalty is None and options["assist"] else None
+    plan = Plan(call.model, children, options, multiples, initial, call.began, qubo)
     controls, most_bits = plan.controls, plan.job.prepared.sizes.sent
     controls.budget = spending.tuned_budget(children, options, call.source, most_bits)
     controls.shares_cores = call.given.get("num_threads") is None
@@ -47,8 +46,8 @@ def solve(call: Call, multiples: Sequence[float]) -> dimod.SampleSet:
         details = {**schedule.best.summary, "mus": None, "penalty_weights": None}
         details["structures"] = plan.job.structures()
         found = build_result(call, plan.model, findings, outcomes, controls.budget, details, setup)
-        if unfolded is not None:
-            found.info["spvar"]["recovered"] = summary(unfolded, found.record.sample[:1])
+        if plan.unfolded is not None:
+            found.info["spvar"]["recovered"] = summary(plan.unfolded, found.record.sample[:1])
         return found
 
     with call.reporting(controls, plan.model, plan.limits.max_calls) as report:

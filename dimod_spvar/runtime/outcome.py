@@ -21,7 +21,7 @@ RESOLVE = 1
 GAP = (1e-7, 1e-3)
 ROUNDING = (1e-11, 1e-9)
 # A large penalty puts the good states far from zero, and yet they differ by single units.
-MOST_ROUNDING = 0.25
+MOST_ROUNDING = 1e-4
 # A sample that uses its rows' tolerance may beat the bound, by this many times as much.
 OVERSHOOT = 100
 

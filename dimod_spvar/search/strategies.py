@@ -75,7 +75,7 @@ STRATEGIES = [
     Strategy(whole,                BlindAnnealing,         0,      1.5,   0.5,   0,    0.5),
     Strategy(persistent,           ReducedAnnealing,       0,      1.5,   1,     1,    1),
     Strategy(whole,                ElasticAnnealing,       1,      1,     1,     15,   1),
-    Strategy(whole,                CompoundAnnealing,      0,      0,     12,    12,   0),
+    Strategy(whole,                CompoundAnnealing,      0,      0,     30,    30,   0),
     Strategy(whole,                Following,              4,      4,     4,     4,    4),
     Strategy(whole,                Sequencing,             30,     40,    30,    30,   30),
     Strategy(whole,                Routing,                30,     40,    30,    30,   30),

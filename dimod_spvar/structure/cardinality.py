@@ -5,7 +5,9 @@ linear bias. So cliques are peeled off the strongest couplings, and then each on
 the linear biases. The objective blurs both, so neither has to be exact.
 """
 
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -49,11 +51,13 @@ MAX_UNKNOWNS = 0.7
 EXACT_SHARE = 0.2
 
 
-def take_cardinalities(qubo: Quadratic, precision: float) -> tuple[Rows, Quadratic]:
+def take_cardinalities(
+    qubo: Quadratic, precision: float, has_ended: Callable[[], bool]
+) -> tuple[Rows, Quadratic]:
     """The rows, and the QUBO without their penalties."""
     seeds, best = _seeds(qubo, precision), Rows.of([], qubo.size)
     for peeling in PEELINGS:
-        cliques = _peeled(qubo, seeds, peeling)
+        cliques = _peeled(qubo, takewhile(lambda _: not has_ended(), seeds.tolist()), peeling)
         rows = _credible(_fitted(cliques, -qubo.linear), cliques, qubo, precision)
         best = max(best, rows, key=_mass)
         if len(rows) == len(cliques) and 4 * _mass(rows) >= np.abs(qubo.couplings.data).sum():
@@ -80,7 +84,7 @@ def _seeds(qubo: Quadratic, precision: float) -> Ints:
     return seeds[np.lexsort((-degree[seeds], -strongest[seeds]))]
 
 
-def _peeled(qubo: Quadratic, seeds: Ints, peeling: Peeling) -> Rows:
+def _peeled(qubo: Quadratic, seeds: Iterable[int], peeling: Peeling) -> Rows:
     """Cliques, each with its weight, taken off the couplings one after another.
 
     A bit has another while its couplings are as strong as before, or its linear bias has room.
@@ -89,7 +93,7 @@ def _peeled(qubo: Quadratic, seeds: Ints, peeling: Peeling) -> Rows:
     reward, last = -qubo.linear, np.zeros(qubo.size)
     counts, longest = np.zeros((2, qubo.size), int)
     strong = _strong(qubo.couplings)
-    for bit in seeds.tolist():
+    for bit in seeds:
         strength = graph.strength[graph.edges(bit)]
         # A coupling far beyond the reward for setting the bit is a conflict.
         limit = 4 * -qubo.linear[bit] if qubo.linear[bit] < 0 else np.inf

@@ -4,6 +4,7 @@ A conflict is a coupling that costs at least what setting either of its bits can
 stronger than the objective's couplings. The rows are a greedy cover of the conflicts by cliques.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -24,16 +25,18 @@ MAX_SMALL = 4
 OPEN, COVERED = 2.0, 1.0
 
 
-def take_conflicts(qubo: Quadratic, known: Rows, precision: float) -> tuple[Rows, Quadratic]:
+def take_conflicts(
+    qubo: Quadratic, known: Rows, precision: float, has_ended: Callable[[], bool]
+) -> tuple[Rows, Quadratic]:
     """The rows, and the QUBO without their penalties. The `known` rows are out of it already."""
     conflicts = _conflicts(qubo, known, precision)
     is_sum = abs(known.matrix).sum(axis=1) == known.extremes()[1]
-    rows = _cover(conflicts, known.matrix[is_sum & (known.high == 1)])
+    rows = _cover(conflicts, known.matrix[is_sum & (known.high == 1)], has_ended)
     rest = replace(qubo, couplings=qubo.couplings - conflicts)
 
     # Two bits may not both be 0 if their complements conflict: w (1 − x)(1 − y).
     conflicts = _conflicts(_complemented(rest), known, precision)
-    unset, total = _cover(conflicts, known.matrix[:0]), conflicts.sum(axis=1)
+    unset, total = _cover(conflicts, known.matrix[:0], has_ended), conflicts.sum(axis=1)
     sizes = np.diff(unset.matrix.indptr)
     rest = Quadratic(
         rest.linear + total, rest.squares, rest.couplings - conflicts, rest.offset - total.sum() / 2
@@ -68,7 +71,9 @@ def _conflicts(qubo: Quadratic, known: Rows, precision: float) -> sparse.csr_arr
     return csr(bias[found], row[found], column[found], couplings.shape)
 
 
-def _cover(conflicts: sparse.csr_array, one_hots: sparse.csr_array) -> Rows:
+def _cover(
+    conflicts: sparse.csr_array, one_hots: sparse.csr_array, has_ended: Callable[[], bool]
+) -> Rows:
     """The bits of a one-hot exclude each other too, which makes for fewer and tighter rows."""
     size, cliques = conflicts.shape[0], list[Row]()
     if not conflicts.nnz:
@@ -81,7 +86,7 @@ def _cover(conflicts: sparse.csr_array, one_hots: sparse.csr_array) -> Rows:
     counts = np.zeros(size, int)
     for bit in np.flatnonzero(np.diff(conflicts.indptr) > 1).tolist():
         strength = graph.strength[graph.edges(bit)]
-        while counts[bit] < MAX_SMALL and strength.max() == OPEN:
+        while counts[bit] < MAX_SMALL and strength.max() == OPEN and not has_ended():
             bits, places = graph.clique(bit, int(strength.argmax()), COVERED)
             new = places[graph.strength[places] == OPEN]
             graph.strength[new] = COVERED

@@ -48,16 +48,17 @@ class Unfolded:
     slacks: list[Slack]
 
     @classmethod
-    def of(cls, bqm: dimod.BinaryQuadraticModel) -> Self:
+    def of(cls, bqm: dimod.BinaryQuadraticModel, has_ended: Callable[[], bool] = bool) -> Self:
+        """No further clique is looked for once it `has_ended`."""
         if not isinstance(bqm, dimod.BinaryQuadraticModel):
             raise TypeError(f"bqm must be a BinaryQuadraticModel, not {type(bqm).__name__}")
         whole = _on_bits(bqm)
         precision = float(np.finfo(np.float32 if bqm.dtype == np.float32 else float).eps)
         inequalities, slacks, rest = take_inequalities(whole, precision)
         equalities, rest = take_equalities(rest, precision)
-        cardinalities, rest = take_cardinalities(rest, precision)
+        cardinalities, rest = take_cardinalities(rest, precision, has_ended)
         rows = inequalities + equalities + cardinalities
-        conflicts, rest = take_conflicts(rest, rows, precision)
+        conflicts, rest = take_conflicts(rest, rows, precision, has_ended)
         rows += conflicts
         if _may_be_chance(rows, slacks, whole, rest):
             rows, slacks, rest = Rows.of([], whole.size), [], whole

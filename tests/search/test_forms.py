@@ -1,6 +1,7 @@
 """A QUBO is searched as it is, and as the constraints that are found in it."""
 
 import os
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from itertools import permutations
 
@@ -99,3 +100,10 @@ def test_a_huge_penalty_hides_no_unit_from_a_target_or_a_proof(searched):
     result = sampler.sample(bqm, assist=True, seed=0, target_energy=least)
     assert (result.first.energy, result.info["spvar"]["stop_reason"]) == (least, "target")
     assert verdict((0, 9 - 1e14), -1e14) is None and improves((0, -1e14), (0, 1 - 1e14))
+
+
+def test_cancel_ends_the_search_for_constraints():
+    (cancel := threading.Event()).set()
+    result = sampler.sample(folded_assignment(np.eye(6), 100), assist=True, cancel=cancel)
+    assert result.info["spvar"]["recovered"]["num_constraints"] != 12
+    assert result.info["spvar"]["stop_reason"] == "cancelled"

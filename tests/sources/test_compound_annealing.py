@@ -20,7 +20,7 @@ def test_it_crosses_the_barriers_of_large_penalties():
 def test_a_long_read_takes_several_turns_and_is_offered_at_its_end():
     source = CompoundAnnealing((bench := Bench(QUBO)).prepared)
     bench.solve(source, 0.1)
-    turns = [bench.solve(source, 0.02) for _ in range(7)]
+    turns = [bench.solve(source, 0.02) for _ in range(12)]
     assert max(turn.spent() for turn in turns) < 0.04
     assert not turns[0].found and sum(len(turn.found) for turn in turns) == 1
 

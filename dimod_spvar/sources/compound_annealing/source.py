@@ -16,8 +16,10 @@ from dimod_spvar.samplers.compound.tables import Tables
 from dimod_spvar.sources.prepared import Prepared
 from dimod_spvar.sources.source import Source, Turn
 
-# A read is as long as all before it together, but has at most this share of the time left.
-TIME_SHARE = 0.35
+# A read is this many times as long as all before it together.
+GROWTH = 2
+# It ends within this share of the time left, however few turns it has.
+TIME_SHARE = 0.85
 
 
 class CompoundAnnealing(Source):
@@ -44,10 +46,11 @@ class CompoundAnnealing(Source):
     def solve(self, turn: Turn) -> None:
         self._turn = turn
         if self._slices is None:
+            self._began = self._seconds + turn.spent(), time.time()
             left = (turn.deadline or math.inf) - time.time()
-            seconds = max(min(self._seconds, TIME_SHARE * left), 0.9 * turn.budget, 1e-3)
+            self._length = max(GROWTH * self._seconds, 0.9 * turn.budget), TIME_SHARE * left
             seed = np.random.SeedSequence(int(turn.rng.integers(2**63)))
-            self._read = Read(self._tables, Budget(math.inf, seconds), seed, self._clock)
+            self._read = Read(self._tables, Budget(math.inf, 1.0), seed, self._progress)
             self._slices = self._read.slices()
         with turn.in_kernels():
             for seconds in self._slices:
@@ -60,9 +63,10 @@ class CompoundAnnealing(Source):
         if self._slices is None or turn.ended():
             turn.offer(self._read.finish(turn.ended)[None])
 
-    def _clock(self) -> float:
-        """It stands still between turns."""
-        return self._seconds + self._turn.spent()
+    def _progress(self) -> float:
+        """From 0 to 1: by the seconds of its own turns, or by the clock if that is further on."""
+        elapsed = np.subtract((self._seconds + self._turn.spent(), time.time()), self._began)
+        return float(np.max(elapsed / np.maximum(self._length, 1e-3)))
 
 
 def _tables(problem: Problem) -> Tables:

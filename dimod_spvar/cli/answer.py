@@ -22,7 +22,7 @@ class Broken(TypedDict):
     soft: bool
 
 
-class Source(TypedDict):
+class SourceEntry(TypedDict):
     name: str
     turns: int
     seconds: float
@@ -56,7 +56,7 @@ class Answer(TypedDict):
     bound: float | None
     bound_gap_percent: float | None
     source: str | None
-    sources: list[Source]
+    sources: list[SourceEntry]
     mus: list[float] | None
     penalty_weights: list[list[Any]]
     recovered: dict[str, Any] | None

@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from dimod_spvar.cli.answer import Answer, Broken, Cost, Source
+from dimod_spvar.cli.answer import Answer, Broken, Cost, SourceEntry
 from dimod_spvar.cli.console import counted, number, printable, rounded
 
 _INDENT = 13
@@ -122,7 +122,7 @@ def _verdict(answer: Answer, objective: float) -> Iterator[tuple[str, str]]:
         yield "Found by", answer["source"] + (meaning and f" ({meaning})")
 
 
-def _work(sources: list[Source]) -> Iterator[tuple[str, str]]:
+def _work(sources: list[SourceEntry]) -> Iterator[tuple[str, str]]:
     for position, source in enumerate(sources):
         gains, turns = counted(source["gains"], "gain"), counted(source["turns"], "turn")
         work = f"{gains} in {turns}, {source['seconds']:.1f} s" if source["turns"] else "no turn"

@@ -14,7 +14,7 @@ from dimod_spvar.model.arrays import pointers
 from dimod_spvar.model.convert import Converted
 from dimod_spvar.penalties.encodings import SlackEncodings
 from dimod_spvar.published import voting
-from dimod_spvar.published.job import BitLabels, Job, Setting
+from dimod_spvar.published.job import BitLabels, PublishedJob, Setting
 from dimod_spvar.published.sampling import Batch
 from dimod_spvar.runtime.options import Options, encodings_of
 from dimod_spvar.samplers.answers import Reads
@@ -26,7 +26,7 @@ KEPT = ("stop_reason", "mus", "penalty_weights", "num_calls", "cost", "child_inf
 
 def write(
     model: Converted,
-    job: Job,
+    job: PublishedJob,
     penalties: Penalties,
     batches: Sequence[Batch],
     info: Mapping[str, Any],

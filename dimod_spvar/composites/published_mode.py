@@ -22,8 +22,8 @@ from dimod_spvar.model.convert import Converted
 from dimod_spvar.model.discrete import discrete
 from dimod_spvar.penalties.labels import bit_labels
 from dimod_spvar.published import algorithm
-from dimod_spvar.published.job import BitLabels, Job, Setting
-from dimod_spvar.published.starts import Starts
+from dimod_spvar.published.job import BitLabels, PublishedJob, Setting
+from dimod_spvar.published.starts import PublishedStarts
 from dimod_spvar.runtime.controls import Controls
 from dimod_spvar.runtime.options import sendable
 from dimod_spvar.runtime.outcome import POOL, Outcome, Samples
@@ -99,7 +99,7 @@ class _Run:
         self._setup = time.time() - call.began
 
     @contextmanager
-    def starts(self) -> Iterator[Starts]:
+    def starts(self) -> Iterator[PublishedStarts]:
         """Whatever ends them, their samples are kept."""
 
         def so_far(reason: str) -> dimod.SampleSet | None:
@@ -108,7 +108,7 @@ class _Run:
 
         controls = self.controls
         with self._call.reporting(controls, self.model, controls.max_calls) as report:
-            starts = Starts(self.job, controls, report)
+            starts = PublishedStarts(self.job, controls, report)
             with keeping_samples(so_far):
                 yield starts
                 controls.flush_callback()
@@ -151,7 +151,7 @@ class _Run:
 
 def _job(
     call: Call, model: Converted, penalties: Penalties, stored: pools.Stored | None, resolves: bool
-) -> Job:
+) -> PublishedJob:
     options, encoded, source = call.options, penalties.encoded, call.source
     size = encoded.layout.size
     if isinstance(source, dimod.BinaryQuadraticModel):
@@ -166,7 +166,7 @@ def _job(
         from dimod_spvar.published.descending import improve_outcome
 
         finish = partial(improve_outcome, model.problem, sendable(options))
-    job = Job(
+    job = PublishedJob(
         model.problem,
         encoded,
         encoded.hamiltonian(penalties.relatives, penalties.weights),

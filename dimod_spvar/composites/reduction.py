@@ -10,8 +10,8 @@ import numpy as np
 from dimod_spvar.composites.call import Call
 from dimod_spvar.model.convert import Converted, columns
 from dimod_spvar.penalties.labels import slack_constraints
-from dimod_spvar.published.job import Job, Setting
-from dimod_spvar.published.reducing import Reduced
+from dimod_spvar.published.job import PublishedJob, Setting
+from dimod_spvar.published.reducing import ReducedHamiltonian
 from dimod_spvar.runtime.caller import Caller
 from dimod_spvar.runtime.controls import Controls
 from dimod_spvar.runtime.outcome import RESOLVE, Samples
@@ -45,9 +45,9 @@ class Reduction:
         self,
         call: Call,
         model: Converted,
-        job: Job,
+        job: PublishedJob,
         pool: dimod.SampleSet,
-        reduced: Reduced,
+        reduced: ReducedHamiltonian,
         setting: Setting,
     ) -> None:
         self._call, self._model, self._job = call, model, job

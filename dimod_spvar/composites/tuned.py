@@ -41,7 +41,7 @@ MAX_RUNNER_UP_SIZE = 2000
 PRESOLVE_TIME = (0.3, 0.5)
 
 
-class Plan:
+class TunedRun:
     """A search's job and its limits. `model` leads back from the job's variables.
 
     Args:

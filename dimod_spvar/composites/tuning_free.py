@@ -18,7 +18,7 @@ from dimod_spvar.samplers.capabilities import kernels
 
 
 def solve(call: Call, multiples: Sequence[float]) -> dimod.SampleSet:
-    from dimod_spvar.composites.tuned import Plan  # numba loads only when it is used
+    from dimod_spvar.composites.tuned import TunedRun  # numba loads only when it is used
     from dimod_spvar.search.schedule import Schedule
     from dimod_spvar.search.starts import Starts
 
@@ -27,7 +27,7 @@ def solve(call: Call, multiples: Sequence[float]) -> dimod.SampleSet:
         naming.renamed(child.given, _refuse_name)
     qubo = call.source if isinstance(call.source, dimod.BinaryQuadraticModel) else None
     qubo = qubo if call.penalty is None and options["assist"] else None
-    plan = Plan(call.model, children, options, multiples, initial, call.began, qubo)
+    plan = TunedRun(call.model, children, options, multiples, initial, call.began, qubo)
     controls, most_bits = plan.controls, plan.job.prepared.sizes.sent
     controls.budget = spending.tuned_budget(children, options, call.source, most_bits)
     controls.shares_cores = call.given.get("num_threads") is None

@@ -49,7 +49,7 @@ FAN = (0.5, 1.1)
 
 
 class Cuts:
-    """One search's tangents: height[owner[k]] ≥ slopes[k] · x − drop[k]. Threads may share it."""
+    """One search's tangents: epigraph[owner[k]] ≥ slopes[k] · x − drop[k]. Threads may share it."""
 
     def __init__(self) -> None:
         self.slopes: sparse.csr_array | None = None
@@ -61,9 +61,9 @@ class Outer:
     """It never changes. It judges no more blocks once the search has `ended`.
 
     Its variables are those of the `Hardened` problem; then a real for each linear sum of a cone,
-    and for each that is squared; then a *height*, or epigraph variable, for each square, and for
-    each block's remaining squares together. A height is the square over a unit, the magnitude of
-    what is squared, so that the two are alike in size. In a cone, it is the square over the head.
+    and for each that is squared; then an epigraph variable for each square, and for each block's
+    remaining squares together. That is the square over a unit, the magnitude of what is squared, so
+    that the two are alike in size. In a cone, it is the square over the head.
 
     Args:
         is_lenient: Whether it must hold the states that use the rows' tolerance too.
@@ -105,12 +105,12 @@ class Outer:
             slopes, owner, drop = cuts.slopes, cuts.owner, cuts.drop
         if slopes is None:
             return self._base
-        heights = csr(np.ones(len(drop)), np.arange(len(drop)), self._first + owner, slopes.shape)
+        epigraphs = csr(np.ones(len(drop)), np.arange(len(drop)), self._first + owner, slopes.shape)
         on_bits = np.abs(slopes.data) * self._base.domain.bits[slopes.indices]
         largest = np.maximum(drop, row_maxima(slopes, on_bits))
         units = power_of_two(np.maximum(largest / LARGEST_DROP, 1))
         units[np.pad(self._in_cone, (0, len(self._rests)))[owner]] = 1 / CONE_FACTOR
-        tangents = _rows(slopes - heights, drop).divided(units)
+        tangents = _rows(slopes - epigraphs, drop).divided(units)
         return replace(
             self._base, constraints=Constraints.joined([self._base.constraints, tangents])
         )
@@ -145,7 +145,7 @@ class Outer:
         """Add the tangents at these values of the relaxation that raise it. Returns how many."""
         x = x[: self._base.size]
         slopes, drop = self._tangents(x)
-        heights = slopes @ x - drop
+        floors = slopes @ x - drop
         faint = (np.abs(slopes.data) < SLOPES[0]) & self._is_open(slopes.indices)
         is_sound = sums(entry_rows(slopes), faint, len(drop)) == 0
         is_sound[np.flatnonzero(self._in_cone)] = True
@@ -153,8 +153,8 @@ class Outer:
             old = slopes[:0] if cuts.slopes is None else cuts.slopes
             known = np.zeros(self.num_epigraphs)
             np.maximum.at(known, cuts.owner, old @ x - cuts.drop)
-            useful = is_sound & (heights - known > LEAST_RISE * heights + SLOPES[0] ** 2)
-            rise = useful * (heights - known) * self._importance
+            useful = is_sound & (floors - known > LEAST_RISE * floors + SLOPES[0] ** 2)
+            rise = useful * (floors - known) * self._importance
             new = np.flatnonzero(rise > share_of_mean * rise.sum() / max(useful.sum(), 1))
             cuts.slopes = sparse.vstack([old, slopes[new]], format="csr")
             cuts.owner, cuts.drop = np.append(cuts.owner, new), np.append(cuts.drop, drop[new])
@@ -169,7 +169,7 @@ class Outer:
         return y / np.maximum(np.maximum(x[self._switch], np.abs(y)), np.finfo(float).tiny)
 
     def _tangents(self, x: Floats) -> tuple[sparse.csr_array, Floats]:
-        """For each height: y² ≥ (a + b) · y − a · b, with b = a, or the next whole number.
+        """For each square: y² ≥ (a + b) · y − a · b, with b = a, or the next whole number.
 
         If y is zero unless a bit z is set, the last term may be a · b · z, which is far stronger.
         That is the perspective cut, and with a cone's head for z it is a tangent of y² / z.

@@ -70,7 +70,7 @@ class Result(NamedTuple):
         return self.status == "kInfeasible"
 
 
-class Conflict(NamedTuple):
+class RelaxedConflict(NamedTuple):
     """`rows` are places in the program's matrix. It is `minimal` if the relaxation needs each."""
 
     rows: Ints
@@ -139,7 +139,7 @@ def solve_for(work: Work, program: Program, seconds: float, **options: Any) -> R
 
 def relaxed_conflict(
     program: Program, seconds: float, ended: Callable[[], bool] = bool
-) -> Conflict | None:
+) -> RelaxedConflict | None:
     """Rows that can't hold together within the columns' bounds, even with no column integral.
 
     None if the relaxation is feasible, or if no rows were found in these seconds of the clock.
@@ -149,7 +149,7 @@ def relaxed_conflict(
     options = {"iis_strategy": CONFLICT_STRATEGY, "iis_time_limit": seconds, "time_limit": seconds}
     work = task(relaxed, options, None, np.inf, streams=False)
     fields = _ask("conflict", work, ended, time.perf_counter() + seconds + 1)
-    return Conflict(*fields) if fields else None
+    return RelaxedConflict(*fields) if fields else None
 
 
 class Factors:

@@ -111,7 +111,7 @@ class Descent:
         before = float(position.counters.energy), float(count.num_violated)
         end = int(count.work) + self._most_work
         end = end if np.isinf(seconds) else min(end, walker.after(seconds))
-        # On a large model work is slower than it counts for, so a timed search heeds the clock too.
+        # On a large model work is slower than it counts for, so a timed search uses the clock too.
         stop = time.time() + (seconds if controls.deadline else np.inf)
         if count.num_violated and self._options["repair"]:
             walker.repair_in(self._slices(end, stop))

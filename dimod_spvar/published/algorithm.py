@@ -1,19 +1,19 @@
 """Multi-penalty SPVAR, as in Ide, Kikuchi and Tanaka (arXiv:2509.19280). With one μ it is SPVAR."""
 
-from dimod_spvar.published.job import Job, Setting
-from dimod_spvar.published.reducing import Reduced, reduce, reduce_to_fit
+from dimod_spvar.published.job import PublishedJob, Setting
+from dimod_spvar.published.reducing import ReducedHamiltonian, reduce, reduce_to_fit
 from dimod_spvar.published.sampling import Batch, keep_fixed_state, sample
 from dimod_spvar.published.voting import best_read, elite, vote
 from dimod_spvar.runtime.caller import Caller
 from dimod_spvar.runtime.outcome import POOL, RESOLVE
 
 
-def run(job: Job, start: Caller) -> tuple[list[Batch], Reduced, Setting]:
+def run(job: PublishedJob, start: Caller) -> tuple[list[Batch], ReducedHamiltonian, Setting]:
     """One start, whose samples go to `start.outcome`.
 
     Returns its pool, its reduced model, and the penalty that did best.
     """
-    reduced, pool = Reduced.whole(job), list[Batch]()
+    reduced, pool = ReducedHamiltonian.whole(job), list[Batch]()
     for round_ in range(job.num_rounds):
         if not len(reduced.free):
             break

@@ -35,7 +35,7 @@ class BitLabels(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Job:
+class PublishedJob:
     """Starts only read it, so it can be shared by threads and sent to workers.
 
     Attributes:

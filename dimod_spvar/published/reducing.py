@@ -10,11 +10,11 @@ from scipy.sparse import csgraph
 from dimod_spvar.model.arrays import Ints
 from dimod_spvar.model.substitution import Substitution
 from dimod_spvar.penalties.hamiltonian import Hamiltonian
-from dimod_spvar.published.job import Job
+from dimod_spvar.published.job import PublishedJob
 
 
 @dataclass(frozen=True)
-class Reduced:
+class ReducedHamiltonian:
     """`state` holds every bit; those at `free` are not decided yet, and are the Hamiltonian's."""
 
     hamiltonian: Hamiltonian
@@ -22,7 +22,7 @@ class Reduced:
     free: Ints
 
     @classmethod
-    def whole(cls, job: Job) -> Self:
+    def whole(cls, job: PublishedJob) -> Self:
         size = job.encoded.layout.size
         return cls(job.hamiltonian, np.zeros(size, np.int8), np.arange(size))
 
@@ -39,15 +39,15 @@ class Reduced:
         return {"fixed_ratio": ratio, "fixed_bits": "".join(marks)}
 
 
-def reduce(reduced: Reduced, values: Ints, free: Ints) -> Reduced:
+def reduce(reduced: ReducedHamiltonian, values: Ints, free: Ints) -> ReducedHamiltonian:
     """Of the bits that are free, keep those at `free` and fix the rest to `values`."""
     hamiltonian = reduced.hamiltonian.fixed(Substitution.fixing(values, free))
-    return Reduced(hamiltonian, reduced.expand(values[None])[0], reduced.free[free])
+    return ReducedHamiltonian(hamiltonian, reduced.expand(values[None])[0], reduced.free[free])
 
 
 def reduce_to_fit(
-    reduced: Reduced, limit: int, voters: Ints, anchor: Ints, rng: np.random.Generator
-) -> Reduced:
+    reduced: ReducedHamiltonian, limit: int, voters: Ints, anchor: Ints, rng: np.random.Generator
+) -> ReducedHamiltonian:
     """Leave only `limit` bits free, and fix the others as in the best read, `anchor`."""
     links = next(iter(reduced.hamiltonian.penalties.values())).expanded().couplings
     voters, anchor = voters[:, reduced.free], anchor[reduced.free]

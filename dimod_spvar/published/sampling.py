@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from dimod_spvar.model.arrays import Ints
-from dimod_spvar.published.job import Job, Setting
-from dimod_spvar.published.reducing import Reduced
+from dimod_spvar.published.job import PublishedJob, Setting
+from dimod_spvar.published.reducing import ReducedHamiltonian
 from dimod_spvar.runtime.caller import Caller
 from dimod_spvar.runtime.outcome import POOL, RESOLVE, Samples
 from dimod_spvar.samplers import calls, spending
 from dimod_spvar.samplers.answers import Reads
-from dimod_spvar.samplers.child import Request
+from dimod_spvar.samplers.child import ChildRequest
 
 
 class Batch(NamedTuple):
@@ -26,14 +26,19 @@ class Batch(NamedTuple):
 
 
 def sample(
-    job: Job, start: Caller, reduced: Reduced, settings: Sequence[Setting], stage: int, round_: int
+    job: PublishedJob,
+    start: Caller,
+    reduced: ReducedHamiltonian,
+    settings: Sequence[Setting],
+    stage: int,
+    round_: int,
 ) -> list[Batch]:
     """N_p reads at each setting. They go to the start's outcome as they come."""
     child, batches = job.pool_child if stage == POOL else job.child, []
     blend_at = lru_cache(maxsize=1)(reduced.hamiltonian.blend)
     shown, names = ([each[bit] for bit in reduced.free.tolist()] for each in job.labels[:2])
 
-    def request(setting: Setting) -> Request:
+    def request(setting: Setting) -> ChildRequest:
         blend, hints = blend_at(setting.relative), {}
         if child.takes("beta_range"):
             rule = blend.temperatures.fitted if job.fits_temperatures else blend.temperatures.neals
@@ -72,14 +77,21 @@ def sample(
     return batches
 
 
-def keep_fixed_state(job: Job, start: Caller, reduced: Reduced, setting: Setting) -> None:
+def keep_fixed_state(
+    job: PublishedJob, start: Caller, reduced: ReducedHamiltonian, setting: Setting
+) -> None:
     """With no bit free there is no call, and the fixed state is the answer."""
     _keep(job, start, reduced, setting, RESOLVE, Reads(np.zeros((1, 0), np.int8), np.ones(1, int)))
     start.record([setting.mu], 0)
 
 
 def _keep(
-    job: Job, start: Caller, reduced: Reduced, setting: Setting, stage: int, reads: Reads
+    job: PublishedJob,
+    start: Caller,
+    reduced: ReducedHamiltonian,
+    setting: Setting,
+    stage: int,
+    reads: Reads,
 ) -> tuple[Ints, Samples]:
     bits = reduced.expand(reads.bits)
     states = job.encoded.decode(bits)
@@ -98,7 +110,7 @@ def _keep(
     return bits, samples
 
 
-def _reserve(job: Job, round_: int) -> calls.Reserve:
+def _reserve(job: PublishedJob, round_: int) -> calls.Reserve:
     """The calls of the later rounds, and of the re-solve."""
     later = {job.child: int(job.resolves)}
     later[job.pool_child] = later.get(job.pool_child, 0) + job.num_pool_requests(round_ + 1)

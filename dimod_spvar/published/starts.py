@@ -5,7 +5,7 @@ from concurrent.futures import Executor
 from contextlib import closing
 
 from dimod_spvar.published import algorithm
-from dimod_spvar.published.job import Job
+from dimod_spvar.published.job import PublishedJob
 from dimod_spvar.runtime.caller import Caller, Report
 from dimod_spvar.runtime.controls import Controls
 from dimod_spvar.runtime.outcome import Outcome
@@ -13,14 +13,14 @@ from dimod_spvar.runtime.remote import Remote
 from dimod_spvar.samplers import calls
 
 
-class Starts:
+class PublishedStarts:
     """A start's result depends only on its number, so any executor repeats a serial run.
 
     Attributes:
         outcomes: Of the starts that have begun here, or have come back from the executor.
     """
 
-    def __init__(self, job: Job, controls: Controls, report: Report) -> None:
+    def __init__(self, job: PublishedJob, controls: Controls, report: Report) -> None:
         self._job, self._controls, self._report = job, controls, report
         self.count = job.options["num_starts"] or 1
         self._most_calls = calls.most_calls(job.num_pool_requests() + 1, job.options["num_reads"])
@@ -87,7 +87,7 @@ class Starts:
             self._report(entry)
 
 
-def _run_remotely(job: Job, controls: Controls, index: int, allowance: int) -> Outcome:
+def _run_remotely(job: PublishedJob, controls: Controls, index: int, allowance: int) -> Outcome:
     start = Caller(controls, index, allowance)
     try:
         with job.finishing(start):

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from dimod_spvar.model.arrays import Ints
-from dimod_spvar.published.job import Job, Setting
+from dimod_spvar.published.job import PublishedJob, Setting
 from dimod_spvar.published.sampling import Batch
 from dimod_spvar.runtime.caller import Caller
 from dimod_spvar.samplers.answers import Reads
 
 
-def elite(job: Job, pool: Sequence[Batch]) -> Reads:
+def elite(job: PublishedJob, pool: Sequence[Batch]) -> Reads:
     """The reads that vote: the best share `elite_threshold` of those of each setting."""
     share, voters = job.options["elite_threshold"], []
     for reads in ranked(job, pool).values():
@@ -20,7 +20,7 @@ def elite(job: Job, pool: Sequence[Batch]) -> Reads:
     return Reads(bits, counts)
 
 
-def vote(job: Job, start: Caller, voters: Reads, bits: Ints) -> tuple[Ints, Ints]:
+def vote(job: PublishedJob, start: Caller, voters: Reads, bits: Ints) -> tuple[Ints, Ints]:
     """The majority's value for each of these bits, and the places of those not persistent."""
     shares = np.einsum("r,rb->b", voters.counts, voters.bits[:, bits]) / voters.counts.sum()
     persistent = np.maximum(shares, 1 - shares) >= job.options["fixing_threshold"] - 1e-12
@@ -29,7 +29,7 @@ def vote(job: Job, start: Caller, voters: Reads, bits: Ints) -> tuple[Ints, Ints
     return (shares > 0.5).astype(np.int8), np.flatnonzero(~persistent)
 
 
-def ranked(job: Job, pool: Sequence[Batch]) -> dict[Setting, Reads]:
+def ranked(job: PublishedJob, pool: Sequence[Batch]) -> dict[Setting, Reads]:
     """The reads of each setting that may vote, by their energy in its Hamiltonian."""
     found = {}
     for setting in job.settings:
@@ -46,7 +46,7 @@ def ranked(job: Job, pool: Sequence[Batch]) -> dict[Setting, Reads]:
     return found
 
 
-def best_read(job: Job, pool: Sequence[Batch]) -> tuple[Setting, Ints]:
+def best_read(job: PublishedJob, pool: Sequence[Batch]) -> tuple[Setting, Ints]:
     """The setting and the bits of the best read.
 
     Zero penalty comes first, then feasible for the problem, and failing both the largest μ.

@@ -12,7 +12,7 @@ from dimod_spvar.runtime.caller import Caller
 from dimod_spvar.runtime.records import WORK_PER_SECOND, Effort
 
 # A turn is cut into about this many calls of a kernel, each of so many seconds, so that the clock
-# and Ctrl-C are heeded.
+# and Ctrl-C are noticed.
 SLICES = 30
 SLICE_SECONDS = (5e-4, 0.02)
 

@@ -16,10 +16,10 @@ from dimod_spvar.runtime.reporting import warn
 from dimod_spvar.runtime.tasks import Tasks, result_of
 from dimod_spvar.samplers.answers import Answer, Reads
 from dimod_spvar.samplers.capabilities import is_local
-from dimod_spvar.samplers.child import SEED_LIMIT, Child, Request
+from dimod_spvar.samplers.child import SEED_LIMIT, Child, ChildRequest
 from dimod_spvar.samplers.machines import may_pass
 from dimod_spvar.samplers.meter import Meter, metering
-from dimod_spvar.samplers.tally import Call, Tally
+from dimod_spvar.samplers.tally import CountedCall, Tally
 
 # The seconds before each retry of a paid machine's call. After the last, its error is raised.
 PAUSES = (0.5, 2.0)
@@ -36,9 +36,9 @@ class Reserve(NamedTuple):
 
 def request(
     start: Caller, model: Any, num_reads: int, hints: dict[str, Any], **details: Any
-) -> Request:
+) -> ChildRequest:
     seed = int(start.rng.integers(SEED_LIMIT))
-    return Request(model, num_reads, seed, hints, deadline=start.controls.deadline, **details)
+    return ChildRequest(model, num_reads, seed, hints, deadline=start.controls.deadline, **details)
 
 
 def most_calls(num_requests: int, num_reads: int) -> int:
@@ -49,7 +49,7 @@ def most_calls(num_requests: int, num_reads: int) -> int:
 def sample(
     start: Caller,
     child: Child,
-    requests: Sequence[Callable[[], Request]],
+    requests: Sequence[Callable[[], ChildRequest]],
     receive: Callable[[int, Reads], None],
     *,
     fill: bool = False,
@@ -77,7 +77,7 @@ def sample(
         closing(Tasks(executor, controls.is_capped)) as tasks,
     ):
         sender = _Sender(start, child, requests, tally, meter, tasks, in_turn)
-        calls, retries = [Call(position) for position in range(len(requests))], 0
+        calls, retries = [CountedCall(position) for position in range(len(requests))], 0
         try:
             while calls:
                 now = calls[:1] if retries else calls  # one is retried until the machine answers
@@ -100,7 +100,7 @@ def sample(
 
 
 class _Sent(NamedTuple):
-    call: Call
+    call: CountedCall
     read: Callable[[], Reads]
     is_done: Callable[[], bool]
 
@@ -110,7 +110,7 @@ class _Sender:
         self,
         start: Caller,
         child: Child,
-        requests: Sequence[Callable[[], Request]],
+        requests: Sequence[Callable[[], ChildRequest]],
         tally: Tally,
         meter: Meter,
         tasks: Tasks,
@@ -118,9 +118,9 @@ class _Sender:
     ) -> None:
         self._start, self._child, self._requests, self._tally = start, child, requests, tally
         self._meter, self._tasks, self._in_turn = meter, tasks, in_turn
-        self._failures: list[tuple[Call | None, BaseException]] = []
+        self._failures: list[tuple[CountedCall | None, BaseException]] = []
 
-    def make(self, calls: list[Call]) -> tuple[list[Call], BaseException | None]:
+    def make(self, calls: list[CountedCall]) -> tuple[list[CountedCall], BaseException | None]:
         """Send, then read. Returns the calls that a failure left undone, and the worst failure."""
         start, child, unsent, self._failures = self._start, self._child, list(calls), []
         sent: list[_Sent] = []
@@ -163,7 +163,7 @@ class _Sender:
         warn(f"a call failed, and the budget allows no retry: {error}", RuntimeWarning)
         return False
 
-    def affordable(self, calls: list[Call], reserve: Reserve) -> list[Call]:
+    def affordable(self, calls: list[CountedCall], reserve: Reserve) -> list[CountedCall]:
         """The first of them that leave the reserve. Unless time may run out, by request."""
         start, machine = self._start, self._child.machine
         count = min(len(calls), max(0, start.allowance - start.outcome.num_calls - reserve.calls))
@@ -204,7 +204,7 @@ class _Sender:
             return False
         return self._start.may_call()
 
-    def _build(self, call: Call) -> Request:
+    def _build(self, call: CountedCall) -> ChildRequest:
         generator = self._start.rng.bit_generator
         state = generator.state
         built = self._requests[call.position]()
@@ -216,7 +216,7 @@ class _Sender:
         num_reads = 1 if self._tally.repeats else call.num_reads or built.num_reads
         return replace(built, num_reads=num_reads)
 
-    def _submit(self, call: Call, built: Request) -> _Sent:
+    def _submit(self, call: CountedCall, built: ChildRequest) -> _Sent:
         is_here = isinstance(self._tasks.executor, ThreadPoolExecutor)
         cancel = self._start.controls.cancel if is_here else None
         future = self._tasks.submit(partial(self._child.call, built, cancel))

@@ -22,7 +22,7 @@ SCHEDULE = frozenset({"beta_range", "beta_schedule", "beta_min", "beta_max", "sc
 
 
 @dataclass(frozen=True)
-class Request:
+class ChildRequest:
     """A binary BQM or a CQM over 0, 1, 2, ..., which is the call's to change, and how to sample it.
 
     Attributes:
@@ -87,7 +87,7 @@ class Child:
         """Whether a value of ours for this keyword would be passed on."""
         return keyword in self._fillable
 
-    def send(self, request: Request, cancel: Signal | None = None) -> Answer:
+    def send(self, request: ChildRequest, cancel: Signal | None = None) -> Answer:
         """Start a call, without waiting for a child that works remotely."""
         model = request.model
         labels = self._labels(request)
@@ -110,10 +110,10 @@ class Child:
             raise no_sampleset(f"{type(self.sampler).__name__}.{self._method}", sampleset)
         return Answer(sampleset, labels, self.takes_cqms, seconds)
 
-    def call(self, request: Request, cancel: Signal | None = None) -> Reads:
+    def call(self, request: ChildRequest, cancel: Signal | None = None) -> Reads:
         return self.send(request, cancel).read()
 
-    def _labels(self, request: Request) -> Sequence[Hashable]:
+    def _labels(self, request: ChildRequest) -> Sequence[Hashable]:
         size = len(request.model.variables)
         labels = request.labels if request.labels is not None and self._takes_labels else None
         if labels is not None and (other := request.other_labels) is not None:
@@ -127,7 +127,7 @@ class Child:
             return self._clique[:size]
         return range(size) if labels is None else labels
 
-    def _keywords(self, request: Request, labels: Sequence[Hashable]) -> dict[str, Any]:
+    def _keywords(self, request: ChildRequest, labels: Sequence[Hashable]) -> dict[str, Any]:
         ours = {**request.hints, "num_reads": request.num_reads, "seed": request.seed}
         if request.initial_bits is not None:
             bits = request.initial_bits

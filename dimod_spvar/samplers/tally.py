@@ -9,7 +9,7 @@ from dimod_spvar.samplers.answers import Reads
 from dimod_spvar.samplers.child import Child
 
 
-class Call(NamedTuple):
+class CountedCall(NamedTuple):
     """A call for the request at `position`.
 
     Attributes:
@@ -68,15 +68,15 @@ class Tally:
             self._got.setdefault(position, []).append(int(reads.counts.sum()))
             self._receive(position, reads)
 
-    def trial(self) -> list[Call]:
+    def trial(self) -> list[CountedCall]:
         """If no answer has had two different reads: one call, to try another seed."""
         several = [answer for answer in self._held if answer[1].counts.sum() > 1]
         if self._tried is not None or not several:
             return []
         position, self._tried = several[-1]  # as a rule the largest penalty, and the hardest
-        return [Call(position, 1, extra=True)]
+        return [CountedCall(position, 1, extra=True)]
 
-    def top_ups(self) -> list[Call]:
+    def top_ups(self) -> list[CountedCall]:
         """Calls for the missing reads, for each request in turn, while they bring answers."""
         self.release()
         num_answers = sum(map(len, self._got.values()))
@@ -98,12 +98,13 @@ class Tally:
             wanted = min(wanted, given)
         return max(0, wanted - sum(self._got[position]))
 
-    def _top_ups_of(self, position: int) -> list[Call]:
+    def _top_ups_of(self, position: int) -> list[CountedCall]:
         """Each is for as many reads as the child has given."""
         got = self._got[position]
         if not got[-1]:
-            return [Call(position)] if got == [0] and self._child.takes("num_reads") else []
+            return [CountedCall(position)] if got == [0] and self._child.takes("num_reads") else []
         most = max(got)
         return [
-            Call(position, min(most, left)) for left in range(self._missing(position), 0, -most)
+            CountedCall(position, min(most, left))
+            for left in range(self._missing(position), 0, -most)
         ]

@@ -15,15 +15,10 @@ ASSISTED_STARTS = 12
 BUDGETED_PATIENCE = 1000
 # The most rounds of the child in a start, for each time that a reduced problem fits in the model.
 ROUNDS = 30
-# Without `assist`, a start ends after this many rounds in a row that were worth less than SLIGHT.
-IDLE_ROUNDS = 3
-SLIGHT = 0.02
-# With it, a start has at most this many seconds. It ends sooner when it has gained nothing for half
-# of its life, and for at least a millisecond for each variable, within STALL_SECONDS.
+# With `assist`, a start has at most this many seconds. It waits for a gain for a millisecond for
+# each variable, within STALL_SECONDS.
 LONGEST_START = 2.5
 STALL_SECONDS = (0.02, 0.6)
-# What cuts a start short, and ends the run, when its energy is seen to fall without end.
-UNBOUNDED = "unbounded"
 
 
 class Limits(NamedTuple):
@@ -84,37 +79,3 @@ def of_start(options: Options, reductions: int, calls_per_round: int) -> StartLi
 def stall_seconds(problem: Problem) -> float:
     least, most = STALL_SECONDS
     return min(max(least, problem.size / 1000), most)
-
-
-class Lifetime:
-    """How long one start has gone on, and whether that is enough.
-
-    Args:
-        seconds, patience: The most that it has, and the least that it waits for a gain.
-    """
-
-    def __init__(self, rounds: float, seconds: float, patience: float) -> None:
-        self._rounds_left, self._seconds, self._patience = rounds, seconds, patience
-        self._age = self._last_gain = 0.0
-        self._idle_rounds = 0
-
-    def note(self, seconds: float, is_round: bool, worth: float, has_gained: bool) -> None:
-        self._age += seconds
-        self._rounds_left -= is_round
-        self._idle_rounds = 0 if worth >= SLIGHT else self._idle_rounds + is_round
-        if has_gained:
-            self._last_gain = self._age
-
-    def has_rounds(self) -> bool:
-        return self._rounds_left > 0
-
-    def has_idled(self) -> bool:
-        """For a start without `assist`."""
-        return self._idle_rounds >= IDLE_ROUNDS
-
-    def is_over(self, is_waiting: bool) -> bool:
-        """One that `is_waiting`, for a proof or a paid call, goes on for twice the most."""
-        if is_waiting and math.isfinite(self._patience):
-            return self._age >= 2 * self._seconds
-        idle = self._age - self._last_gain
-        return self._age >= self._seconds or idle > max(self._patience, self._age / 2)

@@ -1,7 +1,8 @@
 """One formulation of the problem in a team: its pool, its strategies, and their sources."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from dimod_spvar.search.job import Job
 from dimod_spvar.search.pool import Pool
@@ -51,22 +52,24 @@ class Form:
             and self._prior(each) > (each.linear / 2 if each is background else 0)
         )
 
-    def take(self, label: str) -> Source | None:
-        """A strategy's source, as its last turn left it. None if the only one is busy."""
+    @contextmanager
+    def source(self, label: str) -> Iterator[Source | None]:
+        """Lends a strategy's source, as its last turn left it. None if the only one is busy."""
         kind = self.strategies[label].source
         with self._lock:
-            if self._idle.get(label):
-                return self._idle[label].pop()
-            if kind.is_single and label in self._idle:
-                return None
-            self._idle.setdefault(label, [])
-        return kind(self.job.prepared)
-
-    def put_back(self, label: str, source: Source) -> None:
-        with self._lock:
-            self._idle[label].append(source)
-        if self._is_closed:
-            self.close()
+            is_busy = kind.is_single and self._idle.get(label) == []
+            idle = self._idle.setdefault(label, [])
+            source = idle.pop() if idle else None
+        if is_busy:
+            yield None
+            return
+        source = source or kind(self.job.prepared)
+        try:
+            yield source
+        finally:
+            idle.append(source)
+            if self._is_closed:
+                self.close()
 
     def close(self) -> None:
         with self._lock:

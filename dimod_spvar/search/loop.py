@@ -7,7 +7,6 @@ from itertools import starmap
 
 from dimod_spvar.cdcl.completion import complete
 from dimod_spvar.cdcl.solver import has_rows_to_propagate
-from dimod_spvar.diagnosis.rays import runaway
 from dimod_spvar.local_search.descent import Descent, NoDescent
 from dimod_spvar.local_search.tables import Tables
 from dimod_spvar.model.arrays import Bools, States
@@ -15,9 +14,8 @@ from dimod_spvar.neighbourhoods.request import Request
 from dimod_spvar.runtime import gil
 from dimod_spvar.runtime.caller import Caller
 from dimod_spvar.runtime.outcome import Samples, improves
-from dimod_spvar.search.budgets import UNBOUNDED, Lifetime
 from dimod_spvar.search.form import Form
-from dimod_spvar.search.pool import Pool
+from dimod_spvar.search.stopping import Lifetime, Stopping
 from dimod_spvar.search.team import Team
 from dimod_spvar.sources.source import Box, Source, Turn, Urgency
 
@@ -32,21 +30,22 @@ class Loop:
     """It runs on the team's worker of this number."""
 
     def __init__(self, team: Team, caller: Caller, lifetime: Lifetime, worker: int) -> None:
-        self._team, self._caller, self._lifetime, self._worker = team, caller, lifetime, worker
+        self._team, self._caller, self._worker = team, caller, worker
         self._pool, self._selector, self._job = team.pool, team.selector, team.job
         self._controls, self._options = caller.controls, team.job.options
         self._descents: dict[Form, Descent] = {}
         strategies = filter(None, [*team.job.strategies, team.job.background])
         kinds = [strategy.source.pacing for strategy in strategies]
         self._pacings = {kind: kind(team.job.prepared, caller) for kind in dict.fromkeys(kinds)}
+        self._stopping = Stopping(team, caller, lifetime, self._pacings.values())
 
     def run(self) -> None:
-        while self._job.problem.size and self._goes_on():
-            if self._must_rest() or not any(starmap(self._try, self._candidates())):
+        while self._stopping.goes_on():
+            if self._must_rest() or not any(starmap(self._take_turn, self._select())):
                 if not self._team.is_shared or self._team.is_over():
                     break
                 time.sleep(10 * LEAST_TURN)
-                self._lifetime.note(10 * LEAST_TURN, False, 0.0, False)
+                self._stopping.note(10 * LEAST_TURN)
 
     def offer(self, states: States, name: str = "initial", seconds: float = 0.0) -> None:
         """Pool states that were not found in a turn, but in so many seconds before it."""
@@ -65,25 +64,46 @@ class Loop:
             for state in complete(turn, states, is_given):
                 turn.offer(state[None])
 
-    def _try(self, form: Form, label: str) -> bool:
-        """Give a strategy a turn, if it has anything to do."""
+    def _select(self) -> list[tuple[Form, str]]:
+        """The strategies that may have the next turn, the most deserving first."""
+        first, *others = self._team.forms
+        forms = [first, *(form for form in others if not form.pool.is_settled)]
+        homes = {label: form for form in forms for label in form.strategies}
+        ranked = self._selector.ranked({k: v for form in forms for k, v in form.priors().items()})
+        urgencies = {kind: pacing.urgency(self._pool) for kind, pacing in self._pacings.items()}
+        urgency = {k: urgencies[form.strategies[k].source.pacing] for k, form in homes.items()}
+        owed = [label for label in homes if urgency[label] is Urgency.OWED]
+        due = [label for label in ranked if urgency[label] is Urgency.DUE]
+        free = [label for label in ranked if urgency[label] is not Urgency.HELD]
+        return [(homes[label], label) for label in owed + due + free]
+
+    def _take_turn(self, form: Form, label: str) -> bool:
+        """Returns False if the strategy has nothing to do."""
         began = gil.clock()
-        if (source := form.take(label)) is None:
-            return False
-        try:
+        with form.source(label) as source:
+            if source is None:
+                return False
             self._selector.pass_over(label)  # until its turn begins
             if not source.applies(form.pool):
                 return False
-            turn = self._turn(form, source.name, self._anchor(form.pool, source))
-            request = self._request(form.pool, label, source, turn)
-            if (box := form.strategies[label].neighbourhood(request)) is None:
+            turn = self._turn(form, source.name, self._anchor(form.pool.samples, source))
+            if (box := self._free(form, label, source, turn)) is None:
                 return False
             set_up, before = gil.clock() - began - turn.seconds(), self._pool.rank()
-            budget = self._solve(label, source, box, turn)
-            self._review(label, turn, budget, set_up, before)
+            budget = self._solve(label, source, box, turn)  # which admits samples as they come
+            self._credit(label, turn, budget, set_up, before)
             return True
-        finally:
-            form.put_back(label, source)
+
+    def _anchor(self, samples: Samples, source: Source) -> Samples:
+        place = int(len(samples) * self._caller.rng.random() ** 3) if source.explores else 0
+        return samples[place : place + 1]
+
+    def _free(self, form: Form, label: str, source: Source, turn: Turn) -> Box | None:
+        voters = form.pool.voters(self._options["elite_threshold"])
+        least, first, most = source.sizes(form.pool)
+        size = self._selector.size(label, least, first, min(most, turn.problem.size))
+        request = Request(source.prepared, turn, max(1, int(size)), voters, source.has_followers)
+        return form.strategies[label].neighbourhood(request)
 
     def _solve(self, label: str, source: Source, box: Box, turn: Turn) -> float:
         """Returns the seconds that it was given."""
@@ -100,7 +120,7 @@ class Loop:
             source.solve(turn)
         return budget
 
-    def _review(
+    def _credit(
         self, label: str, turn: Turn, budget: float, set_up: float, before: tuple[float, float]
     ) -> None:
         """`set_up` is the time that making the source took, and `before` the rank at that time."""
@@ -112,47 +132,7 @@ class Loop:
         self._caller.record(turn.mus, turn.num_free, turn.name, turn.seconds())
         for pacing in self._pacings.values():
             pacing.note(turn, before)
-        has_gained = improves(self._pool.rank(), before)
-        self._lifetime.note(seconds, turn.is_round, turn.worth, has_gained)
-        best = self._pool.samples.states[:1]
-        if (
-            has_gained
-            and not self._pool.rank()[0]
-            and runaway(self._job.problem, best[0]) is not None
-        ):
-            self._caller.outcome.cut_short_by = UNBOUNDED
-            self._controls.cancelled |= self._team.is_shared
-
-    def _candidates(self) -> list[tuple[Form, str]]:
-        """The strategies that may have the next turn, the most deserving first."""
-        first, *others = self._team.forms
-        forms = [first, *(form for form in others if not form.pool.is_settled)]
-        homes = {label: form for form in forms for label in form.strategies}
-        ranked = self._selector.ranked({k: v for form in forms for k, v in form.priors().items()})
-        urgencies = {kind: pacing.urgency(self._pool) for kind, pacing in self._pacings.items()}
-        urgency = {k: urgencies[form.strategies[k].source.pacing] for k, form in homes.items()}
-        owed = [label for label in homes if urgency[label] is Urgency.OWED]
-        due = [label for label in ranked if urgency[label] is Urgency.DUE]
-        free = [label for label in ranked if urgency[label] is not Urgency.HELD]
-        return [(homes[label], label) for label in owed + due + free]
-
-    def _goes_on(self) -> bool:
-        caller, options, lifetime = self._caller, self._options, self._lifetime
-        if not lifetime.has_rounds() or caller.outcome.cut_short_by == UNBOUNDED:
-            return False
-        if any(pacing.is_owed() for pacing in self._pacings.values()):
-            return True
-        if self._job.settled is not None:
-            return False
-        is_awaited = any(pacing.is_awaited() for pacing in self._pacings.values())
-        if not options["assist"]:
-            return caller.may_call() and (is_awaited or not lifetime.has_idled())
-        if self._controls.expired():
-            caller.outcome.cut_short_by = "time_limit"
-        counted = options["max_calls"] and not options["time_limit"]
-        if self._team.is_over() or (counted and not caller.may_call()):
-            return False
-        return not lifetime.is_over(is_awaited or any(map(Form.may_prove, self._team.forms)))
+        self._stopping.note(seconds, turn.is_round, turn.worth, improves(self._pool.rank(), before))
 
     def _must_rest(self) -> bool:
         """A start that lasts the whole run gives up its core while there is none for it."""
@@ -169,14 +149,3 @@ class Loop:
         if self._options["assist"]:
             descent.allow(self._selector.clock)
         return self._team.turn(form, self._caller, descent, name, anchor)
-
-    def _anchor(self, pool: Pool, source: Source) -> Samples:
-        samples = pool.samples
-        place = int(len(samples) * self._caller.rng.random() ** 3) if source.explores else 0
-        return samples[place : place + 1]
-
-    def _request(self, pool: Pool, label: str, source: Source, turn: Turn) -> Request:
-        voters = pool.voters(self._options["elite_threshold"])
-        least, first, most = source.sizes(pool)
-        size = self._selector.size(label, least, first, min(most, turn.problem.size))
-        return Request(source.prepared, turn, max(1, int(size)), voters, source.has_followers)

@@ -6,9 +6,9 @@ from contextlib import closing
 
 from dimod_spvar.runtime.caller import Caller
 from dimod_spvar.runtime.controls import Controls
-from dimod_spvar.search.budgets import Lifetime
 from dimod_spvar.search.job import Job, Settled
 from dimod_spvar.search.loop import Loop
+from dimod_spvar.search.stopping import Lifetime
 from dimod_spvar.search.team import Team
 
 # It is asked about a problem of up to this many terms, and has these seconds of counted work.
@@ -27,7 +27,7 @@ def settle(job: Job, controls: Controls, repeats: bool) -> Settled | None:
                 return None
             team.take_background()
             team.give_up = math.inf if repeats else began + PATIENCE
-            Loop(team, Caller(controls, 0, 0), Lifetime(math.inf, BUDGET, math.inf), 0).run()
+            Loop(team, Caller(controls, 0, 0), Lifetime(math.inf, BUDGET), 0).run()
             if not team.has_answer():
                 return None
     return Settled(team.pool.samples.states, team.pool.bound, time.monotonic() - began)

@@ -15,9 +15,10 @@ from functools import partial
 from dimod_spvar.runtime.caller import Report
 from dimod_spvar.runtime.outcome import Outcome, Samples, improves, verdict
 from dimod_spvar.runtime.running import GRACE, Running
-from dimod_spvar.search.budgets import UNBOUNDED, Limits
+from dimod_spvar.search.budgets import Limits
 from dimod_spvar.search.pool import Pool, Snapshot
 from dimod_spvar.search.starts import Starts, Task
+from dimod_spvar.search.stopping import UNBOUNDED
 from dimod_spvar.search.workers import Workers
 
 # After `cancel`, starts on an executor have these seconds, unless a call may have been paid for.

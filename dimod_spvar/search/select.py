@@ -27,7 +27,7 @@ GROWTH = 1.3
 
 
 @dataclass
-class Record:
+class StrategyRecord:
     """`work` and `gain` are recent; `seconds` is all that a strategy has had.
 
     One that `is_idle` had nothing to do when it was last asked, so the others have its share.
@@ -47,7 +47,7 @@ class Selector:
 
     def __init__(self, num_terms: int = 0) -> None:
         self.clock, self._head_start = 0.0, HEAD_START[0] + HEAD_START[1] * num_terms
-        self._records: dict[str, Record] = defaultdict(Record)
+        self._records: dict[str, StrategyRecord] = defaultdict(StrategyRecord)
         self._lock = threading.Lock()
 
     def ranked(self, priors: Mapping[str, float]) -> list[str]:

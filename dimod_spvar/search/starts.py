@@ -18,6 +18,7 @@ from dimod_spvar.search import budgets
 from dimod_spvar.search.job import Job
 from dimod_spvar.search.loop import Loop
 from dimod_spvar.search.pool import Snapshot
+from dimod_spvar.search.stopping import Lifetime
 from dimod_spvar.search.team import Team
 
 # On an executor, the workers exchange their pools at least this often in a timed run.
@@ -124,7 +125,7 @@ class Starts:
                 self.controls.check_cancel()
         team.close()
 
-    def _lifetime(self, task: Task, is_remote: bool) -> budgets.Lifetime:
+    def _lifetime(self, task: Task, is_remote: bool) -> Lifetime:
         job = self.job
         seconds, patience = budgets.LONGEST_START, budgets.stall_seconds(job.problem)
         if self.is_shared and job.options["num_starts"] is None:
@@ -132,4 +133,4 @@ class Starts:
             is_cut = is_remote and (task.start or self.controls.budget is None)
             limit = job.options["time_limit"] or math.inf
             seconds, patience = min(seconds, limit / EXCHANGES) if is_cut else math.inf, math.inf
-        return budgets.Lifetime(job.start_limits.rounds, seconds, patience)
+        return Lifetime(job.start_limits.rounds, seconds, patience)

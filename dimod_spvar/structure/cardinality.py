@@ -16,7 +16,7 @@ from scipy.sparse.linalg import lsqr
 
 from dimod_spvar.model.arrays import Bools, Floats, Ints, entry_rows, row_maxima
 from dimod_spvar.model.quadratic import Quadratic
-from dimod_spvar.structure.cliques import Graph
+from dimod_spvar.structure.cliques import CouplingGraph
 from dimod_spvar.structure.rows import CONTRAST, COVERED, LONG, Row, Rows, has_field, standing_out
 
 
@@ -89,7 +89,7 @@ def _peeled(qubo: Quadratic, seeds: Iterable[int], peeling: Peeling) -> Rows:
 
     A bit has another while its couplings are as strong as before, or its linear bias has room.
     """
-    graph, cliques, failures = Graph(qubo.couplings), [], 0
+    graph, cliques, failures = CouplingGraph(qubo.couplings), [], 0
     reward, last = -qubo.linear, np.zeros(qubo.size)
     counts, longest = np.zeros((2, qubo.size), int)
     strong = _strong(qubo.couplings)

@@ -8,7 +8,7 @@ from dimod_spvar.model.arrays import Floats, Ints, entries_of
 POWER_STEPS = 3
 
 
-class Graph:
+class CouplingGraph:
     """A copy of the couplings, whose `strength` may be lowered as cliques explain it."""
 
     def __init__(self, couplings: sparse.csr_array) -> None:

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from dimod_spvar.model.arrays import csr, entry_rows, sums, with_entries
 from dimod_spvar.model.quadratic import Quadratic
-from dimod_spvar.structure.cliques import Graph
+from dimod_spvar.structure.cliques import CouplingGraph
 from dimod_spvar.structure.rows import CONTRAST, Row, Rows, has_field, linear_noise, standing_out
 
 # A coupling that is far beyond the costs is a conflict though a row's weight be this many times it.
@@ -82,7 +82,7 @@ def _cover(
     excluded = (excluded - sparse.diags_array(excluded.diagonal())).tocsr().sorted_indices()
     row, column = entry_rows(excluded), excluded.indices
     weight = conflicts[row, column] / 2
-    graph = Graph(with_entries(excluded, np.where(weight > 0, OPEN, COVERED)))
+    graph = CouplingGraph(with_entries(excluded, np.where(weight > 0, OPEN, COVERED)))
     counts = np.zeros(size, int)
     for bit in np.flatnonzero(np.diff(conflicts.indptr) > 1).tolist():
         strength = graph.strength[graph.edges(bit)]

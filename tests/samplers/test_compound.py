@@ -12,7 +12,7 @@ import pytest
 
 from dimod_spvar import CompoundAnnealingSampler, MultiPenaltySPVARComposite, penalized_bqm
 from dimod_spvar.problems import random_qap, random_qkp
-from dimod_spvar.samplers.compound.tables import Tables
+from dimod_spvar.samplers.compound.tables import QuboTables
 
 sample = CompoundAnnealingSampler().sample
 
@@ -36,7 +36,7 @@ def lowest(bqm):
 
 
 def layout(bqm):
-    tables = Tables.of(bqm)
+    tables = QuboTables.of(bqm)
     return len(tables.couplings) > 0, len(tables.matrix) > 0
 
 

@@ -20,7 +20,7 @@ from dimod_spvar.samplers.compound.kernels.moves import (
     list_lively,
     scatter,
 )
-from dimod_spvar.samplers.compound.tables import State, Tables
+from dimod_spvar.samplers.compound.tables import QuboTables, State
 
 # The work in one call to a kernel, in about nanoseconds. A read can stop only between calls.
 SLICE = 10**7
@@ -57,7 +57,7 @@ T = TypeVar("T")
 Slices = Generator[float, None, T]
 
 
-class Budget(NamedTuple):
+class ReadLimits(NamedTuple):
     """A read ends with whichever is spent first. Either may be infinite."""
 
     moves: float
@@ -76,8 +76,8 @@ class Read:
 
     def __init__(
         self,
-        tables: Tables,
-        budget: Budget,
+        tables: QuboTables,
+        budget: ReadLimits,
         seed: np.random.SeedSequence,
         clock: Callable[[], float] = time.perf_counter,
     ) -> None:
@@ -194,7 +194,7 @@ def _weights(temperatures: Floats, activity: Floats, spread: float) -> Floats:
     return weights
 
 
-def compile_for(tables: Tables) -> None:
+def compile_for(tables: QuboTables) -> None:
     """Load the kernels, so that no read spends its time on that."""
     state = State.at_zero(tables, np.random.SeedSequence(0))
     move_to(tables, state, state.best.copy())

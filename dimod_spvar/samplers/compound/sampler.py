@@ -13,8 +13,8 @@ from dimod_spvar.model.arrays import Ints
 from dimod_spvar.model.convert import columns
 from dimod_spvar.runtime.cores import usable_cores
 from dimod_spvar.runtime.options import instance, positive, whole
-from dimod_spvar.samplers.compound.read import Budget, Read, compile_for
-from dimod_spvar.samplers.compound.tables import Tables
+from dimod_spvar.samplers.compound.read import Read, ReadLimits, compile_for
+from dimod_spvar.samplers.compound.tables import QuboTables
 
 # With no budget given, a read makes this many moves for each variable, within these bounds.
 MOVES_PER_VARIABLE, DEFAULT_MOVES = 100, (2_000, 10_000_000)
@@ -98,7 +98,7 @@ class CompoundAnnealingSampler(dimod.Sampler):
 
         bits: Ints = np.zeros((num_reads, 0), np.int8)
         if size:
-            tables = Tables.of(bqm)
+            tables = QuboTables.of(bqm)
             compile_for(tables)
 
             def read(k: int, stop: threading.Event) -> Ints:
@@ -142,10 +142,10 @@ def _run(
     return [done[k] for k in sorted(done)]
 
 
-def _budget(size: int, num_moves: Any, time_limit: Any) -> Budget:
+def _budget(size: int, num_moves: Any, time_limit: Any) -> ReadLimits:
     if num_moves is None and time_limit is None:
         num_moves = int(np.clip(MOVES_PER_VARIABLE * size, *DEFAULT_MOVES))
-    return Budget(
+    return ReadLimits(
         math.inf if num_moves is None else _count("num_moves", num_moves, 0, 10**18),
         math.inf if time_limit is None else positive("time_limit", time_limit),
     )

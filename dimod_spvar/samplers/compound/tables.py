@@ -24,7 +24,7 @@ FEW_STRONG = 1 / 8
 GUIDED = 0.9
 
 
-class Tables(NamedTuple):
+class QuboTables(NamedTuple):
     """E = Σ linear_i x_i + Σ_{i<j} (rows + matrix)_ij x_i x_j, up to a factor and a constant.
 
     Attributes:
@@ -107,7 +107,7 @@ class State(NamedTuple):
         self.counters[flips.BEST_LOW] = self.counters[flips.LOW]
 
     @classmethod
-    def at_zero(cls, tables: Tables, seed: np.random.SeedSequence) -> Self:
+    def at_zero(cls, tables: QuboTables, seed: np.random.SeedSequence) -> Self:
         size, kinds = len(tables.linear), len(KINDS)
         longest_row = int(np.diff(tables.starts).max())
         counters = np.zeros(flips.CURSORS + kinds, np.int64)

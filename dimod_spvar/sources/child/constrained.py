@@ -15,7 +15,7 @@ from dimod_spvar.model.substitution import REAL_LEVELS, Substitution, bit_length
 from dimod_spvar.samplers import calls, capabilities
 from dimod_spvar.samplers.amplify.constrained import EXACT
 from dimod_spvar.samplers.answers import Reads
-from dimod_spvar.samplers.child import Child, Request
+from dimod_spvar.samplers.child import Child, ChildRequest
 from dimod_spvar.sources.child import tuning
 from dimod_spvar.sources.source import Turn
 
@@ -43,7 +43,7 @@ def solve(
     turn.mus, turn.num_free = [0.0], change.size if child.is_hybrid else _num_bits(box)
     unsent = [cqm]
 
-    def request() -> Request:
+    def request() -> ChildRequest:
         hints = {}
         if start.controls.deadline is not None and capabilities.is_ours(child.sampler):
             hints["time_limit"] = max(

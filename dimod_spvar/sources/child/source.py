@@ -14,7 +14,7 @@ from dimod_spvar.model.substitution import Substitution
 from dimod_spvar.runtime.outcome import Samples, improves
 from dimod_spvar.samplers import calls
 from dimod_spvar.samplers.answers import Reads
-from dimod_spvar.samplers.child import Child, Request
+from dimod_spvar.samplers.child import Child, ChildRequest
 from dimod_spvar.samplers.sizes import QUICK_COUPLINGS, size_with
 from dimod_spvar.sources.child import constrained, tuning
 from dimod_spvar.sources.child.balance import find_centre
@@ -103,7 +103,7 @@ class ChildSource(Source):
         if self._is_sparing:  # each descent takes a pass over the whole problem
             kept = min(kept, 1 + tuning.DESCENT_TERMS // (len(forms) * self._num_terms))
 
-        def request(position: int) -> Request:
+        def request(position: int) -> ChildRequest:
             form, multiple = forms[position]
             bqm, hints = ladder.pushed(form, multiple)
             # A machine's job takes as long whatever its size.

@@ -10,9 +10,9 @@ import time
 import numpy as np
 
 from dimod_spvar.model.problem import Problem
-from dimod_spvar.samplers.compound.read import Budget, Read, Slices
+from dimod_spvar.samplers.compound.read import Read, ReadLimits, Slices
 from dimod_spvar.samplers.compound.sampler import CompoundAnnealingSampler
-from dimod_spvar.samplers.compound.tables import Tables
+from dimod_spvar.samplers.compound.tables import QuboTables
 from dimod_spvar.sources.prepared import Prepared
 from dimod_spvar.sources.source import Source, Turn
 
@@ -50,7 +50,7 @@ class CompoundAnnealing(Source):
             left = (turn.deadline or math.inf) - time.time()
             self._length = max(GROWTH * self._seconds, 0.9 * turn.budget), TIME_SHARE * left
             seed = np.random.SeedSequence(int(turn.rng.integers(2**63)))
-            self._read = Read(self._tables, Budget(math.inf, 1.0), seed, self._progress)
+            self._read = Read(self._tables, ReadLimits(math.inf, 1.0), seed, self._progress)
             self._slices = self._read.slices()
         with turn.in_kernels():
             for seconds in self._slices:
@@ -69,6 +69,6 @@ class CompoundAnnealing(Source):
         return float(np.max(elapsed / np.maximum(self._length, 1e-3)))
 
 
-def _tables(problem: Problem) -> Tables:
+def _tables(problem: Problem) -> QuboTables:
     objective = problem.objective
-    return Tables.of_terms(objective.linear + objective.squares, *objective.products())
+    return QuboTables.of_terms(objective.linear + objective.squares, *objective.products())

@@ -24,6 +24,7 @@ class Bench:
 
     def __init__(self, cqm, *states, seed=0, **given):
         given = {"assist": True, "repair": False, "polish": False, "seed": seed, **given}
+        self.cqm = cqm
         self.problem, child = from_cqm(cqm).problem, Child(annealer(), {})
         options = checked(given, published=False)
         self.prepared = Prepared(self.problem, options, (child, child), [1.0], 1.0)

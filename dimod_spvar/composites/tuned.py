@@ -28,14 +28,12 @@ from dimod_spvar.runtime.warm_up import load_cached, warm_up
 from dimod_spvar.samplers.capabilities import is_local
 from dimod_spvar.samplers.child import Child
 from dimod_spvar.search import budgets, opening
+from dimod_spvar.search.finishing import final_samples
 from dimod_spvar.search.job import Job, Settled
-from dimod_spvar.search.runners_up import near_best
 from dimod_spvar.search.schedule import Schedule
 from dimod_spvar.sources.prepared import Prepared
 from dimod_spvar.structure.unfolding import Unfolded
 
-# Runners-up are sought in a problem with up to this many variables.
-MAX_RUNNER_UP_SIZE = 2000
 # Presolve and the search for constraints end once they have had this share of the time left, and
 # these seconds.
 PRESOLVE_TIME = (0.3, 0.5)
@@ -153,7 +151,9 @@ class TunedRun:
             message = f"{label!r} has grown huge, so the objective may be unbounded; give it bounds"
             warn(message)
             return replace(findings, stop_reason="stalled")
-        more = self._nothing() if self.controls.is_called_off else self._runners_up(best)
+        more = self._nothing()
+        if self.job.options["assist"] and not self.controls.is_called_off:
+            more = final_samples(self.job, self.controls, best)
         self.controls.report_samples(Samples.joined([best, more]), is_results=True)
         return self.findings(schedule, more)
 
@@ -185,17 +185,6 @@ class TunedRun:
 
     def _nothing(self) -> Samples:
         return Samples.none(self.job.problem.size, self.job.problem.domain.dtype)
-
-    def _runners_up(self, best: Samples) -> Samples:
-        job, problem = self.job, self.job.problem
-        if not job.options["assist"] or not problem.domain.integral.all():
-            return self._nothing()
-        if not 0 < problem.size <= MAX_RUNNER_UP_SIZE:
-            return self._nothing()
-        rng = np.random.default_rng(self.controls.entropy)
-        states = near_best(problem, best.states[0], job.num_kept, rng)
-        found = _samples(self.model, problem.domain.nearest(states), "walk")
-        return found[found.violation == 0]
 
     def _refuse_unbounded(self, best: Samples) -> None:
         if self._falling is not None:

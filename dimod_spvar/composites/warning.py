@@ -22,7 +22,8 @@ NOTICEABLE = 0.5
 # of neal's sweeps, that search may look at this many terms.
 FROZEN_GAIN = 0.05
 FROZEN_WORK = 0.3
-# Whether a search with wider bounds may follow, and find a feasible sample after all.
+# Whether the model searched is not yet the caller's, as when its bounds may be widened, so that a
+# lack of feasible samples says nothing.
 IS_PROVISIONAL = ContextVar("is_provisional", default=False)
 
 

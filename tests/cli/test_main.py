@@ -56,7 +56,7 @@ def test_no_error_exits_as_solved_or_infeasible(error, code, text, command, monk
 
 def test_a_closed_pipe_is_quiet_and_costs_no_file(files, tmp_path):
     out = tmp_path / "result.json"
-    arguments = ["solve", files["qkp"], "--mus", "10", "--seed", "1", "--json", "--out", out]
+    arguments = ["solve", files["qkp"], "--mus", "10", "--polish", "--json", "--out", out]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen([sys.executable, "-m", "dimod_spvar", *arguments], **pipes) as process:
         process.stdout.close()

@@ -176,7 +176,7 @@ def test_every_kernel_has_the_same_file_in_another_process():
     [
         (None, {"mus": [1]}, []),
         (CompoundAnnealingSampler(), {"mus": [1]}, ["CompoundAnnealingSampler"]),
-        (None, {"assist": False}, ["Descent", "Descent", "Graph", "ChildSource"]),
+        (None, {"assist": False}, ["Descent", "Descent", "Graph", "Source"]),
     ],
 )
 def test_a_call_loads_only_the_kernels_that_it_uses(monkeypatch, child, options, expected):

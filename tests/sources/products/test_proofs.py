@@ -209,7 +209,7 @@ def test_a_start_does_not_see_the_tangents_of_another():
     bench = Bench(make_cqm(x * x + 3 * y * y - 4 * y + b, x * y + x - 9 * b <= -2))
 
     def start():
-        bench.pool = bench.team.pool = Pool(bench.problem, -np.inf, float)
+        bench.pool = bench.team.pool = bench.form.pool = Pool(bench.problem, -np.inf, float)
         bench.solve(OuterSolve, budget=1e-3)
         return bench.pool.bound
 

@@ -27,7 +27,6 @@ from dimod_spvar.sources.child.source import (
 )
 from dimod_spvar.sources.compound_annealing.source import CompoundAnnealing
 from dimod_spvar.sources.constraint_weighting.source import Weighting
-from dimod_spvar.sources.critical_path_tabu.source import Sequencing
 from dimod_spvar.sources.diving.linear import Diving
 from dimod_spvar.sources.diving.nonlinear import NonlinearDiving
 from dimod_spvar.sources.fix_and_propagate.construction import Construction
@@ -40,6 +39,8 @@ from dimod_spvar.sources.relaxation.feasibility import RelaxedFeasibility
 from dimod_spvar.sources.relaxation.pdhg import PDHGRelaxation
 from dimod_spvar.sources.relaxation.simplex import SimplexRelaxation
 from dimod_spvar.sources.ruin_and_recreate.source import Routing
+from dimod_spvar.sources.sequencing.shop import Sequencing
+from dimod_spvar.sources.sequencing.time_indexed import ListScheduling
 from dimod_spvar.sources.slope_scaling.source import SlopeScaling
 from dimod_spvar.sources.source import Source
 from dimod_spvar.sources.tabucol.source import Regrouping
@@ -78,6 +79,7 @@ STRATEGIES = [
     Strategy(whole,                CompoundAnnealing,      0,      0,     30,    30,   0),
     Strategy(whole,                Following,              4,      4,     4,     4,    4),
     Strategy(whole,                Sequencing,             30,     40,    30,    30,   30),
+    Strategy(whole,                ListScheduling,         30,     40,    30,    30,   30),
     Strategy(whole,                Routing,                30,     40,    30,    30,   30),
     Strategy(whole,                Regrouping,             30,     40,    30,    30,   30),
     Strategy(whole,                Construction,           8,      0.3,   0.1,   0,    0.1),

@@ -9,9 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from dimod_spvar.model.arrays import Bools, Floats, Ints, States, csr, entry_rows, sums
+from dimod_spvar.model.arrays import Bools, Floats, Ints, States, csr, entry_rows, row_maxima, sums
 from dimod_spvar.model.problem import Problem
 from dimod_spvar.structure.one_hot_rows import at_least_one
+
+# There may be this many side rows for each group. A typical group's choice may cost this share of
+# the cheapest ceiling.
+SIDE_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -44,32 +48,61 @@ class Packing:
 
 
 def find_packing(problem: Problem) -> Packing | None:
-    """None unless the choices are free of cost, and in each other's way only by loads and pairs."""
+    """None unless the choices cost little, and are in each other's way mainly by loads and pairs."""
     rows, cost, domain = problem.constraints, problem.objective.linear, problem.domain
-    if not rows.hard.all() or problem.num_products > len(rows.products.row):
-        return None
-    asks = at_least_one(problem)
-    members = rows.matrix[np.flatnonzero(asks)]
-    bits, grouped = members.indices, np.zeros(problem.size, bool)
+    asks, members = disjoint_groups(problem)
+    bits, group, grouped = members.indices, entry_rows(members), np.zeros(problem.size, bool)
     grouped[bits] = True
-    if not 0 < len(bits) == grouped.sum() or cost[bits].any() or (cost[~grouped] <= 0).any():
+    ceilings, most_sides = np.flatnonzero(~grouped), max(1, SIDE_SHARE * asks.sum())
+    if not len(bits) or (cost[ceilings] <= 0).any() or np.isinf(domain.low[ceilings]).any():
+        return None
+    costs = row_maxima(members, np.abs(cost[bits]))
+    if np.median(costs) > SIDE_SHARE * cost[ceilings].min(initial=np.inf) or (
+        costs.any() and not len(ceilings)
+    ):
         return None
     row, u, v, bias = rows.products
     linear = np.diff(rows.matrix.indptr) > 0
-    barred = grouped[u] & grouped[v] & ~linear[row] & (bias > (rows.rhs + rows.tolerance)[row])
-    if not barred.all() or np.isinf(domain.low[~grouped]).any():
+    barred = grouped[u] & grouped[v] & (rows.hard & ~linear)[row]
+    barred &= bias > (rows.rhs + rows.tolerance)[row]
+    others = rows.where(~asks & rows.hard & ~rows.quadratic)
+    left_out = problem.num_products - barred.sum() + np.count_nonzero(~rows.hard)
+    if left_out + others.equality.sum() > most_sides:
         return None
-    others = rows.where(~asks & linear)
-    ceilings = np.flatnonzero(~grouped)
+    others = others.one_sided()
     loads, lifts = others.matrix[:, bits], others.matrix[:, ceilings]
     # A row such as "an open bin holds something" is left to the repair of the samples.
     demands: Bools = sums(entry_rows(loads), loads.data < 0, len(others)) > 0
-    if others.equality.any() or (demands & (np.diff(lifts.indptr) == 0)).any():
+    is_lifted = np.diff(lifts.indptr) > 0
+    if np.count_nonzero(demands & ~is_lifted) > most_sides:
         return None
-    number, kept = np.zeros(problem.size, np.int64), np.flatnonzero(~demands)
+    kept = np.append(np.flatnonzero(is_lifted & ~demands), np.flatnonzero(~is_lifted))
+    number = np.zeros(problem.size, np.int64)
     number[bits] = np.arange(len(bits))
-    half = csr(bias, number[u], number[v], (len(bits), len(bits)))
-    whole = others.whole(domain)
-    rhs = (others.rhs + np.where(whole, 0, others.tolerance / 2))[kept]
-    group = entry_rows(members)
-    return Packing(problem, bits, group, ceilings, loads[kept], lifts[kept], rhs, half + half.T)
+    half = csr(bias[barred], number[u[barred]], number[v[barred]], (len(bits), len(bits)))
+    rhs = others.rhs + np.where(others.whole(domain), 0, others.tolerance / 2)
+    loads, room = as_loads(loads[kept], rhs[kept], group)
+    return Packing(problem, bits, group, ceilings, loads, lifts[kept], room, half + half.T)
+
+
+def disjoint_groups(problem: Problem) -> tuple[Bools, sparse.csr_array]:
+    """Rows that ask for a set bit, and their entries. Of two that share a bit, one is a side row."""
+    rows = problem.constraints
+    asks = at_least_one(problem)
+    members = rows.matrix[asks]
+    merit = np.argsort(np.lexsort((np.diff(members.indptr), rows.equality[asks])))
+    best, row = np.zeros(problem.size, np.int64), entry_rows(members)
+    np.maximum.at(best, members.indices, merit[row])
+    asks[asks] = sums(row, best[members.indices] > merit[row], len(merit)) == 0
+    return asks, rows.matrix[asks]
+
+
+def as_loads(matrix: sparse.csr_array, rhs: Floats, group: Ints) -> tuple[sparse.csr_array, Floats]:
+    """The same rows with no negative entry, given that one bit of each group is set."""
+    count, below = group[-1] + 1, matrix.data < 0
+    keys = entry_rows(matrix)[below] * count + group[matrix.indices[below]]
+    keys, key = np.unique(keys, return_inverse=True)
+    added = np.zeros(len(keys))
+    np.maximum.at(added, key, -matrix.data[below])
+    shifts = csr(added, *np.divmod(keys, count), (len(rhs), count))
+    return (matrix + shifts[:, group]).sorted_indices(), rhs + shifts.sum(axis=1)

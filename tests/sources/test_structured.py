@@ -6,6 +6,7 @@ import pytest
 
 from dimod_spvar.runtime.records import Effort
 from dimod_spvar.sources.structured import IDLE_TURNS, Search, StructuredSource
+from tests import side_rules
 from tests.schedules import job_shop, least_makespan, random_jobs
 from tests.sources.test_ruin_and_recreate import Deliveries
 from tests.sources.test_tabucol import bins, triplets
@@ -18,12 +19,23 @@ def deliveries():
     return cqm, case.shortest([3])
 
 
+def time_indexed():
+    cqm = side_rules.project(0).cqm
+    return cqm, side_rules.optimum(cqm)[0]
+
+
 CASES = {
+    "ListScheduling": time_indexed,
     "Sequencing": lambda: (job_shop(random_jobs(0)), least_makespan(random_jobs(0))),
     "Routing": deliveries,
     "Regrouping": lambda: (bins(triplets(4), 6), 4),
 }
-LINES = {"Sequencing": "sequences of", "Routing": "routes over 5 stops", "Regrouping": "12 items"}
+LINES = {
+    "ListScheduling": "schedule of 6 tasks",
+    "Sequencing": "sequences of",
+    "Routing": "routes over 5 stops",
+    "Regrouping": "12 items",
+}
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -66,6 +66,18 @@ def test_bins_with_no_room_to_spare(sense):
     assert least(bins(triplets(10), 13, sense)) == 10
 
 
+@pytest.mark.parametrize("rule", ["tie-break", "at least", "exactly", "one of", "soft"])
+def test_bins_with_a_side_rule(rule):
+    cqm, some = bins(triplets(6), 8), [((item, 7 - item), 1) for item in range(4)]
+    if rule == "tie-break":
+        cqm.objective.add_linear_from(((item, 3), 0.001) for item in range(18))
+    elif rule == "soft":
+        cqm.add_constraint(some, "<=", 1, weight=0.01)
+    else:
+        cqm.add_constraint(some, "==" if rule == "exactly" else ">=", 1 + (rule != "one of"))
+    assert least(cqm) == pytest.approx(6, abs=0.05)
+
+
 def test_the_greatest_load():
     hours, cqm = np.random.default_rng(0).integers(1, 9, (7, 3)), choices(7, 3)
     cqm.add_variable("INTEGER", "end", upper_bound=40)

@@ -26,12 +26,14 @@ class GroupSearch(Search):
         self.effort: Steps = Steps.new(random=rng.integers(2**31))
         self._best: States | None = None
         self._found: States | None = None
-        self._energy, self._tries, self._deadline = np.inf, 0, 0
+        self._cost, self._tries, self._deadline = np.inf, 0, 0
         self._trying: tuple[Groups, Choices, Ints, Floats] | None = None
 
     def adopt(self, state: States, energy: float) -> None:
-        if energy < self._energy:
-            self._best, self._energy, self._tries, self._deadline = state, energy, 0, 0
+        ceilings = self._packing.ceilings
+        cost = np.sum(self._packing.problem.objective.linear[ceilings] * state[ceilings])
+        if cost < self._cost:
+            self._best, self._cost, self._tries, self._deadline = state, cost, 0, 0
 
     def advance(self, until: int) -> None:
         if self.effort.work >= self._deadline:
@@ -138,7 +140,8 @@ def _under(packing: Packing, heights: Floats) -> tuple[Groups, Ints, Floats] | N
     )
     places, place = np.unique(first, return_inverse=True)
     bit_at = np.full((num_groups, 0), -1)
-    if 1 < len(places) <= 2 * counts.max():
+    is_one_each = len(np.unique(group * len(places) + place)) == len(usable)
+    if is_one_each and 1 < len(places) <= 2 * counts.max():
         bit_at = np.full((num_groups, len(places)), -1)
         bit_at[group, place] = np.arange(len(usable))
     groups = Groups(

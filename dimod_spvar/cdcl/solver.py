@@ -95,20 +95,25 @@ class CDCL:
 
     def plan_values(self, guide: Floats, order: Ints) -> None:
         """For these variables to be fixed at whole values: first those that have to rise."""
-        self._state.variables.saved_phase[:], self._counts.is_final = guide, True
+        self.follow_conflicts(guide)
         risers = order[guide[order] > self._state.variables.root[2 * order]]
         sides = np.concatenate([2 * risers, 2 * order[::-1] + 1, 2 * order])
         self.plan(sides, guide[sides // 2] * (1 - 2 * (sides & 1)))
 
-    def decide(self, work: Work) -> bool:
-        """Search until the planned decisions are made as far as they can be, or the budget ends."""
+    def follow_conflicts(self, guide: Floats) -> None:
+        """From now on a variable that has been in conflicts is decided before the planned ones."""
+        self._state.variables.saved_phase[:], self._counts.is_final = guide, True
+
+    def decide(self, work: Work, seconds: float = np.inf) -> bool:
+        """Search until the planned decisions are made as far as they can be, or the time ends."""
+        end = work.spent() + seconds
         while not self.is_exhausted:
             before = int(self._counts.work)
             until = before + int(WORK_PER_SECOND * 0.01)
             status = kernel.search(self._state, self._counts, *self._plan, 2**62, until)
             work.spend((int(self._counts.work) - before) / WORK_PER_SECOND + 1e-5)
             self.is_exhausted = status == kernel.EXHAUSTED
-            if status == kernel.DECIDED or not work.left():
+            if status == kernel.DECIDED or not work.left() or work.spent() >= end:
                 return bool(status == kernel.DECIDED)
         return False
 

@@ -5,6 +5,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+from scipy.sparse import csgraph
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.integer[Any]]
@@ -67,3 +68,9 @@ def is_whole(values: Floats) -> Bools:
 def smallest_dtype(largest: float) -> type[np.signedinteger[Any]]:
     """The integer type for samples whose values reach `largest` in size."""
     return np.int8 if largest <= np.iinfo(np.int8).max else np.int64
+
+
+def components(size: int, tail: Ints, head: Ints, connection: str = "weak") -> Ints:
+    """The number of each node's connected component, in the graph of these arcs."""
+    graph = sparse.csr_array((np.ones(len(tail)), (tail, head)), shape=(size, size))
+    return np.asarray(csgraph.connected_components(graph, connection=connection)[1], np.int64)

@@ -18,6 +18,7 @@ from dimod_spvar.search.form import Form
 from dimod_spvar.search.stopping import Lifetime, Stopping
 from dimod_spvar.search.team import Team
 from dimod_spvar.sources.source import Box, Source, Turn, Urgency
+from dimod_spvar.structure.graph import Graph
 
 # A turn is charged at least these seconds. A worker with nothing to do waits for ten times that.
 LEAST_TURN = 1e-3
@@ -61,7 +62,7 @@ class Loop:
         if options["assist"] and options["repair"] and has_rows_to_propagate(problem):
             turn = self._turn(self._team.forms[0], "initial", self._pool.samples[:0])
             turn.begin(Box(), COMPLETION_SHARE * (options["time_limit"] or UNTIMED_SECONDS))
-            for state in complete(turn, states, is_given):
+            for state in complete(turn, self._job.prepared.built(Graph), states, is_given):
                 turn.offer(state[None])
 
     def _select(self) -> list[tuple[Form, str]]:

@@ -39,12 +39,16 @@ class Search(ABC):
     def take(self) -> States | None:
         """Its best state, if that is better than the last one taken."""
 
+    def begin_at(self, state: States) -> None:
+        """Hear of the least violated state, if none is feasible when it first has a turn."""
+        return
+
     def adopt(self, state: States, energy: float) -> None:
         """Hear of the best feasible state that anyone has."""
         return
 
-    def finish(self, state: States, turn: Turn) -> States:
-        """A state that was taken, with whatever the structure leaves open filled in."""
+    def finish(self, state: States, turn: Turn) -> States | None:
+        """A state that was taken, with what the structure leaves open; None if it is no use."""
         return state
 
 
@@ -77,14 +81,18 @@ class StructuredSource(Source):
         return self._passes > max(self._idle_turns - IDLE_TURNS, 0) ** 2
 
     def solve(self, turn: Turn) -> None:
-        search = self._search = self._search or type(self).search(self._structure, turn.rng)
+        if (search := self._search) is None:
+            search = self._search = type(self).search(self._structure, turn.rng)
+            if turn.state is not None and not turn.is_feasible:
+                search.begin_at(turn.state)
         turn.descent.hurry(0)
         for until in WorkCounter(search.effort).slices(turn):
             if len(best := turn.standing.samples[:1]) and not best.violation[0]:
                 search.adopt(best.states[0], best.energy[0])
             with turn.in_kernels():
                 search.advance(until)
-            if (state := search.take()) is not None:
-                search.is_exact &= not turn.offer(search.finish(state, turn)[None]).violation[0]
+            state = search.take()
+            if state is not None and (state := search.finish(state, turn)) is not None:
+                search.is_exact &= not turn.offer(state[None]).violation[0]
         self._idle_turns = 0 if search.is_exact or turn.worth else self._idle_turns + 1
         self._passes = 0

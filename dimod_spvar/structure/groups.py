@@ -48,7 +48,7 @@ class Packing:
 
 
 def find_packing(problem: Problem) -> Packing | None:
-    """None unless the choices cost little, and are in each other's way mainly by loads and pairs."""
+    """None unless the choices cost little, and hinder each other mainly by loads and pairs."""
     rows, cost, domain = problem.constraints, problem.objective.linear, problem.domain
     asks, members = disjoint_groups(problem)
     bits, group, grouped = members.indices, entry_rows(members), np.zeros(problem.size, bool)
@@ -86,7 +86,7 @@ def find_packing(problem: Problem) -> Packing | None:
 
 
 def disjoint_groups(problem: Problem) -> tuple[Bools, sparse.csr_array]:
-    """Rows that ask for a set bit, and their entries. Of two that share a bit, one is a side row."""
+    """Rows that ask for a set bit, and their entries. Of two that overlap, one is a side row."""
     rows = problem.constraints
     asks = at_least_one(problem)
     members = rows.matrix[asks]

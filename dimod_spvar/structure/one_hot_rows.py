@@ -1,11 +1,16 @@
 """Rows which say that exactly one of some bits is set."""
 
+import heapq
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
-from dimod_spvar.model.arrays import Bools, Ints, entry_rows, sums
+from dimod_spvar.model.arrays import Bools, Floats, Ints, entries_of, entry_rows, sums
 from dimod_spvar.model.problem import Problem
+
+# A set is in one of two families only if this share of its bits are in the other too.
+SHARED = 0.25
 
 
 def at_least_one(problem: Problem) -> Bools:
@@ -17,43 +22,60 @@ def at_least_one(problem: Problem) -> Bools:
     return plain & (sums(row, odd, len(rows)) == 0) & (rows.equality | (rows.rhs < 0))
 
 
-def _one_hot_rows(problem: Problem) -> sparse.csr_array:
-    """Those that are written, and the other side of each row that equates one to a sum of bits."""
-    rows = problem.constraints
-    written = abs(rows.matrix[np.flatnonzero(at_least_one(problem) & rows.equality)].sign())
-    even = rows.hard & rows.equality & (rows.rhs == 0) & ~rows.quadratic
-    even &= ~rows.touching(~problem.domain.bits)
-    if not even.any() or not written.shape[0]:
-        return written
-    balances = rows.matrix[np.flatnonzero(even)]
-    balances = balances[np.flatnonzero(abs(abs(balances) - abs(balances.sign())).sum(axis=1) == 0)]
-    # Sums of random whole numbers tell sets of bits apart.
-    keys = np.random.default_rng(0).integers(2**36, size=problem.size).astype(float)
-    sides = [balances.maximum(0), (-balances).maximum(0)]
-    known = [np.isin(side @ keys, written @ keys) for side in sides]
-    implied = [sides[k][np.flatnonzero(known[1 - k] & ~known[k])] for k in (0, 1)]
-    matrix = sparse.vstack([written, *implied], format="csr")
-    matrix.eliminate_zeros()
-    return matrix
+class Sets(NamedTuple):
+    """The distinct sets of bits whose sum a hard row compares with 1, or equates to another sum.
 
-
-def two_families(problem: Problem) -> Ints | None:
-    """Each variable's one-hot row in either family, or -1. No two rows of a family share a bit.
-
-    None unless there are two such families, and every bit is in one of them.
+    Attributes:
+        members: A row for each set.
+        is_equated: Whether a set is in an equality.
+        balances: A column for each row that equates two sets.
     """
-    bits, matrix = problem.domain.bits, sparse.csc_array(_one_hot_rows(problem))
-    counts = np.diff(matrix.indptr)
-    if counts.max(initial=0) != 2 or not counts[bits].all():
-        return None
-    first, second = (matrix.indices[matrix.indptr[:-1][counts == 2] + k] for k in (0, 1))
-    graph = sparse.csr_array((np.ones(len(first)), (first, second)), shape=(matrix.shape[0],) * 2)
-    part = csgraph.connected_components(graph, directed=False)[1]
-    roots = np.unique(part, return_index=True)[1]
-    steps = csgraph.dijkstra(graph, directed=False, indices=roots, unweighted=True, min_only=True)
-    family = steps.astype(np.int64) % 2
-    if (family[first] == family[second]).any():
-        return None
-    ends = np.full((2, problem.size), -1)
-    ends[family[matrix.indices], np.repeat(np.arange(problem.size), counts)] = matrix.indices
-    return ends
+
+    members: sparse.csr_array
+    is_equated: Bools
+    balances: Ints
+
+
+def sets_of_bits(problem: Problem) -> Sets:
+    rows = problem.constraints
+    rows = rows.where(rows.hard & ~rows.quadratic & ~rows.touching(~problem.domain.bits))
+    row, a, count = entry_rows(rows.matrix), rows.matrix.data, len(rows)
+    ones = np.flatnonzero(sums(row, a != rows.rhs[row], count) == 0)
+    is_even = rows.equality & (rows.rhs == 0) & (sums(row, abs(a) != rows.largest[row], count) == 0)
+    signs = rows.matrix[np.flatnonzero(is_even)].sign()
+    parts = abs(rows.matrix[ones].sign()), signs.maximum(0), (-signs).maximum(0)
+    members = sparse.vstack(parts, format="csr")
+    members.eliminate_zeros()
+    _, first, number = np.unique(members @ fingerprints(problem.size), True, True)
+    first, number = np.unique(first[number], return_inverse=True)  # in the order of the rows
+    is_equated = np.zeros(len(first), bool)
+    is_equated[np.append(number[: len(ones)][rows.equality[ones]], number[len(ones) :])] = True
+    return Sets(members[first], is_equated, number[len(ones) :].reshape(2, -1))
+
+
+def fingerprints(size: int) -> Floats:
+    """Random whole numbers, whose sums tell sets apart."""
+    return np.random.default_rng(0).integers(1, 2**36, size=size).astype(float)
+
+
+def two_families(members: sparse.csr_array, priority: Floats, seeds: Ints, family: Ints) -> Ints:
+    """Each variable's set in either family, or -1. No two sets of a family share a bit.
+
+    The families grow from the `seeds`, which go to their own `family`, through sets that share a
+    bit. The set of highest `priority` is next, and is left out if it fits in neither family. So is
+    one of negative priority, and one that shares too few of its bits.
+    """
+    ends, sets_of, is_seen = np.full((2, members.shape[1]), -1), members.T.tocsr(), priority < 0
+    for seed in seeds[np.argsort(-priority[seeds], kind="stable")].tolist():
+        queue, is_seen[seed] = [] if is_seen[seed] else [(0.0, seed)], True
+        while queue:
+            k = heapq.heappop(queue)[1]
+            bits = members.indices[members.indptr[k] : members.indptr[k + 1]]
+            if (fits := (ends[:, bits] < 0).all(axis=1)).any():
+                ends[family[k] if fits.all() else fits.argmax(), bits] = k
+                near = sets_of.indices[entries_of(sets_of, bits)[1]]
+                for other in np.unique(near[~is_seen[near]]).tolist():
+                    heapq.heappush(queue, (-priority[other], other))
+                is_seen[near] = True
+    shared = np.bincount(ends[:, ends.min(axis=0) >= 0].ravel(), minlength=len(priority))
+    return np.where(np.append(shared >= SHARED * np.diff(members.indptr), False)[ends], ends, -1)

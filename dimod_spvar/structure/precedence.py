@@ -4,15 +4,8 @@ from contextlib import suppress
 from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
 
-from dimod_spvar.model.arrays import Bools, Floats, Ints, sums
-
-
-def components(size: int, tail: Ints, head: Ints, connection: str) -> Ints:
-    graph = sparse.csr_array((np.ones(len(tail)), (tail, head)), shape=(size, size))
-    return np.asarray(csgraph.connected_components(graph, connection=connection)[1], np.int64)
+from dimod_spvar.model.arrays import Bools, Floats, Ints, components, sums
 
 
 def acyclic(size: int, tail: Ints, head: Ints, lag: Floats) -> Bools:

@@ -16,6 +16,7 @@ from dimod_spvar.model.arrays import (
     Floats,
     Ints,
     States,
+    components,
     entry_rows,
     ranks,
     row_maxima,
@@ -25,7 +26,7 @@ from dimod_spvar.model.constraints import Constraints
 from dimod_spvar.model.problem import Problem
 from dimod_spvar.model.products import linear_rows
 from dimod_spvar.structure.one_hot_rows import at_least_one
-from dimod_spvar.structure.precedence import acyclic, components, depths
+from dimod_spvar.structure.precedence import acyclic, depths
 
 
 class Arcs(NamedTuple):
@@ -204,7 +205,7 @@ def _machines(
     one, lags = one[overlap := lags.sum(axis=1) >= 0], lags[overlap]
     pairs = Pairs(switches.indices[arc[one]], first[one], second[one])
 
-    machine = components(options.size, pairs.first, pairs.second, "weak")
+    machine = components(options.size, pairs.first, pairs.second)
     counts, place = np.bincount(machine), np.zeros(options.size, np.int64)
     # Two tasks of one machine may go without a bit, if their order is settled already.
     if not len(one) or 4 * len(one) < (counts * (counts - 1)).sum():

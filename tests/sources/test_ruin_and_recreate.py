@@ -179,9 +179,13 @@ def test_items_in_places(is_ring):
     assert best_found(by_place(distance, is_ring, first)) == shortest
 
 
-def test_other_permutations_are_no_routes():
-    uneven = by_place(np.arange(25).reshape(5, 5), True)
-    uneven.objective.add_quadratic((0, 1), (1, 2), 1)
-    for cqm in uneven, random_qap(5, seed=0).to_cqm():
-        assert find_tour(problem := presolved(cqm).problem) is None
-        assert find_routes(problem) is None
+def test_a_cost_that_depends_on_the_place_is_a_side_cost():
+    cqm = by_place(np.arange(25).reshape(5, 5), True)
+    assert find_tour(presolved(cqm).problem).has_all_costs
+    cqm.objective.add_quadratic((0, 1), (1, 2), 1)
+    assert not find_tour(presolved(cqm).problem).has_all_costs
+
+
+def test_a_quadratic_assignment_has_no_routes():
+    assert find_tour(problem := presolved(random_qap(5, seed=0).to_cqm()).problem) is None
+    assert find_routes(problem) is None

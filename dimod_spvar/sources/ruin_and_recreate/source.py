@@ -1,111 +1,143 @@
 """Ruin and recreate by string removals, in runs of annealing that are each longer than the last.
 
 See Christiaens and Vanden Berghe, "Slack Induction by String Removals for Vehicle Routing
-Problems" (2020).
+Problems" (2020). Side rows have prices, which rise while they are broken. What the routes leave
+open is filled in by propagation, and a path for which that fails is forbidden by a new side row:
+an infeasible path constraint, as in logic-based Benders decomposition.
 """
 
 import numpy as np
+from scipy import sparse
 
-from dimod_spvar.model.arrays import Floats, States
+from dimod_spvar.cdcl.completion import plan_in_order
+from dimod_spvar.cdcl.solver import CDCL
+from dimod_spvar.continuous.reals import with_best_reals
+from dimod_spvar.model.arrays import Bools, States, pointers
 from dimod_spvar.model.problem import Problem
-from dimod_spvar.sources.ruin_and_recreate.kernel import REMOVED, Network, Plan, Tally, reroute
+from dimod_spvar.sources.ruin_and_recreate.kernel import Tally, reroute
+from dimod_spvar.sources.ruin_and_recreate.tables import best_routes, network, new_plan, prices
+from dimod_spvar.sources.source import Turn
 from dimod_spvar.sources.structured import FIRST_RUN, Search, StructuredSource
-from dimod_spvar.structure.network import Routes
+from dimod_spvar.structure.network import Resources, Route, Routes, SideRows
 from dimod_spvar.structure.routes import find_routes
 from dimod_spvar.structure.tours import find_tour
 
-# A run cools between these multiples of the usual difference between a stop's cheaper arcs.
-TEMPERATURES = (2.0, 0.05)
-
-
-def network(
-    cost: Floats, lag: Floats, low: Floats, high: Floats, fewest: int, most: int
-) -> Network:
-    """`cost` is infinite where there is no arc."""
-    size, exists = len(cost), np.isfinite(cost)
-    # Every stop is left once, so taking a constant from each row of costs changes no choice.
-    least = np.where(exists.any(axis=1), cost.min(axis=1), 0) * (np.arange(size) > 0)
-    distance = np.minimum(cost, cost.T)[:, 1:]
-    distance[np.arange(1, size), np.arange(size - 1)] = -np.inf
-    cost = cost - least[:, None]
-    forbidden = 8 * size * float(np.abs(cost[exists]).max(initial=0)) or 1.0
-    cost = np.where(exists, cost, forbidden)
-    cost[0, 0] = 0
-    away = cost[0] + cost[:, 0] + least
-    nearest = 1 + np.argsort(distance, axis=1, kind="stable").astype(np.uint32)
-    priorities = np.stack([*(high - low), -away, away])
-    # A route may begin or end at any stop on the way, at the cost of a fault, or none could grow.
-    exists[0] = exists[:, 0] = True
-    lag, high = (
-        np.where(exists, lag, forbidden + np.abs([low, high]).max(initial=0) * 4),
-        high + 1e-9,
-    )
-    # Kernels are compiled afresh for each layout of an array.
-    cost, lag, low, high, priorities = map(np.ascontiguousarray, (cost, lag, low, high, priorities))
-    return Network(cost, lag, low, high, nearest.copy(), priorities, fewest, most, forbidden)
+# A run cools between these multiples of the network's scale.
+HOT, COLD = 2.0, 0.05
+# One that goes on from given routes begins at this, and has this share of a first run's work.
+WARM, SHORT = 0.3, 0.25
+# Deciding what the routes leave open may take these seconds for each term of the problem.
+FINISHING = 5e-7
 
 
 class RouteSearch(Search):
     def __init__(self, routes: Routes, rng: np.random.Generator) -> None:
-        n = network(routes.cost, routes.lag, routes.low, routes.high, routes.fewest, routes.most)
-        self._layout, self._network = routes.layout, n
-        self._handed_in, size = n.forbidden / 2, len(n.cost)
-        self.effort: Tally = Tally.new(
-            random=rng.integers(2**31), cost=np.inf, best=np.inf, num_absent=size - 1
+        self._routes, self._side, self.is_exact = routes, routes.side, routes.has_all_costs
+        self._network, self._scale = network(
+            routes.cost, routes.resources, routes.most, routes.is_optional
         )
-        self._plan = _empty_plan(n, self.effort)
-        cheaper = np.sort(n.cost, axis=1)[:, :REMOVED]
-        spread = (cheaper - cheaper[:, :1])[cheaper < n.forbidden]
-        self._scale = float(spread.mean()) or n.forbidden / size**2
-        self._began, self._length = 0, FIRST_RUN * size**2
+        self._prices = prices(routes.side, routes.resources, self._scale)
+        self._first = self._length = FIRST_RUN * len(routes.is_optional) ** 2
+        self._handed_in = self._taken = len(routes.side.rhs) + 1, np.inf
+        self.effort: Tally = Tally.new(random=rng.integers(2**31))
+        self._energy, self._run = np.inf, (0, 0, HOT)
+        self._start: list[Route] | None = None
+        self._cdcl: CDCL | None = None
+        self._load([])
+
+    def begin_at(self, state: States) -> None:
+        self._start = self._routes.layout.routes(state)
+
+    def adopt(self, state: States, energy: float) -> None:
+        if energy < self._energy and self._start is None:
+            self._energy, self._start = energy, self._routes.layout.routes(state)
 
     def advance(self, until: int) -> None:
-        tally, (hot, cold) = self.effort, TEMPERATURES
-        while tally.work < until:
-            if tally.work >= self._began + self._length:
-                self._began, self._length = int(tally.work), self._length * 3 // 2
-            progress = (tally.work - self._began) / self._length
-            tally.temperature = self._scale * hot * (cold / hot) ** progress
-            reroute(self._network, self._plan, min(until, tally.work + self._length // 20))
+        tally = self.effort
+        if tally.work >= self._run[1]:
+            self._begin()
+        began, end, hot = self._run
+        while tally.work < min(until, end):
+            progress = (tally.work - began) / (end - began)
+            tally.temperature = self._scale * hot * (COLD / hot) ** progress
+            reroute(self._network, self._plan, min(until, end, tally.work + (end - began) // 20))
 
     def take(self) -> States | None:
-        if self.effort.best >= self._handed_in:
+        """States that have to be finished are dear, so they wait for the end of a run."""
+        tally = self.effort
+        is_dear = self._cdcl is not None or tally.best_broken
+        if (tally.best_broken, tally.best) >= self._handed_in or (
+            is_dear and tally.work < self._run[1]
+        ):
             return None
-        self._handed_in = self.effort.best - 1e-9 * self._scale  # more than a sum's rounding
-        following = self._plan.best.tolist()
-        routes = [[first] for first in sorted(set(range(1, len(following))) - set(following))]
-        for route in routes:
-            while following[route[-1]]:
-                route.append(following[route[-1]])
-        return self._layout.state([np.array(route) for route in routes])
+        self._taken = self._handed_in
+        self._handed_in = tally.best_broken, tally.best - 1e-9 * self._scale  # more than rounding
+        self._best = best_routes(self._network, self._plan)
+        state, self._bits = self._routes.state(self._best)
+        return state
 
+    def finish(self, state: States, turn: Turn) -> States | None:
+        """An infeasible one keeps its arcs as far as it can, while the rest is decided."""
+        problem, bits = turn.problem, np.concatenate([*self._bits, [-1]])
+        if not problem.evaluate(state[None])[1][0]:
+            return state
+        if self._cdcl is None or self._cdcl.is_full:
+            self._cdcl = CDCL(problem.constraints, problem.domain)
+        cdcl, bits, seconds = self._cdcl, bits[bits >= 0], FINISHING * problem.num_terms
+        rest = cdcl.integral[np.argsort(-problem.objective.linear[cdcl.integral], kind="stable")]
+        plan_in_order(cdcl, state, [bits, rest[~self._routes.variables.known[rest]]])
+        if not cdcl.decide(turn, seconds) or not cdcl.high[bits].all():
+            self.is_exact = False
+            turn.standing.admit_infeasible(state)
+            if not self.effort.best_broken and not cdcl.high[bits].all():
+                self._forbid(np.append(cdcl.high == 0, False))
+                if turn.has_feasible():
+                    return None
+        plan_in_order(cdcl, state, [bits, rest])
+        if not cdcl.decide(turn, seconds):
+            return state
+        return with_best_reals(turn, np.clip(state, cdcl.low, cdcl.high))
 
-def _empty_plan(n: Network, tally: Tally) -> Plan:
-    size = len(n.cost)
-    return Plan(
-        stops=np.zeros((n.most, size + 1), np.uint32),
-        length=np.zeros(n.most, np.int64),
-        route=np.full(size, -1),
-        place=np.zeros(size, np.int64),
-        route_cost=np.zeros(n.most),
-        early=np.zeros(n.low.shape),
-        late=n.high.copy(),
-        touched=np.zeros(n.most, np.int64),
-        old_stops=np.zeros((n.most, size + 1), np.uint32),
-        old_length=np.full(n.most, -1),
-        absent=np.arange(1, size, dtype=np.uint32),
-        keys=np.zeros(size),
-        absences=np.ones(size, np.int64),
-        was_absent=np.ones(size, bool),
-        best=np.zeros(size, np.int64),
-        tally=tally,
-    )
+    def _begin(self) -> None:
+        now = int(self.effort.work)
+        if self._start is None:
+            self._run, self._length = (now, now + self._length, HOT), self._length * 3 // 2
+        else:
+            self._load(self._start)
+            self._run, self._start = (now, now + int(SHORT * self._first), WARM), None
+
+    def _load(self, routes: list[Route]) -> None:
+        self._plan = new_plan(self._network, self._prices, routes, self.effort)
+        self.effort.best_broken, self.effort.best = self._handed_in
+
+    def _forbid(self, is_lost: Bools) -> None:
+        """Each route up to its first bit that could not be kept. Then go on from those routes."""
+        paths = [
+            np.ravel_multi_index(route.arcs, self._routes.cost.shape)[: is_lost[bits].argmax() + 1]
+            for route, bits in zip(self._best, self._bits, strict=True)
+            if is_lost[bits].any()
+        ]
+        side, lengths = self._side, np.array([len(path) for path in paths])
+        entries = np.ones(lengths.sum()), np.concatenate(paths), pointers(lengths)
+        rows = sparse.csr_array(entries, (len(paths), side.matrix.shape[1]))
+        weight = np.full(len(paths), self._network.forbidden / len(self._routes.is_optional))
+        self._side = SideRows(
+            sparse.vstack([side.matrix, rows], format="csr"),
+            np.append(side.rhs, lengths - 1),
+            np.append(side.weight, weight),
+        )
+        self._prices = prices(self._side, self._routes.resources, self._scale)
+        self._handed_in, self._start = self._taken, self._best
+        self._begin()
 
 
 def load_kernels() -> None:
-    none = np.zeros((0, 2))
-    toy = network(np.ones((2, 2)), np.zeros((0, 2, 2)), none, none, 1, 1)
-    reroute(toy, _empty_plan(toy, Tally.new()), 0)
+    none = np.zeros((1, 0, 2))
+    side = SideRows(sparse.csr_array((0, 4)), np.zeros(0), np.zeros(0))
+    resources = Resources(np.zeros((1, 0, 2, 2)), none, none)
+    toy, _ = network(np.ones((1, 2, 2)), resources, np.ones(1, np.int64), np.zeros(2, bool))
+    reroute(toy, new_plan(toy, prices(side, resources, 1.0), [], Tally.new()), 0)
+    CDCL.load_kernels()
 
 
 class Routing(StructuredSource):
@@ -117,4 +149,6 @@ class Routing(StructuredSource):
 
     @staticmethod
     def summary(found: Routes) -> str:
-        return f"routes over {len(found.cost) - 1:,} stops"
+        rows = found.num_side_rows
+        side = f"; {rows:,} side row{'s' * (rows > 1)}" if rows else ""
+        return f"routes over {len(found.is_optional) - 1:,} stops{side}"

@@ -15,8 +15,8 @@ from dimod_spvar.sources.structured import StructuredSource
 from dimod_spvar.structure.precedence import depths
 from dimod_spvar.structure.sequences import Sequences, find_sequences
 
-# For annealing that finishes a run of tabu search, and for a run of its own: the steps for each step
-# of patience, and the shares of the uphill moves that are kept at first and at last.
+# For annealing that finishes a run of tabu search, and for a run of its own: the steps for each
+# step of patience, and the shares of the uphill moves that are kept at first and at last.
 FINISH = (2, 0.02, 0.01)
 ALONE = (50, 0.25, 0.01)
 # Of those two kinds of run, the one that does worse from no parents has this share of the other's

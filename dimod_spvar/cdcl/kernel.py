@@ -29,15 +29,16 @@ MEMORY = 100_000
 
 class Counts(Record):
     """Attributes:
-    size, head: The length of the trail, and how far along it propagation has come.
+    length, head: The length of the trail, and how far along it propagation has come.
     decision, heap, clauses: The next planned decision; the heap's size; the clauses learned.
     learned, pending, current: While a conflict is traced: the clause's literals so far, the changes
         still to explain, and those of them that are of this level.
     bump: What a conflict now counts for.
     is_final: Whether every integer is to be fixed. Only then does the heap go before the plan.
+    is_refuted: Whether the last clause was given from outside, and is violated.
     """
 
-    size: int
+    length: int
     head: int
     level: int
     decision: int
@@ -50,6 +51,7 @@ class Counts(Record):
     work: int
     bump: float
     is_final: int
+    is_refuted: int
 
 
 class Rows(NamedTuple):
@@ -128,10 +130,10 @@ class State(NamedTuple):
 
 @helper
 def set_bound(t: Trail, x: Variables, n: Counts, side: int, value: float, reason: int) -> None:
-    k = n.size
+    k = n.length
     t.side[k], t.old[k], t.new[k], t.reason[k] = side, x.bound[side], value, reason
     t.level[k], t.earlier[k] = n.level, x.latest[side]
-    x.bound[side], x.latest[side], n.size = value, k, k + 1
+    x.bound[side], x.latest[side], n.length = value, k, k + 1
     if not n.level:
         x.root[side] = value
 
@@ -140,7 +142,7 @@ def set_bound(t: Trail, x: Variables, n: Counts, side: int, value: float, reason
 def tighten(r: Rows, t: Trail, x: Variables, n: Counts, row: int) -> None:
     """Bound each of a row's variables by its slack."""
     slack, k = r.slack[row], r.start[row]
-    has_room = n.size < len(t.side) // 3
+    has_room = n.length < len(t.side) // 3
     while k < r.start[row + 1] and r.swing[k] > slack:
         side = np.int64(r.side[k])
         width = -x.bound[side ^ 1] - x.bound[side]
@@ -198,7 +200,7 @@ def visit_clauses(c: Clauses, t: Trail, x: Variables, n: Counts, side: int) -> i
 def propagate(r: Rows, t: Trail, c: Clauses, x: Variables, n: Counts) -> int:
     """Returns the row or the clause that can't hold, or NONE."""
     conflict = NONE
-    while n.head < n.size and conflict == NONE:
+    while n.head < n.length and conflict == NONE:
         side, rise = t.side[n.head], t.new[n.head] - t.old[n.head]
         n.head += 1
         for k in range(r.side_start[side], r.side_start[side + 1]):
@@ -219,7 +221,7 @@ def go_back(r: Rows, t: Trail, x: Variables, n: Counts, level: int) -> None:
     """Undo the levels after this one."""
     if level >= n.level:
         return
-    for place in range(n.size - 1, t.level_start[level] - 1, -1):
+    for place in range(n.length - 1, t.level_start[level] - 1, -1):
         side, v = t.side[place], t.side[place] >> 1
         for k in range(r.side_start[side], r.side_start[side + 1] if place < n.head else 0):
             r.slack[r.side_row[k]] += r.side_coefficient[k] * (t.new[place] - t.old[place])
@@ -229,7 +231,7 @@ def go_back(r: Rows, t: Trail, x: Variables, n: Counts, level: int) -> None:
         if x.activity[v] and x.heap_place[v] < 0:
             heap.rise(x.heap, x.heap_place, x.activity, v, n.heap)
             n.heap += 1
-    n.size = n.head = t.level_start[level]
+    n.length = n.head = t.level_start[level]
     n.level, n.decision = level, t.level_decision[level]
 
 
@@ -262,7 +264,7 @@ def blame(t: Trail, c: Clauses, x: Variables, n: Counts, change: int) -> None:
 @helper
 def explain(r: Rows, t: Trail, c: Clauses, x: Variables, n: Counts, why: int, place: int) -> None:
     """Blame what made `why` imply the change at this place; or, past the trail, be violated."""
-    own = t.side[place] if place < n.size else NONE - 1
+    own = t.side[place] if place < n.length else NONE - 1
     if why < NONE:
         for k in range(c.start[-2 - why], c.start[-1 - why]):
             change = change_before(t, x, c.side[k] ^ 1, place)
@@ -294,7 +296,7 @@ def explain(r: Rows, t: Trail, c: Clauses, x: Variables, n: Counts, why: int, pl
 @helper
 def learn(r: Rows, t: Trail, c: Clauses, x: Variables, n: Counts, conflict: int) -> None:
     """Trace a conflict back to one change of this level, forbid that, and go back."""
-    first, place, why, last = c.start[n.clauses], n.size, conflict, NONE
+    first, place, why, last = c.start[n.clauses], n.length, conflict, NONE
     n.learned, n.pending, n.current = 1, 0, 0
     while why != NONE:
         explain(r, t, c, x, n, why, place)
@@ -317,7 +319,7 @@ def learn(r: Rows, t: Trail, c: Clauses, x: Variables, n: Counts, conflict: int)
         c.side[k], c.value[k] = t.side[change] ^ 1, 1 - t.new[change]
         if k > first and t.level[change] > level:
             level, second = t.level[change], k
-    n.work += n.size - place
+    n.work += n.length - place
     go_back(r, t, x, n, np.int64(level))
     if last == NONE:  # it was violated at an earlier level, or only by rounding: try a level less
         go_back(r, t, x, n, max(level - 1, 0))
@@ -354,7 +356,7 @@ def choose(t: Trail, x: Variables, n: Counts, sides: Ints, values: Floats) -> bo
             n.decision += 1
             n.work += 2
     if side != NONE:
-        t.level_start[n.level], t.level_decision[n.level] = n.size, n.decision
+        t.level_start[n.level], t.level_decision[n.level] = n.length, n.decision
         n.level += 1
         set_bound(t, x, n, side, value, NONE)
     return side != NONE
@@ -367,8 +369,10 @@ def search(s: State, n: Counts, sides: Ints, values: Floats, level: int, until: 
     while True:
         go_back(r, t, x, n, level)
         conflict, level = propagate(r, t, c, x, n), len(t.side)
-        is_full = n.size >= len(t.side) - len(x.bound)
-        is_full |= c.start[n.clauses] + n.size >= len(c.side) or n.clauses + 2 >= len(c.start)
+        if n.is_refuted:
+            conflict, n.is_refuted = -1 - n.clauses, False
+        is_full = n.length >= len(t.side) - len(x.bound)
+        is_full |= c.start[n.clauses] + n.length >= len(c.side) or n.clauses + 2 >= len(c.start)
         if is_full or (conflict != NONE and not n.level):
             return EXHAUSTED
         if conflict != NONE:

@@ -93,6 +93,31 @@ class CDCL:
         rows.rhs[-1] = rhs
         self.is_exhausted |= bool(rows.slack[-1] < 0)
 
+    def refute(self, row: Floats, rhs: float) -> bool:
+        """Learn from a valid row over the integers, if the choices so far violate it.
+
+        The plan is cut after the choice that did so.
+        """
+        (_, trail, clauses, variables), counts = self._state, self._counts
+        by_side, sides = np.stack([row, -row], axis=1).ravel().clip(0), trail.side[: counts.length]
+        rises = by_side[sides] * (trail.new - trail.old)[: counts.length]
+        changes = np.flatnonzero((rises > 0) & (trail.level[: counts.length] > 0))
+        excess = np.sum(by_side * variables.root) - rhs + np.cumsum(rises[changes])
+        if not (excess > 0).any():
+            return False
+        last = int(np.argmax(excess > 0))
+        level, earlier = trail.level[changes[last]], changes[:last]
+        earlier = earlier[np.argsort(rises[earlier], kind="stable")]
+        blamed = np.append(earlier[np.cumsum(rises[earlier]) >= excess[last]], changes[last])
+        place = slice(clauses.start[counts.clauses], clauses.start[counts.clauses] + len(blamed))
+        clauses.side[place], clauses.value[place] = sides[blamed] ^ 1, 1 - trail.new[blamed]
+        counts.clauses, counts.is_refuted = counts.clauses + 1, True
+        clauses.start[counts.clauses], kept = place.stop, trail.level_decision[level - 1] + 1
+        self._plan = self._plan[0][:kept], self._plan[1][:kept]
+        status = kernel.search(self._state, counts, *self._plan, int(level), 0)
+        self.is_exhausted = status == kernel.EXHAUSTED
+        return True
+
     def plan_values(self, guide: Floats, order: Ints) -> None:
         """For these variables to be fixed at whole values: first those that have to rise."""
         self.follow_conflicts(guide)

@@ -78,6 +78,12 @@ class PDHG:
         self.steps, self.has_converged, self._is_restricted = STEPS, False, True
         self._restart()
 
+    def reprice(self, cost: Floats) -> None:
+        """Go on from here with another objective."""
+        self._columns = self._columns._replace(cost=cost / self._scale)
+        self.has_converged = False
+        self._restart()
+
     def advance(self) -> float:
         """Make some steps. Returns the deterministic time that they took."""
         columns, rows = self._columns, self._rows

@@ -38,8 +38,6 @@ SHORT_SOLVE = {
     "mip_pscost_minreliable": 0,
     "mip_rel_gap": 1e-6,
 }
-# A relaxation of more terms is left to PDHG, and its bound to the whole solve.
-MAX_RELAXED_TERMS = 150_000
 # With no objective, the interior point method settles a relaxation many times sooner than others.
 FEASIBILITY: dict[str, Any] = {"solver": "ipm", "presolve": "off", "run_crossover": "off"}
 # Bits of HiGHS's `iis_strategy`: find rows by an elastic program (2), and drop the needless (4).
@@ -51,8 +49,15 @@ CUT_SHORT = ("kTimeLimit", "kInterrupt", "kIterationLimit")
 MAX_FACTORISED_HERE = 800
 
 
+# HiGHS's status of each column, and of each row.
+Basis = tuple[bytes, bytes]
+
+
 class Result(NamedTuple):
-    """`values` are of the program's columns, and `bound` is in its units."""
+    """`values` are of the program's columns, and `bound` is in its units.
+
+    After a warm solve that is infeasible, the `multipliers` are a dual ray.
+    """
 
     status: str
     values: Floats | None = None
@@ -60,6 +65,7 @@ class Result(NamedTuple):
     checks: float = 0
     reduced_costs: Floats | None = None
     multipliers: Floats | None = None
+    basis: Basis | None = None
 
     @property
     def optimal(self) -> bool:
@@ -88,7 +94,11 @@ def deterministic_time(program: Program, result: Result) -> float:
 
 
 def task(
-    program: Program, options: dict[str, Any], start: Floats | None, checks: float, streams: bool
+    program: Program,
+    options: dict[str, Any],
+    start: Floats | Basis | None,
+    checks: float,
+    streams: bool,
 ) -> dict[str, Any]:
     matrix, columnwise, minimise = program.matrix.tocsc(), 1, 1
     model = (
@@ -104,6 +114,7 @@ def task(
         "start": start,
         "checks": checks,
         "streams": streams,
+        "wants_basis": False,
     }
 
 
@@ -114,6 +125,7 @@ def solve(
     *,
     timed: bool,
     start: Floats | None = None,
+    wants_basis: bool = False,
     **options: Any,
 ) -> Result:
     """Unless it is `timed`, the seconds are deterministic time, and the solve repeats."""
@@ -126,7 +138,8 @@ def solve(
             options["ipm_iteration_limit"] = int(min(STEPS_PER_CHECK * checks, 2**31 - 1))
         elif not program.columns.integral.any():
             options["simplex_iteration_limit"] = int(min(ITERATIONS_PER_CHECK * checks, 2**31 - 1))
-    fields = _ask("solve", task(program, options, start, checks, streams=False), ended, give_up)
+    work = task(program, options, start, checks, streams=False) | {"wants_basis": wants_basis}
+    fields = _ask("solve", work, ended, give_up)
     return Result(*fields) if fields else Result("lost")
 
 

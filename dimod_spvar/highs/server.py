@@ -1,9 +1,9 @@
 """The server that runs HiGHS. It is started as a script, and imports nothing of the package.
 
 It is sent pairs: ("solve", task); ("go", (checks, sample)), which allows a solve more checks and
-offers it a sample; ("conflict", task); ("keep", task), which only loads a linear program;
-("change", changes), which solves that one again; ("factorise", matrix); and ("apply", vector),
-which solves a system with that matrix. It sends ("sample", values), ("bound", bound), ("paused",
+offers it a sample; ("conflict", task); ("keep", task), which only loads a linear program and any
+basis; ("change", changes), which solves that one again; ("factorise", matrix); and ("apply",
+vector), which solves a system with it. It sends ("sample", values), ("bound", bound), ("paused",
 checks) and, last, ("done", fields of the answer). As a script it writes `GREETING`, and from then
 on the pairs are pickled on stdin and stdout; ("suspend", bool) then stands for SIGSTOP.
 """
@@ -97,8 +97,15 @@ class Server:
         return highs.passModel(*task["model"]).name != "kError"
 
     def _keep(self, highs: Any, task: dict[str, Any]) -> tuple[Any, ...]:
-        self._kept = highs
-        return (self._load(highs, task),)
+        import highspy
+
+        self._kept, is_loaded = highs, self._load(highs, task)
+        if is_loaded and task["start"] is not None:
+            basis, kinds = highspy.HighsBasis(), [*map(highspy.HighsBasisStatus, range(5))]
+            basis.col_status, basis.row_status = ([kinds[k] for k in own] for own in task["start"])
+            basis.alien = False
+            highs.setBasis(basis)
+        return (is_loaded,)
 
     def _factorise(self, matrix: Any) -> tuple[Any, ...]:
         try:
@@ -120,7 +127,9 @@ class Server:
         status = highs.getModelStatus().name
         values = np.array(highs.getSolution().col_value) if status == "kOptimal" else None
         checks = highs.getInfo().simplex_iteration_count / ITERATIONS_PER_CHECK
-        return status, values, -np.inf, checks
+        has_ray = status == "kInfeasible" and highs.getDualRayExist()[1]
+        ray = np.array(highs.getDualRay()[2]) if has_ray else None
+        return status, values, -np.inf, checks, None, ray
 
     def _conflict(self, highs: Any, task: dict[str, Any]) -> tuple[Any, ...]:
         import numpy as np
@@ -162,14 +171,10 @@ class Server:
         bound = info.objective_function_value if status == "kOptimal" else -np.inf
         checks = info.simplex_iteration_count / ITERATIONS_PER_CHECK
         checks += info.ipm_iteration_count / STEPS_PER_CHECK
-        return (
-            status,
-            values,
-            bound,
-            checks,
-            np.array(solution.col_dual),
-            np.array(solution.row_dual),
-        )
+        duals, basis = map(np.array, (solution.col_dual, solution.row_dual)), None
+        if task["wants_basis"] and status == "kOptimal" and (found := highs.getBasis()).valid:
+            basis = tuple(bytes(map(int, own)) for own in (found.col_status, found.row_status))
+        return status, values, bound, checks, *duals, basis
 
     def _sift(self, highs: Any, task: dict[str, Any]) -> tuple[Any, ...]:
         """Solve a wide linear program over a growing set of its columns, until no other would gain.

@@ -78,16 +78,23 @@ class Descent:
                     ends[row], scores[row] = ends[twin], scores[twin]
         scores[:, ::2] += problem.objective.offset
         before, after = (scores[:, 0], scores[:, 1]), (scores[:, 2], scores[:, 3])
+        given = states
         if self._walker.has_wide:
-            given, states = states, problem.domain.nearest(ends)
-            after = problem.evaluate(states)
-            if not problem.domain.integral.all():
-                # After a far state the walker's running sums have drifted, and may mislead it.
-                energy, violation = problem.evaluate(given)
-                kept = (violation == 0) & ((after[1] > 0) | (after[0] > energy))
-                states[kept], after[0][kept], after[1][kept] = given[kept], energy[kept], 0
+            after = problem.evaluate(states := problem.domain.nearest(ends))
         else:
             states = ends.astype(states.dtype)
+        # A repair that fails may end further off than it began. And with reals, after a far state
+        # the walker's running sums have drifted, and may mislead it.
+        has_failed = self._options["assist"] and after[1].any()
+        if has_failed or not problem.domain.integral.all():
+            energy, violation = problem.evaluate(given)
+            kept = (violation == 0) & ((after[1] > 0) | (after[0] > energy))
+            kept |= has_failed & (violation < after[1])
+            states[kept], after[0][kept], after[1][kept] = (
+                given[kept],
+                energy[kept],
+                violation[kept],
+            )
         return states, before, after, self._walker.take_seconds()
 
     def moves(self, state: States, starts: Ints) -> tuple[Floats, Ints]:

@@ -14,6 +14,9 @@ from dimod_spvar.structure.graph import Graph
 # Of more followers than this, half are the nearest to a free variable. The other half are those in
 # use, and then the cheapest.
 MAX_FOLLOWERS = 4000
+# A violated row is mended nearby, so until none is, the share of the followers that is freed is
+# only this many times that of the other variables.
+NEAR_FOLLOWERS = 1.5
 # The chance that wide integers are chosen like any other variable.
 WIDE_VOTE = 0.2
 
@@ -57,7 +60,12 @@ class Request:
         """With these variables free, and their followers."""
         base, domain = self.anchor, self.problem.domain
         followers: Ints = np.flatnonzero(self.follows)
-        if len(followers) > (most := max(MAX_FOLLOWERS, 2 * len(chosen))):
+        share = NEAR_FOLLOWERS * len(chosen) / max(len(base) - len(followers), 1)
+        if not self.turn.is_feasible and 0 < share < 1:
+            followers = self.graph.spread(
+                chosen, int(share * len(followers)), self.follows, self.rng
+            )
+        elif len(followers) > (most := max(MAX_FOLLOWERS, 2 * len(chosen))):
             near = self.graph.spread(chosen, 2 * most, self.follows, self.rng)
             in_use = self.follows & (base != np.clip(0, domain.low, domain.high))
             used = np.flatnonzero(in_use) if in_use.sum() <= most // 2 else near[in_use[near]]

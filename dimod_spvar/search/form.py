@@ -9,23 +9,29 @@ from dimod_spvar.search.pool import Pool
 from dimod_spvar.search.strategies import Strategy
 from dimod_spvar.sources.source import Source
 
-# The whole solve has its full prior on a problem with up to this many entries, and less on a larger
-# one, where it is slow to begin. A product counts as many entries.
-SMALL = 50_000
+# The whole solve has its full prior on a problem with up to this many entries for each second that
+# a turn may last, and less on a larger one, where it is slow to begin. A product counts as many.
+SMALL = 20_000
 ENTRIES_PER_PRODUCT = 300
 
 
 class Form:
-    """Its `strategies` are by their labels, which begin with the `prefix`."""
+    """Its `strategies` are by their labels, which begin with the `prefix`.
 
-    def __init__(self, job: Job, prefix: str, bound: float, clock: Callable[[], float]) -> None:
+    Its `share` multiplies their priors.
+    """
+
+    def __init__(
+        self, job: Job, prefix: str, bound: float, clock: Callable[[], float], share: float = 1.0
+    ) -> None:
+        self._share = share
         self.job, self._prefix, self.pool = job, prefix, Pool(job.problem, bound, clock)
         self.strategies = {prefix + strategy.label: strategy for strategy in job.strategies}
         self._idle: dict[str, list[Source]] = {}
         self._lock, self._is_closed = threading.Lock(), False
         problem = job.problem
         entries = problem.constraints.matrix.nnz + ENTRIES_PER_PRODUCT * problem.num_products
-        self._whole_share = min(1.0, (SMALL / max(entries, 1)) ** 0.5)
+        self._whole_share = min(1.0, (SMALL * job.prepared.longest_turn / max(entries, 1)) ** 0.5)
 
     def take_background(self) -> None:
         if (background := self.job.background) is not None:
@@ -39,7 +45,7 @@ class Form:
         kind = "dense" if problem.is_dense else "sparse" if problem.num_products else "linear"
         kind = "nonlinear" if problem.has_real_products else kind
         prior: float = getattr(strategy, "seeking" if self.pool.rank()[0] else kind)
-        return prior * self._whole_share if strategy is self.job.background else prior
+        return prior * (self._whole_share if strategy is self.job.background else self._share)
 
     def may_prove(self) -> bool:
         """Whether HiGHS is still at work on a small problem, or on one with no feasible sample."""

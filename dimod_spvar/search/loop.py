@@ -42,6 +42,7 @@ class Loop:
 
     def run(self) -> None:
         while self._stopping.goes_on():
+            self._team.restart_if_converged()
             if self._must_rest() or not any(starmap(self._take_turn, self._select())):
                 if not self._team.is_shared or self._team.is_over():
                     break
@@ -111,7 +112,8 @@ class Loop:
         if box.free is not None:
             turn.spend(LEAST_TURN + 1e-8 * turn.problem.size)
         left = math.inf if turn.deadline is None else turn.deadline - time.time()
-        budget = self._selector.begin(label, source, max(left, LEAST_TURN))
+        most = min(max(left, LEAST_TURN), source.prepared.longest_turn)
+        budget = self._selector.begin(label, source, most)
         turn.begin(box, budget)
         if self._options["assist"] and not source.is_dear and turn.has_feasible():
             turn.descent.hurry(budget)

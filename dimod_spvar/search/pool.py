@@ -48,6 +48,7 @@ class Pool:
         infeasible: The latest states that broke a constraint to beat the best feasible energy.
         relaxation: The fractional voter.
         cuts: Those of the outer approximation.
+        began, last_gain: By the clock.
     """
 
     def __init__(self, problem: Problem, bound: float, clock: Callable[[], float]) -> None:
@@ -57,6 +58,7 @@ class Pool:
         self.cuts = Cuts()
         self.bound, self._clock, self._objective = bound, clock, problem.objective
         self._rank, self._first_bound = self.samples.rank(), bound
+        self.began = self.last_gain = clock()
         self._history: list[tuple[float, float]] = []
         # Times and flows seldom agree, so they would make every two samples look far apart.
         wide = problem.domain.wide
@@ -69,6 +71,11 @@ class Pool:
     @property
     def is_settled(self) -> bool:
         return verdict(self._rank, self.bound) is not None
+
+    def has_converged(self, patience: float) -> bool:
+        """Whether it has gained nothing for so long, and for half of its life."""
+        now = self._clock()
+        return now - self.last_gain > max(patience, (now - self.began) / 2)
 
     def snapshot(self) -> Snapshot:
         return Snapshot(self.samples, self.bound, self.relaxation)
@@ -98,7 +105,10 @@ class Pool:
             self._rank = self.samples.rank()
             if self._is_refuted(self.bound):
                 self.bound = -np.inf if self._is_refuted(self._first_bound) else self._first_bound
-            return max(worth, self._progress(before)) if improves(self._rank, before) else worth
+            if not improves(self._rank, before):
+                return worth
+            self.last_gain = self._clock()
+            return max(worth, self._progress(before))
 
     def admit_infeasible(self, state: States) -> None:
         self.infeasible.append(state)

@@ -20,7 +20,6 @@ BY_PRIOR = 0.4
 HEAD_START = (0.005, 2e-7)
 # The search counts as this old at first, or its first turns would be forgotten at once.
 FIRST_AGE = 0.1
-LONGEST_TURN = 2.0
 # A box grows by a factor after it was solved, twice if that was quick; otherwise it shrinks. The
 # factor is 2 until the size first turns back, and then falls at each reversal to this.
 GROWTH = 1.3
@@ -70,7 +69,7 @@ class Selector:
         """The turn's budget. It is charged at once, so that another thread looks elsewhere."""
         with self._lock:
             record = self._records[label]
-            budget = min(max(source.shortest, source.growth * record.seconds), LONGEST_TURN, most)
+            budget = min(max(source.shortest, source.growth * record.seconds), most)
             record.work, record.is_idle = record.work + budget, False
         return budget
 

@@ -29,6 +29,8 @@ from dimod_spvar.sources.compound_annealing.source import CompoundAnnealing
 from dimod_spvar.sources.constraint_weighting.source import Weighting
 from dimod_spvar.sources.diving.linear import Diving
 from dimod_spvar.sources.diving.nonlinear import NonlinearDiving
+from dimod_spvar.sources.diving.simplex import SimplexDiving
+from dimod_spvar.sources.feasibility_pump.source import FeasibilityPump
 from dimod_spvar.sources.fix_and_propagate.construction import Construction
 from dimod_spvar.sources.fix_and_propagate.cutoff import CutoffSearch
 from dimod_spvar.sources.mip.sub_mip import SubMIP
@@ -37,7 +39,7 @@ from dimod_spvar.sources.multistart.source import LocalSolve
 from dimod_spvar.sources.outer_approximation.source import OuterSolve
 from dimod_spvar.sources.relaxation.feasibility import RelaxedFeasibility
 from dimod_spvar.sources.relaxation.pdhg import PDHGRelaxation
-from dimod_spvar.sources.relaxation.simplex import SimplexRelaxation
+from dimod_spvar.sources.relaxation.simplex import ExactRelaxation
 from dimod_spvar.sources.ruin_and_recreate.source import Routing
 from dimod_spvar.sources.sequencing.shop import Sequencing
 from dimod_spvar.sources.sequencing.time_indexed import ListScheduling
@@ -85,13 +87,15 @@ STRATEGIES = [
     Strategy(whole,                Construction,           8,      0.3,   0.1,   0,    0.1),
     Strategy(whole,                PDHGRelaxation,         25,     25,    0,     0,    0),
     Strategy(whole,                Diving,                 5,      3,     0,     0,    0),
+    Strategy(whole,                FeasibilityPump,        18,     3,     0,     0,    0),
     Strategy(persistent,           CutoffSearch,           0,      1,     0.8,   0,    0.5),
-    Strategy(whole,                RelaxedFeasibility,     40,     0,     0,     0,    0),
-    Strategy(whole,                SimplexRelaxation,      2,      1,     0.3,   0.3,  0.3),
+    Strategy(whole,                RelaxedFeasibility,     4,      0,     0,     0,    0),
+    Strategy(whole,                ExactRelaxation,        5,      5,     0.3,   0.3,  0),
+    Strategy(whole,                SimplexDiving,          3,      3,     0,     0,    0),
     Strategy(rens,                 SubMIP,                 2,      1.2,   0.1,   0,    4),
     Strategy(rins,                 SubMIP,                 1,      1.5,   0.3,   0.3,  4),
-    Strategy(persistent,           SubMIP,                 1,      1.5,   0.3,   0.3,  4),
-    Strategy(constraint_graph,     SubMIP,                 1,      1,     0.3,   0.3,  4),
+    Strategy(persistent,           SubMIP,                 3,      1.5,   0.3,   0.3,  4),
+    Strategy(constraint_graph,     SubMIP,                 6,      1,     0.3,   0.3,  4),
     Strategy(released,             SubMIP,                 0,      1,     0.3,   0.3,  0),
     Strategy(constraint_graph,     SlopeScaling,           0,      8,     0,     0,    0),
     Strategy(whole,                OuterSolve,             30,     3,     3,     3,    25),
@@ -99,5 +103,5 @@ STRATEGIES = [
     Strategy(whole,                NonlinearDiving,        15,     0,     0,     0,    10),
 ]
 # HiGHS on the whole problem runs in a process of its own, on a core that the workers lend it.
-BACKGROUND = Strategy(whole,    WholeSolve,             25,     14,    14,    2,    0)
+BACKGROUND = Strategy(whole,    WholeSolve,             15,     14,    14,    2,    0)
 # fmt: on

@@ -1,6 +1,7 @@
 """What the workers of one search share: the record of turns, and each form of the problem."""
 
 import math
+import threading
 import time
 from functools import partial
 
@@ -16,15 +17,20 @@ from dimod_spvar.sources.source import Turn
 
 # A start holds this many batches of samples before it drops all but the best.
 CONDENSE_AT = 20
-# A gain that counts only in a reformulation's own pool is worth this share.
+# A gain that counts only in another form's own pool is worth this share.
 OWN_WORTH = 0.3
+# A pool has converged after at least these seconds without a gain. A fresh one beside it has this
+# share of the priors.
+PATIENCE = 10.0
+FRESH_SHARE = 0.5
 
 
 class Team:
     """Without a time limit each start has its own. With one, all the starts in a process share.
 
     Attributes:
-        forms: The problem as it is, and then any reformulation. They exchange their samples.
+        forms: The problem as it is, and then any reformulation. They exchange their samples. Last
+            may come the problem once more, with a fresh pool that is told no samples.
         pool: The first form's, which alone is the judge.
         give_up: When it stops in any case, by `time.monotonic`.
     """
@@ -36,6 +42,8 @@ class Team:
         if (other := job.reformulation) is not None:
             self.forms.append(Form(other.job, "second ", other.job.plain_bound(), self._clock))
         self.pool = self.forms[0].pool
+        self._fresh: Form | None = None
+        self._lock = threading.Lock()
 
     def take_background(self) -> None:
         for form in self.forms:
@@ -44,6 +52,19 @@ class Team:
     def synchronise(self, known: Snapshot) -> None:
         self.pool.synchronise(known)
         self._pass_on(known.samples)
+
+    def restart_if_converged(self) -> None:
+        """A start of its own begins afresh anyway. What a fresh pool found votes in the first."""
+        with self._lock:
+            old = self._fresh
+            pools = [self.pool] if old is None else [self.pool, old.pool]
+            if not self.is_shared or not all(pool.has_converged(PATIENCE) for pool in pools):
+                return
+            self._fresh = new = Form(self.job, "fresh ", self.pool.bound, self._clock, FRESH_SHARE)
+            new.pool.synchronise(self.pool.snapshot()._replace(samples=self.pool.samples[:0]))
+            self.forms = [*(form for form in self.forms if form is not old), new]
+        if old is not None:
+            old.close()
 
     def has_answer(self) -> bool:
         pool = self.pool
@@ -69,12 +90,15 @@ class Team:
         self, form: Form, caller: Caller, samples: Samples, own: Samples, rival: Samples | None
     ) -> float:
         """Returns their worth. `own` are the same samples before repair and polish."""
-        if (other := self.job.reformulation) is None or form.pool is self.pool:
+        if form.pool is self.pool:
             self._keep(caller, samples, own)
             if improves(samples.rank(), self.pool.rank()):
                 self._pass_on(samples.best(1))
             return self.pool.admit(samples, rival)
-        self._keep(caller, ours := other.back(samples), other.back(own))
+        ours = samples
+        if (other := self.job.reformulation) is not None and form.job is other.job:
+            ours, own = other.back(samples), other.back(own)
+        self._keep(caller, ours, own)
         return max(self.pool.admit(ours.best(1)), OWN_WORTH * form.pool.admit(samples, rival))
 
     def _pass_on(self, samples: Samples) -> None:

@@ -14,6 +14,8 @@ from dimod_spvar.samplers.child import Child
 from dimod_spvar.samplers.sizes import Sizes
 
 T = TypeVar("T")
+# A turn may last these seconds, or this share of the time limit.
+LONGEST_TURN = (2.0, 0.25)
 
 
 @dataclass
@@ -42,6 +44,11 @@ class Prepared:
     @cached_property
     def sizes(self) -> Sizes:
         return Sizes(self.problem, self.children, self.options)
+
+    @property
+    def longest_turn(self) -> float:
+        least, share = LONGEST_TURN
+        return float(max(least, share * (self.options["time_limit"] or 0)))
 
     def built(self, build: Callable[..., T], *hints: Any) -> T:
         """`build(problem, *hints)`, which is worked out when it is first wanted."""

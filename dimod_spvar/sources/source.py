@@ -11,6 +11,7 @@ import numpy as np
 
 from dimod_spvar.continuous.outer import Cuts
 from dimod_spvar.continuous.pdhg import PDHG
+from dimod_spvar.highs.calls import Basis
 from dimod_spvar.local_search.descent import Descent
 from dimod_spvar.model.arrays import Floats, Ints, States
 from dimod_spvar.model.domain import Domain
@@ -27,13 +28,15 @@ class Relaxation(NamedTuple):
     """Values with integers taken as reals, and the cost of moving each variable from there.
 
     Unless it `is_optimal`, the values hold the constraints only roughly. The `program` is a
-    first-order solver as far as it has come, for a dive to go on from.
+    first-order solver as far as it has come, and the `basis` is the simplex method's. A dive goes
+    on from either.
     """
 
     values: Floats
     reduced_costs: Floats
     is_optimal: bool
     program: PDHG | None = None
+    basis: Basis | None = None
 
     @property
     def is_solved(self) -> bool:

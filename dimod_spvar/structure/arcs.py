@@ -21,7 +21,7 @@ class Ties(NamedTuple):
     leaves: Floats
 
     def joined(self, other: "Ties") -> "Ties":
-        return Ties(*map(np.append, self, other))
+        return Ties._make(map(np.append, self, other))
 
     def turned(self, direction: Floats) -> "Ties":
         """A holder whose direction is 0 is left out."""

@@ -36,7 +36,7 @@ class Switched(NamedTuple):
     tightens: Bools
 
     def where(self, kept: Bools) -> "Switched":
-        return Switched(*(part[..., kept] for part in self))
+        return Switched._make(part[..., kept] for part in self)
 
     def fixing(self, fixed: Bools, state: Floats) -> "Switched":
         terms = self.factors * fixed[self.variables]
@@ -249,7 +249,7 @@ def _fixed_arcs(bit: Ints, rows: Switched, stops: Stops) -> tuple[Bools, Ints]:
     Such an arc leaves a stop with no bits on one side. It leads to the depot, unless a link
     with no switch is left of it.
     """
-    has_out, has_in, x = (bit >= 0).any(axis=2), (bit >= 0).any(axis=1), rows.variables
+    has_out, has_in, x = bit.max(axis=2) >= 0, bit.max(axis=1) >= 0, rows.variables
     tail, head = stops.stop[np.where(rows.factors[0] * stops.sign[x[0]] > 0, x, x[::-1])]
     is_left = (rows.bit < 0) & (tail != head) & ~has_out[:, tail].any(0) & ~has_in[:, head].any(0)
     is_left &= len(bit) == 1

@@ -172,7 +172,7 @@ def _options(kinds: list[Arcs], groups: sparse.csr_array, size: int) -> Ints:
                 ends = np.bincount(np.append(tail[arcs], head[arcs]), minlength=size)[:-2]
                 free = [task for task in np.flatnonzero(ends == len(arcs)) if task not in chosen]
                 if free:
-                    chosen[free[0]], is_taken[group] = group, True
+                    chosen[int(free[0])], is_taken[group] = group, True
     options = np.full((size, max(map(len, chosen.values()), default=1)), -1)
     options[:, 0] = none
     for task, bits in chosen.items():

@@ -100,7 +100,8 @@ def _in_columns(problem: Problem, rows: Constraints, variables: Variables) -> tu
     """Those that routes can break, and their `index`."""
     (base, matrix, known), box = variables, problem.working_box
     row, x, a = rows.entry_row, rows.matrix.indices, rows.matrix.data
-    least, most = np.sort([a * box.low[x], a * box.high[x]], axis=0)
+    ends = a * box.low[x], a * box.high[x]
+    least, most = np.minimum(*ends), np.maximum(*ends)
     limit = rows.rhs + rows.tolerance / 2 * rows.hard
     is_breakable = sums(row, np.where(known[x], most, least), len(rows)) > limit
     rhs = limit - sums(row, np.where(known[x], a * base[x], least), len(rows))

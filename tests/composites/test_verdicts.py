@@ -142,7 +142,7 @@ def test_a_conflict_among_many_rows_is_found_by_the_relaxation_and_is_minimal(mo
 
 @pytest.mark.filterwarnings("ignore:no sample is feasible")
 def test_the_relaxation_alone_refutes_a_model(monkeypatch):
-    for source in "mip.whole.WholeSolve", "relaxation.simplex.SimplexRelaxation":
+    for source in "mip.whole.WholeSolve", "relaxation.simplex.ExactRelaxation":
         monkeypatch.setattr(f"dimod_spvar.sources.{source}.applies", lambda *_: False)
     monkeypatch.setattr("dimod_spvar.sources.relaxation.feasibility.MIN_TERMS", 0)
     a, b, c, d = dimod.Binaries("abcd")

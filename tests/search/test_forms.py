@@ -57,7 +57,7 @@ def test_small_qubos_get_their_least_energy_and_no_false_claim(is_settled, reque
 
 def test_the_constraints_solve_what_the_penalties_hide(searched, monkeypatch):
     """Only the relaxation is left, which is exact for an assignment and is not tried on a QUBO."""
-    kept = [row for row in STRATEGIES if row.source.__name__ == "SimplexRelaxation"]
+    kept = [row for row in STRATEGIES if row.source.__name__ == "ExactRelaxation"]
     monkeypatch.setattr(job, "STRATEGIES", kept)
     monkeypatch.setattr(job, "BACKGROUND", kept[0])
     costs = np.random.default_rng(0).integers(1, 99, (7, 7))

@@ -10,6 +10,7 @@ import pyscipopt
 import pytest
 
 from dimod_spvar import MultiPenaltySPVARComposite
+from dimod_spvar.neighbourhoods.constraint_graph import constraint_graph
 from dimod_spvar.neighbourhoods.persistent import persistent
 from dimod_spvar.neighbourhoods.whole import whole
 from dimod_spvar.runtime.caller import Caller
@@ -21,7 +22,7 @@ from dimod_spvar.sources.child.source import ChildOnPart
 from dimod_spvar.sources.fix_and_propagate.cutoff import CutoffSearch
 from dimod_spvar.sources.mip.sub_mip import SubMIP
 from dimod_spvar.sources.relaxation.pdhg import PDHGRelaxation
-from dimod_spvar.sources.relaxation.simplex import SimplexRelaxation
+from dimod_spvar.sources.relaxation.simplex import ExactRelaxation
 from dimod_spvar.sources.source import Source
 from tests.schedules import job_shop, random_jobs
 from tests.support import Spy, make_cqm, qap_cqm, qkp_cqm
@@ -56,7 +57,7 @@ def test_a_reduced_solve_mends_a_violation_before_anything_is_feasible():
 
 def test_the_relaxation_gives_a_bound_and_a_voter():
     a, b = dimod.Binaries("ab")
-    (bench := Bench(make_cqm(-3.5 * a - 2.25 * b, 2 * a + 2 * b <= 3))).solve(SimplexRelaxation)
+    (bench := Bench(make_cqm(-3.5 * a - 2.25 * b, 2 * a + 2 * b <= 3))).solve(ExactRelaxation)
     assert bench.pool.relaxation.values.tolist() == [1, 0.5]
     assert bench.pool.bound == pytest.approx(-4.625)
 
@@ -242,3 +243,47 @@ def test_a_later_start_takes_in_the_first_ones_relaxation(searched, monkeypatch)
 def test_a_source_cannot_raise_its_budget():
     with pytest.raises(AttributeError):
         Bench(PAIRS).turn().budget *= 2
+
+
+@pytest.mark.parametrize(("limit", "longest"), [(None, 2), (4, 2), (60, 15)])
+def test_turns_may_be_longer_in_a_longer_run(limit, longest):
+    assert Bench(PAIRS, time_limit=limit).prepared.longest_turn == longest
+
+
+def test_a_pool_that_has_converged_gets_a_fresh_one_beside_it():
+    bench = Bench(PAIRS)
+    shared = team.Team(bench.team.job, bench.start.controls, is_shared=True)
+    shared.pool.admit(bench.samples(choosing(0, 1)))
+    shared.restart_if_converged()
+    assert len(shared.forms) == 1
+    shared.selector.clock = 2 * team.PATIENCE
+    shared.restart_if_converged()
+    _, fresh = shared.forms
+    assert not len(fresh.pool.samples)
+    turn = shared.turn(fresh, bench.start, bench.turn().descent, "walk", fresh.pool.samples)
+    turn.offer(choosing(30)[None])
+    assert fresh.pool.samples.energy.tolist() == [-1]
+    assert shared.pool.samples.energy.tolist() == [-2, -1]
+    shared.selector.clock *= 2
+    shared.restart_if_converged()
+    assert len(shared.forms) == 2 and shared.forms[1] is not fresh
+
+
+def test_a_repair_that_fails_leaves_no_sample_further_off():
+    """No state is feasible, so each repair wanders away from the nearest."""
+    rng = np.random.default_rng(0)
+    weights, hidden = 2 * rng.integers(1, 50, (6, 40)), rng.integers(2, size=40)
+    sums = (dimod.quicksum(int(a) * x for a, x in zip(row, X, strict=False)) for row in weights)
+    rows = (lhs == int(rhs) + 1 for lhs, rhs in zip(sums, weights @ hidden, strict=True))
+    bench = Bench(make_cqm(dimod.quicksum(X[:40]), *rows), repair=True)
+    assert bench.turn().offer(hidden[None]).rank()[0] <= bench.samples(hidden).rank()[0]
+
+
+def test_until_a_sample_is_feasible_only_the_reals_near_a_violation_are_freed():
+    reals = list(dimod.Reals(f"r{k}" for k in range(120)))
+    rows = [real - x >= 0 for real, x in zip(reals, X, strict=True)]
+    state = np.zeros(240)
+    state[7] = 1
+    bench = Bench(make_cqm(dimod.quicksum(X) + dimod.quicksum(reals), *rows), state)
+    free = bench.free(constraint_graph, 10)
+    assert {7, 127} <= free and len(free) <= 30

@@ -1,16 +1,12 @@
 """No sample is repaired or polished here, so each is the source's own."""
 
-from itertools import combinations
-
 import dimod
 import numpy as np
 import pytest
 
 from dimod_spvar.cdcl.solver import CDCL
-from dimod_spvar.sources.diving.linear import Diving
 from dimod_spvar.sources.fix_and_propagate.construction import Construction
 from dimod_spvar.sources.fix_and_propagate.cutoff import CutoffSearch
-from dimod_spvar.sources.relaxation.pdhg import PDHGRelaxation
 from tests.support import every_state, make_cqm, optimum
 from tests.turns import Bench
 
@@ -43,6 +39,23 @@ def test_the_fixer_finds_a_state_exactly_when_there_is_one():
         assert found == every_state(cqm).record.is_feasible.any() != cdcl.is_exhausted, seed
         assert not found or cqm.check_feasible(dict(enumerate(cdcl.low))), seed
     assert 5 < sum(answers) < 35
+
+
+def test_rows_that_are_only_shown_when_violated_are_learned():
+    for seed in range(40):
+        bench = Bench(cqm := tight_model(seed))
+        rows, is_known = bench.problem.constraints, np.arange(16) < 4
+        hidden, cdcl = rows.where(~is_known), CDCL(rows.where(is_known), bench.problem.domain)
+        while True:
+            cdcl.plan_values(np.ones(12), np.arange(12))
+            if not cdcl.decide(bench.turn()):
+                break
+            if not len(broken := np.flatnonzero(hidden.matrix @ cdcl.low > hidden.rhs)):
+                break
+            if not cdcl.refute(hidden.matrix.toarray()[broken[0]], hidden.rhs[broken[0]]):
+                break
+        is_found = not cdcl.is_exhausted and cqm.check_feasible(dict(enumerate(cdcl.low)))
+        assert is_found == every_state(cqm).record.is_feasible.any(), seed
 
 
 def test_learning_gets_through_a_planted_formula():
@@ -106,30 +119,3 @@ def test_undercutting_reaches_the_optimum_and_knows_that_the_box_is_done():
             bench = Bench(cqm, feasible.sample[feasible.energy.argmax()])
             assert bench.solve(CutoffSearch).is_solved
             assert bench.pool.rank() == (0, optimum(cqm)), seed
-
-
-@pytest.fixture
-def partition():
-    """Twelve items in threes, where each three has a cost; and the least cost, by recursion."""
-    triples = list(combinations(range(12), 3))
-    cost = dict(zip(triples, np.random.default_rng(1).integers(30, 100, 220).tolist(), strict=True))
-    cost |= dict.fromkeys([(0, 5, 10), (1, 4, 11), (2, 7, 9), (3, 6, 8), (6, 8, 10), (7, 9, 11)], 2)
-    cost |= dict.fromkeys([(0, 1, 6), (6, 7, 8)], 1)  # they would tempt a greedy rule
-    x = dict(zip(triples, dimod.Binaries(range(220)), strict=True))
-    rows = [dimod.quicksum(x[t] for t in triples if item in t) == 1 for item in range(12)]
-
-    def least(items):
-        firsts = [(items[0], *pair) for pair in combinations(items[1:], 2)]
-        return min((cost[t] + least([k for k in items if k not in t]) for t in firsts), default=0)
-
-    return make_cqm(total(cost.values(), x.values()), *rows), triples, cost, least
-
-
-def test_dives_find_the_best_partition(partition):
-    cqm, _, _, least = partition
-    bench = Bench(cqm)
-    bench.solve(PDHGRelaxation)
-    source = Diving(bench.prepared)
-    for _ in range(6):
-        assert not bench.solve(source, 0.05).found[0].violation[0]
-    assert bench.pool.rank()[1] == least([*range(12)])

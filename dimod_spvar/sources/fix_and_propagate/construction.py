@@ -10,9 +10,15 @@ from dimod_spvar.sources.fix_and_propagate.greedy import Columns, greedy
 from dimod_spvar.sources.prepared import Prepared
 from dimod_spvar.sources.source import Relaxation, Source, Standing, Turn
 
+# A search that is given up allows the next this many times as long.
+LONGER = 1.5
+
 
 class Construction(Source):
-    """A search that meets many conflicts goes on from turn to turn, until it has a state."""
+    """A search that meets many conflicts goes on from turn to turn, for ever longer.
+
+    Cost and the relaxation then guide it by turns, since either may lead it astray.
+    """
 
     name = "walk"
 
@@ -21,6 +27,7 @@ class Construction(Source):
         self._cdcl: CDCL | None = None
         self._guide: Floats | None = None
         self._has_begun = self._has_voter = False
+        self._allowed = self._seconds = 0.0
         self.shortest = max(Source.shortest, 3e-7 * self.problem.num_terms)
 
     @classmethod
@@ -46,13 +53,22 @@ class Construction(Source):
         if self._cdcl is None or self._cdcl.is_full:
             self._cdcl, self._guide = CDCL(self.problem.constraints, self.problem.domain), None
         cdcl = self._cdcl
-        if self._guide is None or (voter is not None and not self._has_voter):
+        is_stuck = self._guide is not None and self._seconds > self._allowed
+        if self._guide is None or is_stuck:
+            if is_stuck and self._has_voter:
+                voter = None
+            self._allowed, self._seconds = (
+                max(self._allowed, LONGER * self._seconds * is_stuck),
+                0.0,
+            )
             noise = turn.rng.lognormal(0, 0.3, self.problem.size)
             guide, order = self._by_cost(turn, noise) if voter is None else self._by(voter, turn)
             self._guide, self._has_voter = guide, voter is not None
             cdcl.release()
             cdcl.plan_values(np.rint(guide), order[self.problem.domain.integral[order]])
-        if cdcl.decide(turn):
+        is_decided = cdcl.decide(turn)
+        self._seconds += turn.spent()
+        if is_decided:
             values, self._guide = np.clip(self._guide, cdcl.low, cdcl.high), None
             turn.offer(with_best_reals(turn, values)[None])
 

@@ -19,6 +19,8 @@ from dimod_spvar.sources.source import Standing, Turn
 MAX_PRODUCTS = (600, 5000)
 # A solve was easy if it ended in this share of the budget.
 QUICK = 0.7
+# While nothing is feasible, the chance that every row may be violated. That is slower to solve.
+ALL_ELASTIC = 0.25
 
 
 class SubMIP(ReducedSource):
@@ -28,7 +30,7 @@ class SubMIP(ReducedSource):
     """
 
     name = "exact"
-    growth = 0.1
+    growth = 0.15
 
     def __init__(self, prepared: Prepared) -> None:
         super().__init__(prepared)
@@ -92,7 +94,7 @@ class SubMIP(ReducedSource):
 
 
 def _elastic(problem: Problem, state: np.ndarray, rng: np.random.Generator) -> Problem:
-    """Minimise the violation: of any row, or as often only of those that are violated now."""
+    """Minimise the violation: of the rows that are violated now, or at times of any."""
     rows = problem.constraints
-    chosen = (rows.violations(state[None])[0] > 0) | (rng.random() < 0.5)
+    chosen = (rows.violations(state[None])[0] > 0) | (rng.random() < ALL_ELASTIC)
     return problem.elastic(chosen, 1 / rows.units())

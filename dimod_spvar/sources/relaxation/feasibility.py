@@ -9,8 +9,8 @@ from dimod_spvar.model.linearization import linearize
 from dimod_spvar.sources.prepared import Prepared
 from dimod_spvar.sources.source import Source, Standing, Turn
 
-# With fewer terms, the whole solve is as quick.
-MIN_TERMS = 2000
+# With fewer terms, the whole solve is as quick. With more, this takes too long.
+MIN_TERMS, MAX_TERMS = 2000, 150_000
 # On a busy machine the clock may cut a try short. The next waits for PAUSE times its length.
 MAX_TRIES = 3
 PAUSE = 4
@@ -24,9 +24,7 @@ class RelaxedFeasibility(Source):
 
     def __init__(self, prepared: Prepared) -> None:
         super().__init__(prepared)
-        self._is_wanted = (
-            MIN_TERMS <= self.problem.constraints.matrix.nnz <= highs.MAX_RELAXED_TERMS
-        )
+        self._is_wanted = MIN_TERMS <= self.problem.constraints.matrix.nnz <= MAX_TERMS
         self._tries, self._next_try = 0, -math.inf
 
     def applies(self, standing: Standing) -> bool:

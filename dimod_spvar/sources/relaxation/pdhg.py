@@ -5,8 +5,8 @@ from dimod_spvar.runtime.compiling import toy_problem
 from dimod_spvar.sources.prepared import Prepared
 from dimod_spvar.sources.source import Relaxation, Source, Standing, Turn
 
-# Further steps change little of what is fixed.
-MAX_STEPS = 5000
+# It makes at most so many steps for each second that a turn may last.
+MAX_STEPS = 2500
 
 
 class PDHGRelaxation(Source):
@@ -25,21 +25,20 @@ class PDHGRelaxation(Source):
         PDHG(toy_problem()).advance()
 
     def applies(self, standing: Standing) -> bool:
-        return (program := _so_far(standing)) is None or not _has_ended(program)
+        return (program := _so_far(standing)) is None or not self._has_ended(program)
 
     def solve(self, turn: Turn) -> None:
         program = _so_far(turn.standing)
         program = PDHG(self.problem) if program is None else program.forked()
         turn.spend(program.advance())
-        while turn.left() and not _has_ended(program):
+        while turn.left() and not self._has_ended(program):
             turn.spend(program.advance())
         values, costs = program.values(), program.reduced_costs()
         turn.standing.admit_relaxation(Relaxation(values, costs, False, program))
 
+    def _has_ended(self, program: PDHG) -> bool:
+        return program.has_converged or program.steps >= MAX_STEPS * self.prepared.longest_turn
+
 
 def _so_far(standing: Standing) -> PDHG | None:
     return None if standing.relaxation is None else standing.relaxation.program
-
-
-def _has_ended(program: PDHG) -> bool:
-    return program.has_converged or program.steps >= MAX_STEPS

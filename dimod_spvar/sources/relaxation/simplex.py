@@ -1,4 +1,4 @@
-"""The linear relaxation by HiGHS's simplex method. It gives a bound, and the fractional voter."""
+"""The linear relaxation to a vertex: by the simplex method, or an interior point and crossover."""
 
 import math
 
@@ -7,33 +7,48 @@ from dimod_spvar.model.linearization import fitting_part, linearize
 from dimod_spvar.sources.prepared import Prepared
 from dimod_spvar.sources.source import Relaxation, Source, Standing, Turn
 
+# A try has at least these seconds, and these for each term. Where the simplex method is slow, the
+# interior point method is often several times quicker.
+SIMPLEX = (0.5, 2e-6)
+INTERIOR = (1.5, 2e-5)
+# Each later try is this many times longer, as long as a turn may be so long.
+LONGER = 3
 
-class SimplexRelaxation(Source):
-    """It has one turn."""
 
-    name, is_single = "exact", True
-    shortest = 1.0
+class ExactRelaxation(Source):
+    """It gives a bound, the fractional voter, and a basis to dive from."""
+
+    name, is_single, growth = "exact", True, 0
 
     def __init__(self, prepared: Prepared) -> None:
         super().__init__(prepared)
-        problem = self.problem
-        fits = (
-            problem.num_terms <= highs.MAX_RELAXED_TERMS and prepared.built(fitting_part) is problem
-        )
-        self._is_wanted = fits and len(problem.constraints) > 0 and not problem.has_real_products
+        self._method, self.shortest = "simplex", self._seconds(*SIMPLEX)
+
+    @classmethod
+    def suits(cls, prepared: Prepared) -> bool:
+        return len(prepared.problem.constraints) > 0 and not prepared.problem.has_real_products
 
     def applies(self, standing: Standing) -> bool:
-        return self._is_wanted and not (standing.relaxation and standing.relaxation.is_solved)
+        if standing.relaxation is not None and standing.relaxation.is_optimal:
+            return False
+        is_in_reach = self.shortest <= self.prepared.longest_turn
+        return is_in_reach and self.prepared.built(fitting_part) is self.problem
 
     def solve(self, turn: Turn) -> None:
-        self._is_wanted, problem = False, self.problem
-        program = linearize(problem, turn.state).relaxed()
-        result = highs.solve_for(turn, program, turn.left())
+        size, program = self.problem.size, linearize(self.problem, turn.state).relaxed()
+        result = highs.solve_for(turn, program, turn.left(), solver=self._method, wants_basis=True)
+        longer = max(LONGER * self.shortest, self._seconds(*INTERIOR))
+        self._method, self.shortest = (
+            "ipm",
+            longer if result.status in highs.CUT_SHORT else math.inf,
+        )
         if result.infeasible and program.proves and turn.standing.rank()[0]:
             turn.prove(math.inf)
         if result.optimal and result.values is not None and result.reduced_costs is not None:
-            values = result.values[: problem.size]
-            costs = result.reduced_costs[: problem.size]
-            turn.standing.admit_relaxation(Relaxation(values, costs, True))
+            values, costs = result.values[:size], result.reduced_costs[:size]
+            turn.standing.admit_relaxation(Relaxation(values, costs, True, basis=result.basis))
             turn.prove(program.energy_bound(result.bound))
             turn.offer(values[None])
+
+    def _seconds(self, least: float, each: float) -> float:
+        return max(least, each * self.problem.num_terms)

@@ -53,8 +53,8 @@ class Prices(NamedTuple):
         excess: Of each row over its right-hand side. A unit of it costs the row's `price`.
         least, most: Bounds on each price. They are equal for a soft row.
         has_rows: For each resource, whether it is in any.
-        column, amount, count: What each route adds to the rows. The last is for an insertion that
-            is only tried.
+        column, amount, filled: What each route adds to the rows. The last is for an insertion
+            that is only tried.
     """
 
     start: Ints
@@ -67,7 +67,7 @@ class Prices(NamedTuple):
     has_rows: Bools
     column: Ints
     amount: Floats
-    count: Ints
+    filled: Ints
 
 
 class Tally(Effort):
@@ -135,15 +135,15 @@ def resize(p: Plan, route: int, length: int) -> None:
 @helper
 def note(s: Prices, route: int, column: int, amount: float) -> None:
     if s.start[column] < s.start[column + 1]:
-        s.column[route, s.count[route]], s.amount[route, s.count[route]] = column, amount
-        s.count[route] += 1
+        s.column[route, s.filled[route]], s.amount[route, s.filled[route]] = column, amount
+        s.filled[route] += 1
 
 
 @helper
 def post(s: Prices, tally: Tally, route: int, sign: float) -> float:
     """Add a route's amounts to the rows, or take them off. Returns their worth at the prices."""
     worth = 0.0
-    for k in range(s.count[route]):
+    for k in range(s.filled[route]):
         column = s.column[route, k]
         for entry in range(s.start[column], s.start[column + 1]):
             row, change = s.row[entry], sign * s.amount[route, k] * s.coefficient[entry]
@@ -163,7 +163,7 @@ def review(n: Network, p: Plan, route: int) -> None:
     length, cost, stops, side = p.length[route], 0.0, p.stops[route], p.side
     vehicle, size, num_resources = n.vehicle[route], len(p.route), len(side.has_rows)
     post(side, p.tally, route, -1.0)
-    side.count[route] = 0
+    side.filled[route] = 0
     for k in range(length + 1 if length else 0):
         cost += n.cost[vehicle, stops[k], stops[k + 1]]
         p.route[stops[k]], p.place[stops[k]] = route, k
@@ -237,7 +237,7 @@ def side_cost(n: Network, p: Plan, route: int, k: int, stop: int) -> float:
     """What a stop after place k would add to the penalty."""
     side, tally, stops, trial = p.side, p.tally, p.stops[route], len(p.length)
     vehicle, size, num_resources = n.vehicle[route], len(p.route), len(side.has_rows)
-    side.count[trial], first = 0, vehicle * size
+    side.filled[trial], first = 0, vehicle * size
     note(side, trial, (first + stops[k]) * size + stop, 1.0)
     note(side, trial, (first + stop) * size + stops[k + 1], 1.0)
     note(side, trial, (first + stops[k]) * size + stops[k + 1], -1.0)

@@ -37,7 +37,7 @@ def network(
     priorities = np.stack([*(high - low).max(axis=0), -away, away, *[worth] * int(optional.any())])
 
     vehicle = np.repeat(np.arange(len(cost)), most)
-    serves = exists.any(axis=1)[vehicle].T
+    serves = exists.max(axis=1)[vehicle].T
     # At the cost of a fault, a route may for a while begin or end at any stop, or lack the only
     # neighbour of one. Otherwise none could grow.
     exists |= (exists.sum(axis=1, keepdims=True) == 1) | (exists.sum(axis=2, keepdims=True) == 1)
@@ -57,13 +57,20 @@ def prices(side: SideRows, resources: Resources, scale: float) -> Prices:
         np.where(np.isinf(side.weight), p * scale / largest, side.weight) for p in PRICES
     )
     has_rows = np.diff(columns.indptr)[columns.shape[1] - low.size :].reshape(low.shape).any((0, 2))
-    start, row, none = (
-        columns.indptr.astype(np.uint32),
-        columns.indices.astype(np.uint32),
-        np.zeros(0),
-    )
+    start, row = columns.indptr.astype(np.uint32), columns.indices.astype(np.uint32)
+    none = np.zeros(0, np.int64)
     return Prices(
-        start, row, columns.data, -side.rhs, most.copy(), least, most, has_rows, none, none, none
+        start,
+        row,
+        columns.data,
+        -side.rhs,
+        most.copy(),
+        least,
+        most,
+        has_rows,
+        none,
+        np.zeros(0),
+        none,
     )
 
 
@@ -79,10 +86,10 @@ def new_plan(n: Network, side: Prices, routes: list[Route], tally: Tally) -> Pla
         excess=side.excess.copy(),
         column=np.zeros(room, np.int64),
         amount=np.zeros(room),
-        count=np.zeros(count + 1, np.int64),
+        filled=np.zeros(count + 1, np.int64),
     )
     tally.cost, tally.penalty = np.inf, float(np.sum(side.price * side.excess.clip(0)))
-    tally.num_broken = np.count_nonzero((side.excess > 0) & (side.least < side.most))
+    tally.num_broken = int(np.sum((side.excess > 0) & (side.least < side.most)))
     tally.num_absent, tally.num_touched, tally.num_used = 0, count, 0
     return Plan(
         stops=np.zeros_like(stops),
@@ -108,4 +115,6 @@ def new_plan(n: Network, side: Prices, routes: list[Route], tally: Tally) -> Pla
 def best_routes(n: Network, plan: Plan) -> list[Route]:
     route, place = plan.best[:, 1:]
     order = np.lexsort((place, route))
-    return [Route(n.vehicle[k], 1 + order[route[order] == k]) for k in np.unique(route[route >= 0])]
+    return [
+        Route(int(n.vehicle[k]), 1 + order[route[order] == k]) for k in np.unique(route[route >= 0])
+    ]

@@ -81,7 +81,7 @@ def troubling_value(d: Sides, m: Metropolis) -> int:
     for k in range(d.rows.start[row], d.rows.start[row + 1]):
         total += max(d.rows.entry[k] * (d.value[d.rows.column[k]] - (d.rows.entry[k] < 0)), 0.0)
         if total > bar:  # reservoir sampling, which draws only where it replaces
-            chosen, bar = np.int64(d.rows.column[k]), total * 2.0**32 / (1 + random_bits(m))
+            chosen, bar = int(d.rows.column[k]), total * 2.0**32 / (1 + random_bits(m))
     return chosen
 
 
@@ -114,7 +114,7 @@ def propose(s: Schedule, d: Sides, m: Metropolis) -> tuple[int, int, int]:
     else:
         for _ in range(distance + 1):
             previous = s.previous[previous] if previous < len(s.order) else previous
-    return task, option, previous
+    return int(task), option, previous
 
 
 @kernel

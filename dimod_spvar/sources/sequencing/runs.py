@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dimod_spvar.model.arrays import Ints, States
+from dimod_spvar.model.arrays import Floats, Ints, States
 from dimod_spvar.model.problem import Problem
 from dimod_spvar.sources.sequencing.metropolis import Metropolis
 from dimod_spvar.sources.structured import Search
@@ -93,8 +93,9 @@ class Runs(Search):
                 parents = [adopted] * 2
         if len(self._elites) == NUM_ELITES:
             parents = [self._elites[k] for k in rng.choice(NUM_ELITES, 2, replace=False)]
-        keys, self._has_begun = self._depth + rng.random(len(self._depth)), True
+        keys: Floats = self._depth + rng.random(len(self._depth))
+        self._has_begun = True
         if parents:
-            one, other = (np.argsort(parent.order) for parent in parents)
+            one, other = (1.0 * np.argsort(parent.order) for parent in parents)
             keys = one + rng.uniform(0.3, 0.7) * (other - one)
         self._begin(np.argsort(keys, kind="stable"), [parent.state for parent in parents])

@@ -146,7 +146,7 @@ class Walk:
         """Feasible values within these bounds, if rounding leads to any."""
         at, is_charge, last = self._at, self._is_charge, low
         for _ in range(MAX_SCALINGS):
-            if (values := self._warm.solve(self._cost * slopes, low, high)) is None:
+            if (values := self._warm.solve(self._cost * slopes, low, high).values) is None:
                 return None
             state = np.where(is_charge, np.ceil(values[at] - ACCURACY), np.rint(values[at]))
             if (state == last)[is_charge].all():
@@ -156,7 +156,7 @@ class Walk:
         assert values is not None
         values[at] = state
         if self._room(values).min(initial=0) < -ACCURACY:
-            if (values := self._warm.solve(self._cost * slopes, state, state)) is None:
+            if (values := self._warm.solve(self._cost * slopes, state, state).values) is None:
                 return None
             values[at] = state
         self._drop_unused(values)

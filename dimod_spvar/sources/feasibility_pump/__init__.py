@@ -1,0 +1,1 @@
+"""The feasibility pump: round the relaxation, and pull it towards that rounding."""

@@ -11,7 +11,7 @@ from dimod_spvar.sources.source import Source
 
 # The whole solve has its full prior on a problem with up to this many entries for each second that
 # a turn may last, and less on a larger one, where it is slow to begin. A product counts as many.
-SMALL = 20_000
+SMALL = 25_000
 ENTRIES_PER_PRODUCT = 300
 
 

@@ -177,7 +177,8 @@ class Pool:
             return 1.0
         earlier = self._history[max(0, bisect.bisect(self._history, (now / 2,)) - 1)][1]
         way = 0.0 if self.relaxation is None else energy - self._relaxed_energy(self.relaxation)
-        return (before[1] - energy) / max(earlier - energy, CREEP * way)
+        gain = before[1] - energy
+        return gain / max(earlier - energy, CREEP * way, gain)
 
     def _relaxed_energy(self, relaxation: Relaxation) -> float:
         return float(self._objective.energies(relaxation.values[None])[0])

@@ -1,7 +1,10 @@
+from dataclasses import replace
+
 import dimod
 import numpy as np
 import pytest
 
+from dimod_spvar.runtime.outcome import rounding
 from dimod_spvar.search.pool import CREEP, NUM_SAMPLES
 from dimod_spvar.sources.source import Relaxation
 from tests.support import make_cqm
@@ -101,3 +104,11 @@ def test_a_rough_relaxation_never_replaces_an_optimal_one():
     pool.admit_relaxation(Relaxation(np.full(100, 0.4), np.ones(100), False, solver))
     assert pool.relaxation.is_optimal and (pool.relaxation.values == run(60, 40)).all()
     assert pool.relaxation.program is solver
+
+
+def test_a_gain_that_only_undoes_a_drift_by_rounding_is_worth_at_most_one():
+    one = bench()
+    sample, step = one.samples(run(0, 10)), 0.9 * rounding(55)
+    for drift in 0, step, 2 * step, 0:
+        worth = one.pool.admit(replace(sample, energy=sample.energy + drift))
+    assert 0 < worth <= 1

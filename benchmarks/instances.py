@@ -17,7 +17,7 @@ from dimod_spvar.problems.files.text import naming, read_text
 
 GENERATED = "generated"
 TUNED_ON = ["users", "miplib", "hard", "qaplib", "qkp", "qplib", "textbook", "large", "reals"]
-TUNED_ON += ["folded", "outside"]
+TUNED_ON += ["everyday", "folded", "outside"]
 SETS = [GENERATED, *TUNED_ON]
 # The name of a few models from several sets, by which a change can be judged in minutes.
 QUICK = "quick"

@@ -100,12 +100,6 @@ class Converted:
         """The nearest to those of a model that this one was reduced from."""
         return self.contract(states, len(earlier.steps))
 
-    def states_for(self, earlier: "Converted", states: States) -> States:
-        """The reverse of `states_from`."""
-        for step in reversed(self.steps[len(earlier.steps) :]):
-            states = step.expand(states)
-        return states
-
     def energy_from(self, other: "Converted", energy: float) -> float:
         """This problem's, for an energy or a bound of another form of the same model."""
         return (float(other.offset - self.offset) + other.unit * energy) / self.unit

@@ -12,6 +12,9 @@ from dimod_spvar.model.arrays import Floats, Ints, components, csr, row_maxima, 
 from dimod_spvar.model.problem import Problem
 from dimod_spvar.structure.one_hot_rows import SHARED, sets_of_bits, two_families
 
+# So many sets that mostly have so few bits are slow to go through, and are no network of stops.
+MANY_SETS, FEW_ARCS = 2000, 3
+
 
 class Ties(NamedTuple):
     """An arc leaves each `holder` (a level or a balance) if `leaves` is 1, or enters it if -1."""
@@ -67,6 +70,8 @@ def find_ports(problem: Problem, ties: Ties) -> Ports | None:
     whole, part = shared.row[contains], shared.col[contains]
     may_be = is_equated & (sums(whole, sizes[part] > 1, count) <= (uses > 0))
     may_be &= (sizes > 1) | (uses == 1)
+    if may_be.sum() > MANY_SETS and np.median(sizes[may_be]) <= FEW_ARCS:
+        return None
 
     shape, tied = (problem.size, ties.holder.max() + 1), np.zeros((2, count))
     for side, way in enumerate((1, -1)):

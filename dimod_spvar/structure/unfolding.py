@@ -87,17 +87,6 @@ class Unfolded:
         values = (self.rows.matrix @ (samples > 0).T).T
         return (values < self.rows.low) | (values > self.rows.high)
 
-    def objective_bqm(self) -> dimod.BinaryQuadraticModel:
-        """Over all the variables."""
-        return self._bqm(self.objective, np.arange(len(self.labels)))
-
-    def penalty_bqm(self) -> dimod.BinaryQuadraticModel:
-        """The BQM less `objective_bqm`. It is zero if the rows hold and the slack is right."""
-        whole, part = self.whole, self.objective
-        linear, couplings = whole.linear - part.linear, whole.couplings - part.couplings
-        penalty = Quadratic(linear, whole.squares, couplings, whole.offset - part.offset)
-        return self._bqm(penalty, np.arange(len(self.labels)))
-
     def problem(self) -> Problem:
         """The same as `cqm`, but over bits, and with no rows for dimod to add one by one."""
         kept, rows, (least, most) = self.decisions, self.rows, self.rows.extremes()

@@ -101,7 +101,9 @@ def test_states_and_energies_map_both_ways_between_the_plain_and_the_reduced_pro
     cqm = make_cqm(6 * total + 0.5 * fixed + 1e9, total - 2 * a - 3 * b == 1, fixed >= 1)
     plain = unreduced(from_cqm(cqm))
     model, states = presolve(plain, linearize=True), all_bits(2)
-    wider = model.states_for(plain, states)
+    wider = states
+    for step in reversed(model.steps[len(plain.steps) :]):
+        wider = step.expand(wider)
     energy, violation = plain.problem.evaluate(wider)
     assert not violation.any() and (model.states_from(plain, wider) == states).all()
     assert (model.energy_from(plain, energy) == model.problem.evaluate(states)[0]).all()

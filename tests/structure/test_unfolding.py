@@ -82,9 +82,7 @@ def check_against_enumeration(bqm):
     every = states(bqm.vartype, len(labels))
     energies = bqm.energies((every, labels))
     rounding = 1e-11 * np.abs(energies).max()
-    penalties = unfolded.penalty_bqm().energies((every, labels))
-    total = unfolded.objective_bqm().energies((every, labels)) + penalties
-    assert np.abs(total - energies).max() <= rounding
+    penalties = energies - unfolded.objective.energies(1 * (every > 0))
     assert penalties.min() >= -rounding
     assert (penalties[unfolded.broken(every).any(axis=1)] > rounding).all()
 

@@ -87,7 +87,7 @@ STRATEGIES = [
     Strategy(whole,                Construction,           8,      0.3,   0.1,   0,    0.1),
     Strategy(whole,                PDHGRelaxation,         25,     25,    0,     0,    0),
     Strategy(whole,                Diving,                 5,      2.5,   0,     0,    0),
-    Strategy(whole,                FeasibilityPump,        18,     2.5,   0,     0,    0),
+    Strategy(whole,                FeasibilityPump,        18,     14,    0,     0,    0),
     Strategy(persistent,           CutoffSearch,           0,      1,     0.8,   0,    0.5),
     Strategy(whole,                RelaxedFeasibility,     4,      0,     0,     0,    0),
     Strategy(whole,                ExactRelaxation,        5,      5,     0.3,   0.3,  0),

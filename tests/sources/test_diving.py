@@ -88,3 +88,11 @@ def test_a_relaxation_that_was_cut_short_is_tried_again_for_longer():
     bench.solve(source, source.shortest)
     least = linprog(cost, -1.0 * covers, -np.ones(200), bounds=(0, 1)).fun
     assert bench.pool.relaxation.basis and bench.pool.bound == pytest.approx(least)
+
+
+@pytest.mark.parametrize(("taken", "applies"), [(2, True), (19, False)])
+def test_the_pump_runs_only_while_the_best_sample_is_far_from_the_relaxation(taken, applies):
+    x = list(dimod.Binaries(range(30)))
+    cqm = make_cqm(1e6 - dimod.quicksum(x), dimod.quicksum(x) <= 20)
+    (bench := Bench(cqm, np.arange(30) < taken)).solve(PDHGRelaxation)
+    assert FeasibilityPump(bench.prepared).applies(bench.pool) == applies

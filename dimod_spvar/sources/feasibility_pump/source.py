@@ -1,8 +1,7 @@
 """The objective feasibility pump, with PDHG for its projections and propagation in its roundings.
 
 See Achterberg and Berthold, "Improving the feasibility pump" (2007), and Fischetti and Salvagnin,
-"Feasibility pump 2.0" (2009). A variable that stays fractional is pulled ever harder, as in
-Geißler and others, "Penalty alternating direction methods for mixed-integer optimization" (2017).
+"Feasibility pump 2.0" (2009).
 """
 
 import numpy as np
@@ -19,13 +18,17 @@ from dimod_spvar.sources.source import Source, Standing, Turn
 # The objective's weight falls by this factor after a rounding that fails, and by its root after one
 # that holds. At LEAST the pump begins again.
 DECAY, LEAST = 0.87, 1e-4
-# The pull towards earlier roundings fades by this factor. A rounding that is missed adds HARDER.
-MEMORY, HARDER = 0.8, 0.3
+# The pull towards earlier roundings fades by this factor.
+MEMORY = 0.8
 # A projection has so many calls of PDHG. A rounding may take these seconds for each term.
 CALLS = 8
 ROUNDING = 1.5e-7
 # A value this near to a whole number is whole. Another is shaken by up to SHAKE.
 WHOLE, SHAKE = 1e-2, 0.3
+# Its samples are rough. So beside a feasible one it runs only while the relaxation is lower by this
+# share, and until it has not been worth ENOUGH for so many of the longest turns.
+FAR = 0.15
+PATIENCE, ENOUGH = 1.0, 0.2
 
 
 class Projection:
@@ -33,15 +36,14 @@ class Projection:
 
     def __init__(self, problem: Problem, program: PDHG) -> None:
         self._domain, self._cost, self.program = problem.domain, problem.objective.linear, program
-        self.weight, self._pull, self._penalty = 1.0, np.zeros(problem.size), np.ones(problem.size)
+        self.weight, self._pull = 1.0, np.zeros(problem.size)
         self._unit = np.sqrt(np.sum(self._cost**2) / np.count_nonzero(~problem.domain.wide)) or 1.0
 
     def approach(self, rounded: Floats, decay: float, work: Work) -> None:
         """Only an integer that was rounded to a bound is pulled, since its distance is linear."""
         domain = self._domain
         way = (1.0 * (rounded <= domain.low) - (rounded >= domain.high)) * ~domain.wide
-        self._penalty += HARDER * (np.abs(self.program.values() - rounded) > WHOLE)
-        self._pull = MEMORY * self._pull + (1 - MEMORY) * self._penalty * way
+        self._pull = MEMORY * self._pull + (1 - MEMORY) * way
         self.weight *= decay
         self.program.reprice(self.weight * self._cost + (1 - self.weight) * self._unit * self._pull)
         for _ in range(CALLS):
@@ -59,6 +61,7 @@ class FeasibilityPump(Source):
         super().__init__(prepared)
         self._cdcl = CDCL(self.problem.constraints, self.problem.domain)
         self._projection: Projection | None = None
+        self._idle_seconds = 0.0
         self.shortest = max(Source.shortest, 1e-6 * self.problem.num_terms)
 
     @classmethod
@@ -68,9 +71,22 @@ class FeasibilityPump(Source):
     def applies(self, standing: Standing) -> bool:
         if (voter := self.fractional_voter(standing)) is None or voter.program is None:
             return False
-        return self._cdcl.is_full or not self._cdcl.is_exhausted
+        if self._cdcl.is_exhausted and not self._cdcl.is_full:
+            return False
+        violation, energy = standing.rank()
+        if violation:
+            return True
+        objective = self.problem.objective
+        ends = np.array([energy, objective.energies(voter.values[None])[0]]) - objective.offset
+        is_far = ends[0] - ends[1] > FAR * np.abs(ends).max()
+        return bool(is_far) and self._idle_seconds < PATIENCE * self.prepared.longest_turn
 
     def solve(self, turn: Turn) -> None:
+        self._pump(turn)
+        is_idle = turn.is_feasible and turn.worth < ENOUGH
+        self._idle_seconds = (self._idle_seconds + turn.spent()) * is_idle
+
+    def _pump(self, turn: Turn) -> None:
         """Fitting the reals is dear. Once a sample is feasible, it waits for the end of a run."""
         integral = self.problem.domain.integral
         while turn.left():

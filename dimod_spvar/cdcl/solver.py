@@ -65,6 +65,11 @@ class CDCL:
         """Whether it ran out of room, so that a new one may do better."""
         return bool(self.is_exhausted and self._counts.level)
 
+    @property
+    def is_infeasible(self) -> bool:
+        """Whether it has ruled out every state, so that a new one would do no better."""
+        return self.is_exhausted and not self.is_full
+
     def release(self) -> None:
         """Undo every choice, and forget which variables were in conflicts."""
         variables = self._state.variables
@@ -100,7 +105,7 @@ class CDCL:
         """
         (_, trail, clauses, variables), counts = self._state, self._counts
         by_side, sides = np.stack([row, -row], axis=1).ravel().clip(0), trail.side[: counts.length]
-        rises = by_side[sides] * (trail.new - trail.old)[: counts.length]
+        rises = by_side[sides] * (trail.new[: counts.length] - trail.old[: counts.length])
         changes = np.flatnonzero((rises > 0) & (trail.level[: counts.length] > 0))
         excess = np.sum(by_side * variables.root) - rhs + np.cumsum(rises[changes])
         if not (excess > 0).any():

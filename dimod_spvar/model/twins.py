@@ -3,9 +3,8 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
-from dimod_spvar.model.arrays import Bools, Ints, States, csr, entry_rows, sums
+from dimod_spvar.model.arrays import Bools, Ints, States, components, csr, entry_rows, sums
 from dimod_spvar.model.problem import Problem
 
 
@@ -78,8 +77,7 @@ def _twins(problem: Problem) -> Twins | None:
     # Node 2 · i says that bit i is 0, and the next that it is 1. Edges join what holds together.
     first, second = 2 * u[tied], 2 * v[tied] + opposite[tied]
     ends = np.concatenate([first, first ^ 1]), np.concatenate([second, second ^ 1])
-    graph = csr(np.ones(len(ends[0])), *ends, (2 * size, 2 * size))
-    component = connected_components(graph, directed=False)[1]
+    component = components(2 * size, *ends)
     node = np.unique(component, return_index=True)[1][component[::2]]
     variables = np.flatnonzero(node // 2 != np.arange(size))
     return Twins(variables, node[variables] // 2, node[variables] % 2 == 1)

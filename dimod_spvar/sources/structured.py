@@ -52,6 +52,11 @@ class Search(ABC):
         return state
 
 
+def side_rows(count: int) -> str:
+    """The end of a summary."""
+    return f"; {count:,} side row{'s' * (count > 1)}" if count else ""
+
+
 class StructuredSource(Source):
     """A subclass says how to `find` the structure, which `search` takes it, and its `summary`."""
 

@@ -39,7 +39,7 @@ class Diving(Source):
     def applies(self, standing: Standing) -> bool:
         if (voter := self.fractional_voter(standing)) is None or voter.program is None:
             return False
-        return self._cdcl.is_full or not self._cdcl.is_exhausted
+        return not self._cdcl.is_infeasible
 
     def solve(self, turn: Turn) -> None:
         relaxation = turn.standing.relaxation

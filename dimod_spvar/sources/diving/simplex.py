@@ -9,13 +9,13 @@ from dataclasses import replace
 import numpy as np
 
 from dimod_spvar.cdcl.solver import CDCL
-from dimod_spvar.continuous.pdhg import has_linear_relaxation
 from dimod_spvar.highs.answers import cleaned
 from dimod_spvar.highs.calls import CUT_SHORT
 from dimod_spvar.highs.warm import WarmProgram
 from dimod_spvar.model.arrays import Floats
 from dimod_spvar.model.linearization import Program, linearize
 from dimod_spvar.model.problem import Problem
+from dimod_spvar.sources.diving.linear import Diving
 from dimod_spvar.sources.diving.rounding import Rounding
 from dimod_spvar.sources.prepared import Prepared
 from dimod_spvar.sources.source import Source, Standing, Turn
@@ -48,13 +48,12 @@ class SimplexDiving(Source):
 
     @classmethod
     def suits(cls, prepared: Prepared) -> bool:
-        problem = prepared.problem
-        return has_linear_relaxation(problem) and bool(problem.domain.integral.any())
+        return Diving.suits(prepared)
 
     def applies(self, standing: Standing) -> bool:
         if (voter := self.fractional_voter(standing)) is None or voter.basis is None:
             return False
-        return self._cdcl is None or self._cdcl.is_full or not self._cdcl.is_exhausted
+        return self._cdcl is None or not self._cdcl.is_infeasible
 
     def solve(self, turn: Turn) -> None:
         if self._warm is None:

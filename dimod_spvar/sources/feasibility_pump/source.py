@@ -71,7 +71,7 @@ class FeasibilityPump(Source):
     def applies(self, standing: Standing) -> bool:
         if (voter := self.fractional_voter(standing)) is None or voter.program is None:
             return False
-        if self._cdcl.is_exhausted and not self._cdcl.is_full:
+        if self._cdcl.is_infeasible:
             return False
         violation, energy = standing.rank()
         if violation:

@@ -41,7 +41,7 @@ class Construction(Source):
         greedy(problem, Columns.build(problem), problem.objective.linear)
 
     def applies(self, standing: Standing) -> bool:
-        return self._cdcl is None or self._cdcl.is_full or not self._cdcl.is_exhausted
+        return self._cdcl is None or not self._cdcl.is_infeasible
 
     def solve(self, turn: Turn) -> None:
         voter = self.fractional_voter(turn.standing)
@@ -53,14 +53,11 @@ class Construction(Source):
         if self._cdcl is None or self._cdcl.is_full:
             self._cdcl, self._guide = CDCL(self.problem.constraints, self.problem.domain), None
         cdcl = self._cdcl
-        is_stuck = self._guide is not None and self._seconds > self._allowed
-        if self._guide is None or is_stuck:
-            if is_stuck and self._has_voter:
-                voter = None
-            self._allowed, self._seconds = (
-                max(self._allowed, LONGER * self._seconds * is_stuck),
-                0.0,
-            )
+        if self._guide is not None and self._seconds > self._allowed:
+            self._guide, self._allowed = None, LONGER * self._seconds
+            voter = None if self._has_voter else voter
+        if self._guide is None:
+            self._seconds = 0.0
             noise = turn.rng.lognormal(0, 0.3, self.problem.size)
             guide, order = self._by_cost(turn, noise) if voter is None else self._by(voter, turn)
             self._guide, self._has_voter = guide, voter is not None

@@ -17,7 +17,7 @@ from dimod_spvar.model.problem import Problem
 from dimod_spvar.sources.ruin_and_recreate.kernel import Tally, reroute
 from dimod_spvar.sources.ruin_and_recreate.tables import best_routes, network, new_plan, prices
 from dimod_spvar.sources.source import Turn
-from dimod_spvar.sources.structured import FIRST_RUN, Search, StructuredSource
+from dimod_spvar.sources.structured import FIRST_RUN, Search, StructuredSource, side_rows
 from dimod_spvar.structure.network import Resources, Route, Routes, SideRows
 from dimod_spvar.structure.routes import find_routes
 from dimod_spvar.structure.tours import find_tour
@@ -149,6 +149,4 @@ class Routing(StructuredSource):
 
     @staticmethod
     def summary(found: Routes) -> str:
-        rows = found.num_side_rows
-        side = f"; {rows:,} side row{'s' * (rows > 1)}" if rows else ""
-        return f"routes over {len(found.is_optional) - 1:,} stops{side}"
+        return f"routes over {len(found.is_optional) - 1:,} stops{side_rows(found.num_side_rows)}"

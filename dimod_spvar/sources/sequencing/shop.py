@@ -11,7 +11,7 @@ from dimod_spvar.sources.sequencing.metropolis import reheat
 from dimod_spvar.sources.sequencing.runs import Elite, Runs
 from dimod_spvar.sources.sequencing.schedule import Links, Schedule, Table
 from dimod_spvar.sources.sequencing.tabu_kernel import Memory, Progress, resequence
-from dimod_spvar.sources.structured import StructuredSource
+from dimod_spvar.sources.structured import StructuredSource, side_rows
 from dimod_spvar.structure.precedence import depths
 from dimod_spvar.structure.sequences import Sequences, find_sequences
 
@@ -202,6 +202,5 @@ class Sequencing(StructuredSource):
 
     @staticmethod
     def summary(found: Sequences) -> str:
-        tasks, rows = np.union1d(*found.pairs[1:]) // found.options.shape[1], len(found.sides)
-        sides = f"; {rows:,} side row{'s' * (rows > 1)}" if rows else ""
-        return f"sequences of {len(np.unique(tasks)):,} tasks{sides}"
+        tasks = np.union1d(*found.pairs[1:]) // found.options.shape[1]
+        return f"sequences of {len(np.unique(tasks)):,} tasks{side_rows(len(found.sides))}"

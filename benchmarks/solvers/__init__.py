@@ -6,7 +6,18 @@ from typing import NamedTuple
 
 import neal
 
-from benchmarks.solvers import annealers, cp_sat, highs, local_mip, ocean, ours, qap, scip
+from benchmarks.solvers import (
+    annealers,
+    cp_sat,
+    highs,
+    local_mip,
+    ocean,
+    ours,
+    qap,
+    routing,
+    scheduling,
+    scip,
+)
 from benchmarks.solvers.run import Run
 from dimod_spvar import CompoundAnnealingSampler
 
@@ -25,6 +36,8 @@ PEERS = {
     "scip": Solver(scip.solve, one_core=True, needs="pyscipopt"),
     "cp-sat": Solver(cp_sat.solve, needs="ortools"),
     "local-mip": Solver(local_mip.solve, needs="localmip_py"),
+    "pyvrp": Solver(routing.solve, needs="pyvrp"),
+    "cp-sat-scheduling": Solver(scheduling.solve, needs="ortools"),
     "scipy": Solver(qap.solve),
     "ocean": Solver(ocean.solve, one_core=True),
     **{name: Solver(partial(annealers.solve, name)) for name in ("compound", "neal", "tabu")},

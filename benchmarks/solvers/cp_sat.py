@@ -1,5 +1,6 @@
 """OR-Tools' CP-SAT, with its defaults and eight workers."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -20,21 +21,31 @@ MAX_SUM = 2.0**58
 
 def solve(run: Run) -> None:
     check_size(run.case)
-    from ortools.sat.python import cp_model
-
     terms = run.case.terms
     model, steps = _model(Program(on_grid(terms), whole=True)), np.where(terms.integral, 1, STEPS)
     size, faithful = len(steps), terms.integral.all() and np.isfinite(terms.high - terms.low).all()
 
+    def state(solution: Any) -> np.ndarray:
+        return np.fromiter(solution.response_proto.solution, float, size) / steps
+
+    run.note(on_grid=not terms.integral.all())
+    search(run, model, state, faithful)
+
+
+def search(
+    run: Run, model: Any, state: Callable[[Any], np.ndarray], faithful: bool = False
+) -> None:
+    """`state` gives the CQM's values at a solution of the model."""
+    from ortools.sat.python import cp_model
+
     class Reporter(cp_model.CpSolverSolutionCallback):
         def on_solution_callback(self) -> None:
-            run.found(np.fromiter(self.response_proto.solution, float, size) / steps)
+            run.found(state(self))
 
     solver = cp_model.CpSolver()
     solver.parameters.max_time_in_seconds = run.seconds
     solver.parameters.num_workers, solver.parameters.random_seed = WORKERS, run.seed
     solver.parameters.absolute_gap_limit = 0
-    run.note(on_grid=not terms.integral.all())
     run.begin()
     status = solver.solve(model, Reporter())
     if status == cp_model.MODEL_INVALID:

@@ -7,7 +7,7 @@ import numpy as np
 
 from dimod_spvar.cdcl.solver import CDCL
 from dimod_spvar.continuous.reals import with_best_reals
-from dimod_spvar.model.arrays import Bools, Floats, Ints, States
+from dimod_spvar.model.arrays import Bools, States
 from dimod_spvar.runtime.work import Work
 from dimod_spvar.structure.graph import Graph
 
@@ -40,19 +40,9 @@ def complete(work: Work, graph: Graph, states: States, is_given: Bools) -> Itera
                 return
             near = graph.spread(seeds, len(cdcl.integral), integral, rng)
             order = rng.permutation(cdcl.integral)
-            plan_in_order(cdcl, guide, [near[given[near]][::-1], order[~given[order]]])
+            cdcl.plan_groups(guide, [near[given[near]][::-1], order[~given[order]]])
             if not tries % BY_CONFLICTS:
                 cdcl.follow_conflicts(guide)
             if cdcl.decide(work, first * LONGER**tries):
                 yield with_best_reals(work, np.clip(guide, cdcl.low, cdcl.high))
                 break
-
-
-def plan_in_order(cdcl: CDCL, guide: Floats, groups: list[Ints]) -> None:
-    """For these integers to be as in the guide: group by group, and first those that must rise."""
-    cdcl.release()
-    for group in groups:
-        risers = group[guide[group] > cdcl.low[group]]
-        cdcl.extend_plan(2 * risers, guide[risers])
-        cdcl.extend_plan(2 * group + 1, -guide[group])
-        cdcl.extend_plan(2 * group, guide[group])

@@ -24,6 +24,10 @@ class CDCL:
     """It keeps what it has learned from one search to the next. It proves nothing."""
 
     def __init__(self, rows: Constraints, domain: Domain) -> None:
+        self._given = rows, domain
+        self._build(rows, domain)
+
+    def _build(self, rows: Constraints, domain: Domain) -> None:
         rows, size = rows.where(rows.hard & ~rows.quadratic).one_sided(), len(domain)
         domain = domain.closed(REACH)
         narrowed = Propagator(rows).narrowed(domain, 2)
@@ -61,17 +65,14 @@ class CDCL:
         return -self._state.variables.bound[1::2]
 
     @property
-    def is_full(self) -> bool:
-        """Whether it ran out of room, so that a new one may do better."""
-        return bool(self.is_exhausted and self._counts.level)
-
-    @property
     def is_infeasible(self) -> bool:
-        """Whether it has ruled out every state, so that a new one would do no better."""
-        return self.is_exhausted and not self.is_full
+        """Whether it has ruled out every state, and has not just run out of room."""
+        return self.is_exhausted and not self._counts.level
 
     def release(self) -> None:
-        """Undo every choice, and forget which variables were in conflicts."""
+        """Undo every choice, and forget which variables were in conflicts; if full, forget all."""
+        if self.is_exhausted and not self.is_infeasible:
+            self._build(*self._given)
         variables = self._state.variables
         variables.activity[:], variables.heap_place[:], self._counts.heap = 0, -1, 0
         self._counts.is_final = False
@@ -129,6 +130,15 @@ class CDCL:
         risers = order[guide[order] > self._state.variables.root[2 * order]]
         sides = np.concatenate([2 * risers, 2 * order[::-1] + 1, 2 * order])
         self.plan(sides, guide[sides // 2] * (1 - 2 * (sides & 1)))
+
+    def plan_groups(self, guide: Floats, groups: list[Ints]) -> None:
+        """The same from the top, but group by group, and heedless of the conflicts."""
+        self.release()
+        for group in groups:
+            risers = group[guide[group] > self.low[group]]
+            self.extend_plan(2 * risers, guide[risers])
+            self.extend_plan(2 * group + 1, -guide[group])
+            self.extend_plan(2 * group, guide[group])
 
     def follow_conflicts(self, guide: Floats) -> None:
         """From now on a variable that has been in conflicts is decided before the planned ones."""

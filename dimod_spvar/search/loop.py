@@ -34,7 +34,7 @@ class Loop:
         self._team, self._caller, self._worker = team, caller, worker
         self._pool, self._selector, self._job = team.pool, team.selector, team.job
         self._controls, self._options = caller.controls, team.job.options
-        self._descents: dict[Form, Descent] = {}
+        self._descents: dict[int, Descent] = {}
         strategies = filter(None, [*team.job.strategies, team.job.background])
         kinds = [strategy.source.pacing for strategy in strategies]
         self._pacings = {kind: kind(team.job.prepared, caller) for kind in dict.fromkeys(kinds)}
@@ -143,12 +143,12 @@ class Loop:
         return is_lasting and self._worker >= self._controls.num_threads()
 
     def _turn(self, form: Form, name: str, anchor: Samples) -> Turn:
-        if (descent := self._descents.get(form)) is None:
+        if (descent := self._descents.get(id(form.job))) is None:
             problem, descent = form.job.problem, NoDescent(form.job.problem)
             if form.job.has_kernels:
                 tables = form.job.prepared.built(Tables.build)
                 descent = Descent(problem, tables, self._options, self._caller)
-            self._descents[form] = descent
+            self._descents[id(form.job)] = descent
         if self._options["assist"]:
             descent.allow(self._selector.clock)
         return self._team.turn(form, self._caller, descent, name, anchor)

@@ -47,6 +47,7 @@ class Pool:
         samples: In order, best first, and kept apart: only feasible ones, if any is.
         infeasible: The latest states that broke a constraint to beat the best feasible energy.
         relaxation: The fractional voter.
+        relaxed_energy: Its energy; infinite while there is none.
         cuts: Those of the outer approximation.
         began, last_gain: By the clock.
     """
@@ -55,8 +56,8 @@ class Pool:
         self.samples = Samples.none(problem.size, problem.domain.dtype)
         self.infeasible: deque[States] = deque(maxlen=NUM_INFEASIBLE)
         self.relaxation: Relaxation | None = None
-        self.cuts = Cuts()
-        self.bound, self._clock, self._objective = bound, clock, problem.objective
+        self.relaxed_energy, self.cuts = math.inf, Cuts()
+        self.bound, self._clock, self._problem = bound, clock, problem
         self._rank, self._first_bound = self.samples.rank(), bound
         self.began = self.last_gain = clock()
         self._history: list[tuple[float, float]] = []
@@ -119,6 +120,7 @@ class Pool:
             old = self.relaxation or new
             kept = old if old.is_optimal and not new.is_optimal else new
             self.relaxation = kept._replace(program=new.program or old.program)
+            self.relaxed_energy = float(self._problem.evaluate(kept.values[None])[0][0])
 
     def admit_bound(self, bound: float) -> float:
         """Returns what it was worth, by the share of the gap that it closed."""
@@ -176,9 +178,5 @@ class Pool:
         if before[0]:
             return 1.0
         earlier = self._history[max(0, bisect.bisect(self._history, (now / 2,)) - 1)][1]
-        way = 0.0 if self.relaxation is None else energy - self._relaxed_energy(self.relaxation)
         gain = before[1] - energy
-        return gain / max(earlier - energy, CREEP * way, gain)
-
-    def _relaxed_energy(self, relaxation: Relaxation) -> float:
-        return float(self._objective.energies(relaxation.values[None])[0])
+        return gain / max(earlier - energy, CREEP * (energy - self.relaxed_energy), gain)

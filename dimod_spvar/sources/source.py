@@ -67,6 +67,7 @@ class Standing(Protocol):
     samples: Samples
     bound: float
     relaxation: Relaxation | None
+    relaxed_energy: float
     cuts: Cuts
 
     @property

@@ -80,7 +80,7 @@ def test_learned_clauses_exhaust_a_formula_that_has_no_model():
     bench = Bench(make_cqm(dimod.quicksum(x), *rows))
     cdcl = CDCL(bench.problem.constraints, bench.problem.domain)
     cdcl.plan_values(np.ones(120), np.arange(120))
-    assert not cdcl.decide(bench.turn(0.02)) and cdcl.is_exhausted and not cdcl.is_full
+    assert not cdcl.decide(bench.turn(0.02)) and cdcl.is_infeasible
     assert cdcl._counts.conflicts < 550  # 397; and 675 if the clauses only lead back
 
 

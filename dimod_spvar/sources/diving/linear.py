@@ -30,9 +30,8 @@ class Diving(Source):
 
     @classmethod
     def suits(cls, prepared: Prepared) -> bool:
-        return has_linear_relaxation(problem := prepared.problem) and bool(
-            problem.domain.integral.any()
-        )
+        problem = prepared.problem
+        return has_linear_relaxation(problem) and bool(problem.domain.integral.any())
 
     load_kernels = staticmethod(CDCL.load_kernels)
 
@@ -44,10 +43,7 @@ class Diving(Source):
     def solve(self, turn: Turn) -> None:
         relaxation = turn.standing.relaxation
         assert relaxation is not None and relaxation.program is not None
-        if self._cdcl.is_full:
-            self._cdcl = CDCL(self.problem.constraints, self.problem.domain)
-        cdcl = self._cdcl
-        program = relaxation.program.forked()
+        cdcl, program = self._cdcl, relaxation.program.forked()
         cdcl.release()
         self._rounding.begin(turn.rng)
         values = self._dive(cdcl, program, turn)

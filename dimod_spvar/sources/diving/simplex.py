@@ -79,8 +79,7 @@ class SimplexDiving(Source):
             self._warm = None
 
     def _begin(self, turn: Turn) -> None:
-        if self._cdcl is None or self._cdcl.is_full:
-            self._cdcl = CDCL(self.problem.constraints, self.problem.domain)
+        self._cdcl = self._cdcl or CDCL(self.problem.constraints, self.problem.domain)
         assert turn.standing.relaxation is not None
         self._program = self.prepared.built(_program)
         self._warm = WarmProgram(self._program, turn, turn.standing.relaxation.basis)

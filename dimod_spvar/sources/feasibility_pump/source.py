@@ -76,8 +76,7 @@ class FeasibilityPump(Source):
         violation, energy = standing.rank()
         if violation:
             return True
-        objective = self.problem.objective
-        ends = np.array([energy, objective.energies(voter.values[None])[0]]) - objective.offset
+        ends = np.array([energy, standing.relaxed_energy]) - self.problem.objective.offset
         is_far = ends[0] - ends[1] > FAR * np.abs(ends).max()
         return bool(is_far) and self._idle_seconds < PATIENCE * self.prepared.longest_turn
 
@@ -107,8 +106,6 @@ class FeasibilityPump(Source):
 
     def _rounded(self, values: Floats, turn: Turn) -> tuple[Floats, bool]:
         """And whether it holds the rows, as far as propagation can tell."""
-        if self._cdcl.is_full:
-            self._cdcl = CDCL(self.problem.constraints, self.problem.domain)
         cdcl, at, guide = self._cdcl, self._cdcl.integral, values.copy()
         is_fractional = np.abs(values - np.rint(values))[at] > WHOLE
         guide[at] = np.rint(values[at] + is_fractional * turn.rng.uniform(-SHAKE, SHAKE, len(at)))

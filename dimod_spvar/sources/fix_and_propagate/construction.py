@@ -50,13 +50,11 @@ class Construction(Source):
             guide, _ = self._by_cost(turn, 1.0)
             if not turn.offer(guide[None]).rank()[0]:
                 return
-        if self._cdcl is None or self._cdcl.is_full:
-            self._cdcl, self._guide = CDCL(self.problem.constraints, self.problem.domain), None
-        cdcl = self._cdcl
+        cdcl = self._cdcl = self._cdcl or CDCL(self.problem.constraints, self.problem.domain)
         if self._guide is not None and self._seconds > self._allowed:
             self._guide, self._allowed = None, LONGER * self._seconds
             voter = None if self._has_voter else voter
-        if self._guide is None:
+        if self._guide is None or cdcl.is_exhausted:
             self._seconds = 0.0
             noise = turn.rng.lognormal(0, 0.3, self.problem.size)
             guide, order = self._by_cost(turn, noise) if voter is None else self._by(voter, turn)

@@ -66,11 +66,8 @@ class WholeSolve(Source):
 
     def _closed(self, standing: Standing) -> float:
         """The share of the gap from the relaxation to the best sample that its bound has closed."""
-        violation, energy = standing.rank()
-        if violation or standing.relaxation is None or not self._complete:
-            return 0.0
-        relaxed = float(self.problem.evaluate(standing.relaxation.values[None])[0][0])
-        if not relaxed < standing.bound < energy:
+        (violation, energy), relaxed = standing.rank(), standing.relaxed_energy
+        if violation or not self._complete or not relaxed < standing.bound < energy:
             return 0.0
         return (standing.bound - relaxed) / (energy - relaxed)
 

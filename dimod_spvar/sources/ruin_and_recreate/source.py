@@ -9,7 +9,6 @@ an infeasible path constraint, as in logic-based Benders decomposition.
 import numpy as np
 from scipy import sparse
 
-from dimod_spvar.cdcl.completion import plan_in_order
 from dimod_spvar.cdcl.solver import CDCL
 from dimod_spvar.continuous.reals import with_best_reals
 from dimod_spvar.model.arrays import Bools, States, pointers
@@ -81,11 +80,11 @@ class RouteSearch(Search):
         problem, bits = turn.problem, np.concatenate([*self._bits, [-1]])
         if not problem.evaluate(state[None])[1][0]:
             return state
-        if self._cdcl is None or self._cdcl.is_full:
+        if self._cdcl is None:
             self._cdcl = CDCL(problem.constraints, problem.domain)
         cdcl, bits, seconds = self._cdcl, bits[bits >= 0], FINISHING * problem.num_terms
         rest = cdcl.integral[np.argsort(-problem.objective.linear[cdcl.integral], kind="stable")]
-        plan_in_order(cdcl, state, [bits, rest[~self._routes.variables.known[rest]]])
+        cdcl.plan_groups(state, [bits, rest[~self._routes.variables.known[rest]]])
         if not cdcl.decide(turn, seconds) or not cdcl.high[bits].all():
             self.is_exact = False
             turn.standing.admit_infeasible(state)
@@ -93,7 +92,7 @@ class RouteSearch(Search):
                 self._forbid(np.append(cdcl.high == 0, False))
                 if turn.has_feasible():
                     return None
-        plan_in_order(cdcl, state, [bits, rest])
+        cdcl.plan_groups(state, [bits, rest])
         if not cdcl.decide(turn, seconds):
             return state
         return with_best_reals(turn, np.clip(state, cdcl.low, cdcl.high))

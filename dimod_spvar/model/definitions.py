@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from dimod_spvar.model.arrays import Bools, Floats, Ints, States, csr, entry_rows, row_maxima, sums
+from dimod_spvar.model.arrays import Bools, Floats, Ints, States, csr, row_maxima, sums
 from dimod_spvar.model.constraints import Constraints
 from dimod_spvar.model.domain import Domain
 from dimod_spvar.model.problem import Problem
@@ -49,11 +49,32 @@ class Definitions:
 def eliminate(
     problem: Problem, allowed: Bools, max_fill: int = MAX_FILL
 ) -> tuple[Problem, Definitions] | None:
-    """Remove some of the `allowed` variables, at most one for each row; None if there is none."""
+    """Remove some of the `allowed` variables, at most one for each row; None if there is none.
+
+    An equality with over two wide variables is as a rule a balance of flows, whose form an exact
+    solver relies on. But those with three are substituted if that shortens the other rows, as a
+    sum of waiting times becomes the last time less the first.
+    """
     rows, domain = problem.constraints, problem.domain
-    row, variables, coefficient = _pivots(problem, allowed, max_fill)
-    if not len(row):
+    if not (allowed := allowed & (domain.width > 0) & ~domain.bits).any():
         return None
+    x, lengths = rows.matrix.indices, np.diff(rows.matrix.indptr)
+    num_wide = sums(rows.entry_row, ~domain.bits[x], len(rows))
+    shared = allowed & (np.bincount(x, minlength=problem.size) > 1)
+    if pivots := _pivots(problem, shared, max_fill, rows.equality & (num_wide == 3)):
+        smaller, step = _substituted(problem, *pivots)
+        others = np.delete(lengths, pivots[0])
+        if smaller.constraints.matrix.indptr[len(others)] < others.sum():
+            return smaller, step
+    pivots = _pivots(problem, allowed, max_fill, rows.equality & (num_wide <= 2))
+    return pivots and _substituted(problem, *pivots)
+
+
+def _substituted(
+    problem: Problem, row: Ints, variables: Ints, coefficient: Floats
+) -> tuple[Problem, Definitions]:
+    """The rows that define nothing come first in what is left."""
+    rows, domain = problem.constraints, problem.domain
     gone, used = np.isin(np.arange(problem.size), variables), np.isin(np.arange(len(rows)), row)
     without = sparse.diags_array((~gone).astype(np.float64))
     own, others = rows.where(used), rows.where(~used)
@@ -111,19 +132,20 @@ def with_tight_rows(problem: Problem) -> Problem:
     return replace(problem, constraints=replace(rows, equality=equality))
 
 
-def _pivots(problem: Problem, allowed: Bools, max_fill: int) -> tuple[Ints, Ints, Floats]:
-    """Rows in order, each with a variable that is in none of the others, and its coefficient."""
+def _pivots(
+    problem: Problem, allowed: Bools, max_fill: int, few: Bools
+) -> tuple[Ints, Ints, Floats] | None:
+    """Rows in order, each with a variable that is in none of the others, and its coefficient.
+
+    One that is in other rows too is defined only by a row marked in `few`.
+    """
     rows, domain, objective = problem.constraints, problem.domain, problem.objective
-    if not (allowed := allowed & (domain.width > 0) & ~domain.bits).any():
-        return np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0)
     allowed = allowed & ~objective.has_couplings & (objective.squares >= 0)
     allowed[rows.products.u] = allowed[rows.products.v] = False
-    row, x, a = entry_rows(rows.matrix), rows.matrix.indices, rows.matrix.data
+    row, x, a = rows.entry_row, rows.matrix.indices, rows.matrix.data
     uses = np.bincount(x, minlength=problem.size)
-    # A row with many wide variables is a balance of flows, whose form an exact solver relies on.
-    few = rows.equality & (sums(row, ~domain.bits[x], len(rows)) <= 2)
     if not (few.any() or (allowed & (uses == 1)).any()):
-        return np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0)
+        return None
     elsewhere, heaviest = uses[x] - 1, np.zeros(problem.size)
     np.maximum.at(heaviest, x, np.abs(a))
     cost, squared, linear = objective.linear[x], objective.squares[x] > 0, ~rows.quadratic[row]
@@ -154,7 +176,7 @@ def _pivots(problem: Problem, allowed: Bools, max_fill: int) -> tuple[Ints, Ints
     for key in (row, x):
         entries = entries[np.sort(np.unique(key[entries], return_index=True)[1])]
     entries = _independent(np.sort(entries), row, x, problem.size, len(rows))
-    return row[entries], x[entries].astype(np.int64), a[entries]
+    return (row[entries], x[entries].astype(np.int64), a[entries]) if len(entries) else None
 
 
 def _independent(entries: Ints, row: Ints, x: Ints, size: int, num_rows: int) -> Ints:

@@ -84,7 +84,7 @@ STRATEGIES = [
     Strategy(whole,                ListScheduling,         30,     40,    30,    30,   30),
     Strategy(whole,                Routing,                30,     40,    30,    30,   30),
     Strategy(whole,                Regrouping,             30,     40,    30,    30,   30),
-    Strategy(whole,                Construction,           8,      0.3,   0.1,   0,    0.1),
+    Strategy(whole,                Construction,           20,     1,     0.1,   0,    0.1),
     Strategy(whole,                PDHGRelaxation,         25,     25,    0,     0,    0),
     Strategy(whole,                Diving,                 5,      2.5,   0,     0,    0),
     Strategy(whole,                FeasibilityPump,        18,     14,    0,     0,    0),

@@ -11,13 +11,15 @@ from dimod_spvar.sources.prepared import Prepared
 from dimod_spvar.sources.source import Relaxation, Source, Standing, Turn
 
 # A search that is given up allows the next this many times as long.
-LONGER = 1.5
+LONGER = 2.5
 
 
 class Construction(Source):
     """A search that meets many conflicts goes on from turn to turn, for ever longer.
 
-    Cost and the relaxation then guide it by turns, since either may lead it astray.
+    While nothing is feasible, three guides take turns, since each may lead it astray: the
+    relaxation; the same with every cost paid in full, since what is dear, such as capacity, often
+    eases the rows; and the cost alone.
     """
 
     name = "walk"
@@ -26,7 +28,7 @@ class Construction(Source):
         super().__init__(prepared)
         self._cdcl: CDCL | None = None
         self._guide: Floats | None = None
-        self._has_begun = self._has_voter = False
+        self._has_begun, self._searches = False, 0
         self._allowed = self._seconds = 0.0
         self.shortest = max(Source.shortest, 3e-7 * self.problem.num_terms)
 
@@ -44,7 +46,6 @@ class Construction(Source):
         return self._cdcl is None or not self._cdcl.is_infeasible
 
     def solve(self, turn: Turn) -> None:
-        voter = self.fractional_voter(turn.standing)
         if not self._has_begun:
             self._has_begun = True
             guide, _ = self._by_cost(turn, 1.0)
@@ -53,22 +54,33 @@ class Construction(Source):
         cdcl = self._cdcl = self._cdcl or CDCL(self.problem.constraints, self.problem.domain)
         if self._guide is not None and self._seconds > self._allowed:
             self._guide, self._allowed = None, LONGER * self._seconds
-            voter = None if self._has_voter else voter
         if self._guide is None or cdcl.is_exhausted:
             self._seconds = 0.0
-            noise = turn.rng.lognormal(0, 0.3, self.problem.size)
-            guide, order = self._by_cost(turn, noise) if voter is None else self._by(voter, turn)
-            self._guide, self._has_voter = guide, voter is not None
+            self._guide, order = self._next_guide(turn)
             cdcl.release()
-            cdcl.plan_values(np.rint(guide), order[self.problem.domain.integral[order]])
+            cdcl.plan_values(np.rint(self._guide), order[self.problem.domain.integral[order]])
         is_decided = cdcl.decide(turn)
         self._seconds += turn.spent()
         if is_decided:
             values, self._guide = np.clip(self._guide, cdcl.low, cdcl.high), None
             turn.offer(with_best_reals(turn, values)[None])
 
-    def _by_cost(self, turn: Turn, noise: Floats | float) -> tuple[Floats, Ints]:
+    def _next_guide(self, turn: Turn) -> tuple[Floats, Ints]:
         """A guide, and the order in which to follow it."""
+        place = 0 if turn.has_feasible() else self._searches % 3
+        self._searches += 1
+        if place == 2 or (voter := self.fractional_voter(turn.standing)) is None:
+            guide, order = self._by_cost(turn, turn.rng.lognormal(0, 0.3, self.problem.size))
+        else:
+            guide, order = self._by(voter, turn)
+        if place == 1:
+            domain = self.problem.domain
+            paid = (self.problem.objective.linear > 0) & ~domain.wide
+            guide = np.where(paid, domain.high, guide)
+            order = np.append(turn.rng.permutation(np.flatnonzero(paid)), order[~paid[order]])
+        return guide, order
+
+    def _by_cost(self, turn: Turn, noise: Floats | float) -> tuple[Floats, Ints]:
         problem, columns = self.problem, self.prepared.built(Columns.build)
         state, raised = greedy(problem, columns, problem.objective.linear * noise)
         turn.spend(1e-7 * problem.num_terms)

@@ -31,7 +31,7 @@ class Form:
         self._lock, self._is_closed = threading.Lock(), False
         problem = job.problem
         entries = problem.constraints.matrix.nnz + ENTRIES_PER_PRODUCT * problem.num_products
-        self._whole_share = min(1.0, (SMALL * job.prepared.longest_turn / max(entries, 1)) ** 0.5)
+        self._whole_share = min(1.0, SMALL * job.prepared.longest_turn / max(entries, 1))
 
     def take_background(self) -> None:
         if (background := self.job.background) is not None:

@@ -17,7 +17,7 @@ from dimod_spvar.sources.source import Source
 BY_PRIOR = 0.4
 # Each strategy counts as having had these seconds, and more for each term of a row. So the largest
 # prior goes first, and on a large problem a small one waits.
-HEAD_START = (0.005, 2e-7)
+HEAD_START = (0.005, 1e-7)
 # The search counts as this old at first, or its first turns would be forgotten at once.
 FIRST_AGE = 0.1
 # A box grows by a factor after it was solved, twice if that was quick; otherwise it shrinks. The

@@ -86,15 +86,15 @@ STRATEGIES = [
     Strategy(whole,                Regrouping,             30,     40,    30,    30,   30),
     Strategy(whole,                Construction,           20,     1,     0.1,   0,    0.1),
     Strategy(whole,                PDHGRelaxation,         25,     25,    0,     0,    0),
-    Strategy(whole,                Diving,                 5,      2.5,   0,     0,    0),
-    Strategy(whole,                FeasibilityPump,        18,     14,    0,     0,    0),
-    Strategy(persistent,           CutoffSearch,           0,      1,     0.8,   0,    0.5),
+    Strategy(whole,                Diving,                 5,      4,     0,     0,    0),
+    Strategy(whole,                FeasibilityPump,        14,     8,     0,     0,    0),
+    Strategy(persistent,           CutoffSearch,           0,      2.5,   0.8,   0,    0.5),
     Strategy(whole,                RelaxedFeasibility,     4,      0,     0,     0,    0),
     Strategy(whole,                ExactRelaxation,        5,      5,     0.3,   0.3,  0),
     Strategy(whole,                SimplexDiving,          3,      1.5,   0,     0,    0),
     Strategy(rens,                 SubMIP,                 2,      1.2,   0.1,   0,    4),
-    Strategy(rins,                 SubMIP,                 1,      1.5,   0.3,   0.3,  4),
-    Strategy(persistent,           SubMIP,                 3,      1.5,   0.3,   0.3,  4),
+    Strategy(rins,                 SubMIP,                 1,      3,     0.3,   0.3,  4),
+    Strategy(persistent,           SubMIP,                 3,      3,     0.3,   0.3,  4),
     Strategy(constraint_graph,     SubMIP,                 6,      1,     0.3,   0.3,  4),
     Strategy(released,             SubMIP,                 0,      1,     0.3,   0.3,  0),
     Strategy(constraint_graph,     SlopeScaling,           0,      8,     0,     0,    0),
@@ -103,5 +103,5 @@ STRATEGIES = [
     Strategy(whole,                NonlinearDiving,        15,     0,     0,     0,    10),
 ]
 # HiGHS on the whole problem runs in a process of its own, on a core that the workers lend it.
-BACKGROUND = Strategy(whole,    WholeSolve,             15,     14,    14,    2,    0)
+BACKGROUND = Strategy(whole,    WholeSolve,             25,     14,    14,    2,    0)
 # fmt: on

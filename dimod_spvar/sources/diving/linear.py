@@ -19,8 +19,7 @@ RESERVE = 1 / 3
 
 
 class Diving(Source):
-    name = "walk"
-    growth = 0.2
+    name, growth, is_single = "walk", 0.2, True
 
     def __init__(self, prepared: Prepared) -> None:
         super().__init__(prepared)

@@ -17,6 +17,8 @@ from dimod_spvar.sources.source import Standing, Turn
 
 # The most columns for products in a reduced problem: of a linear model, and with products of reals.
 MAX_PRODUCTS = (600, 5000)
+# The first box has at least this share of the integers. With less, reducing takes most of a turn.
+FIRST_SHARE = 0.04
 # A solve was easy if it ended in this share of the budget.
 QUICK = 0.7
 # While nothing is feasible, the chance that every row may be violated. That is slower to solve.
@@ -54,7 +56,8 @@ class SubMIP(ReducedSource):
     def sizes(self, standing: Standing) -> tuple[float, float, float]:
         count = int(self.problem.domain.integral.sum()) or self.problem.size
         least, first, _ = super().sizes(standing)
-        return least, min(100, max(10, count / 5)) if self._is_curved else first, count
+        first = min(100, max(10, count / 5)) if self._is_curved else max(first, FIRST_SHARE * count)
+        return least, first, count
 
     def stand_in(self, turn: Turn) -> tuple[Problem, States | None]:
         problem, start = super().stand_in(turn)

@@ -21,7 +21,7 @@ CONDENSE_AT = 20
 OWN_WORTH = 0.3
 # A pool has converged after at least these seconds without a gain. A fresh one beside it has this
 # share of the priors.
-PATIENCE = 10.0
+PATIENCE = 20.0
 FRESH_SHARE = 0.5
 
 

@@ -89,6 +89,31 @@ def test_a_balance_of_reals_with_costs_stays_an_equality():
     assert (problem.size, problem.constraints.equality.sum()) == (3, 1)
 
 
+def waits(*others):
+    """Five stages that are each 2 apart and wait up to 3 more, with at most 4 of waiting in all."""
+    times = [dimod.Integer(("time", k), upper_bound=30) for k in range(6)]
+    wait = [dimod.Integer(("wait", k), upper_bound=3) for k in range(5)]
+    rows = [times[k + 1] - times[k] - wait[k] == 2 for k in range(5)]
+    deadlines = [times[k // 2] + 9 * dimod.Binary(k) <= 9 + 2 * k for k in range(12)]
+    total = dimod.quicksum(c * each for c, each in zip(others, wait, strict=True))
+    return make_cqm(-times[5], *rows, *deadlines, total <= 4)
+
+
+def test_a_sum_of_waiting_times_becomes_a_difference_of_two_times():
+    model = reduced(cqm := waits(1, 1, 1, 1, 1))
+    rows = model.problem.constraints
+    assert not rows.equality.any() and np.diff(rows.matrix.indptr).max() == 2
+    for state in np.random.default_rng(0).integers(
+        model.problem.domain.high + 1, size=(50, model.problem.size)
+    ):
+        sample = dict(zip(cqm.variables, model.values(state[None])[0], strict=True))
+        assert model.problem.evaluate(state[None])[1][0] or cqm.check_feasible(sample)
+
+
+def test_differences_stay_where_no_terms_would_cancel():
+    assert reduced(waits(1, 2, 1, 2, 1)).problem.constraints.equality.sum() == 5
+
+
 def test_no_pass_begins_once_it_has_ended():
     x, y = dimod.Reals("xy")
     model = unreduced(from_cqm(make_cqm(x + y, x == 2, y == 3)))

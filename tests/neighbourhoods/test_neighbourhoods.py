@@ -38,7 +38,7 @@ def _no_scatter(monkeypatch):
 def fractional(bench, values, cheapest=()):
     x = BEST.astype(float)
     x[list(values)] = list(values.values())
-    bench.pool.relaxation = Relaxation(x, np.where(bits(N, *cheapest), 0.0, 1.0), True)
+    bench.pool.admit_relaxation(Relaxation(x, np.where(bits(N, *cheapest), 0.0, 1.0), True))
     return bench
 
 

@@ -54,7 +54,7 @@ def test_a_state_that_breaks_a_row_to_beat_the_best_votes():
 @pytest.mark.parametrize(("share", "counts"), [(1, (2, 1, 1)), (0.5, (1, 1, 0)), (0.2, (1, 0, 0))])
 def test_the_elite_share_reaches_every_kind_of_voter(share, counts):
     pool = bench(run(0, 10), run(50, 10)).pool
-    pool.relaxation = Relaxation(np.zeros(100), np.zeros(100), True)
+    pool.admit_relaxation(Relaxation(np.zeros(100), np.zeros(100), True))
     pool.admit_infeasible(run(0, 100))
     samples, fractional, infeasible = pool.voters(share)
     assert (len(samples), fractional is not None, len(infeasible)) == counts
@@ -74,7 +74,7 @@ def test_a_gain_is_worth_its_share_of_the_recent_gains(scale, constant):
 def test_a_gain_that_is_slight_beside_the_way_to_the_relaxation_is_worth_less(scale, constant):
     """The energies are -1 and -2, and the relaxation's is -3,220."""
     one = bench(bits(100, 0), scale=scale, constant=constant)
-    one.pool.relaxation = Relaxation(run(60, 40).astype(float), np.zeros(100), True)
+    one.pool.admit_relaxation(Relaxation(run(60, 40).astype(float), np.zeros(100), True))
     worth = one.pool.admit(one.samples(bits(100, 1)), one.pool.samples[:1])
     assert worth == pytest.approx(1 / (CREEP * 3218)) and worth < 0.2
 

@@ -112,6 +112,17 @@ def test_reals_follow_through_equalities():
     assert bench.pool.rank() == (0, pytest.approx(2 + 5 + 2 * 3.5))
 
 
+def test_capacity_is_bought_when_propagation_cannot_tell_that_it_is_needed():
+    """Each pair of three reals needs 1, so they sum to 1.5, and every bit adds 0.1 of room."""
+    bought = list(dimod.Binaries(range(5)))
+    a, b, c = (dimod.Real(label, upper_bound=1) for label in "abc")
+    room = a + b + c - 0.1 * dimod.quicksum(bought) <= 1
+    bench = Bench(make_cqm(dimod.quicksum(bought), a + b >= 1, b + c >= 1, a + c >= 1, room))
+    source = Construction(bench.prepared)
+    ranks = [bench.solve(source).found[-1].rank() for _ in range(2)]
+    assert ranks[0][0] > 0 and ranks[1] == (0, 5)
+
+
 def test_undercutting_reaches_the_optimum_and_knows_that_the_box_is_done():
     for seed in range(12):
         record = every_state(cqm := tight_model(seed)).record

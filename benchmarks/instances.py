@@ -18,7 +18,7 @@ from dimod_spvar.problems.files.text import naming, read_text
 GENERATED = "generated"
 TUNED_ON = ["users", "miplib", "hard", "qaplib", "qkp", "qplib", "textbook", "large", "reals"]
 TUNED_ON += ["everyday", "folded", "outside"]
-SETS = [GENERATED, *TUNED_ON]
+SETS = [GENERATED, "sealed", *TUNED_ON]
 # The name of a few models from several sets, by which a change can be judged in minutes.
 QUICK = "quick"
 QUICK_MODELS = {

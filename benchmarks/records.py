@@ -1,4 +1,8 @@
-"""The file of finished runs: one line of JSON for each."""
+"""The file of finished runs: one line of JSON for each.
+
+A record has the status, the energy, the seconds, and the best energy against time. Ours also have
+`stop_reason`, `bound`, each source's turns, seconds and gains, and who found the answer.
+"""
 
 import json
 from pathlib import Path

@@ -43,6 +43,9 @@ PEERS = {
     **{name: Solver(partial(annealers.solve, name)) for name in ("compound", "neal", "tabu")},
     "openjij": Solver(partial(annealers.solve, "openjij"), needs="openjij"),
 }
+# Each is ours with one thing changed. Presolve, repair and polish stay in all but `child-alone`.
+# With `no-persistence`, reduced problems are still solved, but only the best sample votes. Without
+# the fractional voter there are no dives either. `no-fixing` keeps the strategies on the whole.
 ABLATIONS = {
     "no-child": Solver(partial(ours.without, ours.is_child, child=ours.RandomSampler)),
     "no-walk": Solver(partial(ours.without, ours.is_walk)),

@@ -1,4 +1,7 @@
-"""OR-Tools' CP-SAT, with its defaults and eight workers."""
+"""OR-Tools' CP-SAT, with its defaults and eight workers.
+
+Reals move on a grid, and the judge solves for them exactly afterwards.
+"""
 
 from collections.abc import Callable
 from typing import Any

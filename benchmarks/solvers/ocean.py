@@ -1,4 +1,7 @@
-"""Stock Ocean: `dimod.cqm_to_bqm` and neal, with the tuning that a user would do by hand."""
+"""Stock Ocean: `dimod.cqm_to_bqm` and neal, with the tuning that a user would do by hand.
+
+It takes no reals, negative integers or quadratic constraints. Soft constraints become hard.
+"""
 
 import dimod
 import neal

@@ -1,4 +1,8 @@
-"""A CQM as the mixed-integer program that a competent user of each peer would write."""
+"""A CQM as the mixed-integer program that a competent user of each peer would write.
+
+A soft constraint gets a column for its violation. Products are linearised by McCormick's rows, with
+integers written in bits where two multiply; a large dense objective gets Glover's compact form.
+"""
 
 from collections.abc import Sequence
 from typing import Any

@@ -1,18 +1,16 @@
 """Samplers of BQMs, each with a budget that short trials fit to the time."""
 
-import multiprocessing
-import os
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import count
-from multiprocessing.connection import Connection, wait
 from typing import NamedTuple
 
 import dimod
 import numpy as np
 from dwave.samplers import SimulatedAnnealingSampler, TabuSampler
 
+from benchmarks.solvers.cores import Send, search_on_every_core
 from benchmarks.solvers.run import CannotTake, Run
 from dimod_spvar import CompoundAnnealingSampler
 
@@ -92,31 +90,15 @@ def solve(name: str, run: Run) -> None:
     """Each core makes a short read, a long one, and short ones. Taking the model in is free."""
     if (bqm := run.case.bqm) is None:
         raise CannotTake("anything but a BQM")
-    fitted, context = (
-        best_fit(name, bqm, FITTING * run.seconds),
-        multiprocessing.get_context("fork"),
-    )
-    pipes = [context.Pipe(duplex=False) for _ in os.sched_getaffinity(0)]
-    for core, (_, out) in enumerate(pipes):
-        given = fitted, list(bqm.variables), 1000 * (len(pipes) * run.seed + core) + 1, run, out
-        context.Process(target=_read_on, args=given, daemon=True).start()
-    time.sleep(2 * fitted.setup)
-    run.begin()
-    best = np.inf
-    while True:  # until it is stopped
-        for pipe in wait([pipe for pipe, _ in pipes]):
-            energy, state = pipe.recv()
-            if energy < best:
-                best = energy
-                run.found(state)
+    fitted = best_fit(name, bqm, FITTING * run.seconds)
+    search = partial(_read_on, fitted, list(bqm.variables), run.seconds)
+    search_on_every_core(run, search, lambda values: values, 2 * fitted.setup)
 
 
-def _read_on(fitted: Fitted, labels: list[object], seed: int, run: Run, out: Connection) -> None:
-    parent, budget = os.getppid(), fitted.budget
+def _read_on(fitted: Fitted, labels: list[object], seconds: float, seed: int, send: Send) -> None:
+    budget = fitted.budget
     for k in count():
-        sampleset, spent = timed(fitted.read, budget, seed + k)
-        if os.getppid() != parent:
-            return
-        first, longer = sampleset.first, LONG_READ * run.seconds / max(spent - fitted.setup, 1e-3)
-        out.send((first.energy, [first.sample[label] for label in labels]))
+        sampleset, spent = timed(fitted.read, budget, 1000 * seed + 1 + k)
+        first, longer = sampleset.first, LONG_READ * seconds / max(spent - fitted.setup, 1e-3)
+        send((first.energy, [first.sample[label] for label in labels]))
         budget = fitted.budget if k else round(budget * longer)

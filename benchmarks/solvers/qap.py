@@ -1,13 +1,12 @@
 """SciPy's `quadratic_assignment` on every core: FAQ from random points, then 2-opt on the best."""
 
-import multiprocessing
-import os
 import time
-from multiprocessing.connection import Connection, wait
+from functools import partial
 
 import numpy as np
 from scipy.optimize import quadratic_assignment
 
+from benchmarks.solvers.cores import Send, search_on_every_core
 from benchmarks.solvers.run import CannotTake, Run
 from dimod_spvar.problems import QAP
 
@@ -21,41 +20,25 @@ LONGEST_GUESS = 0.25
 def solve(run: Run) -> None:
     if (qap := run.case.qap) is None:
         raise CannotTake("anything but a QAPLIB file")
-    context, labels, best = multiprocessing.get_context("fork"), run.case.cqm.variables, np.inf
-    guess = min(FIRST_GUESS * qap.n**4, LONGEST_GUESS * run.seconds)
-    pipes = [context.Pipe(duplex=False) for _ in os.sched_getaffinity(0)]
-    searches = [
-        context.Process(target=_search, args=(qap, (run.seed, core), guess, out), daemon=True)
-        for core, (_, out) in enumerate(pipes)
-    ]
-    order = [labels.index((i, k)) for i in range(qap.n) for k in range(qap.n)]
-    run.begin()
-    for search in searches:
-        search.start()
-    while run.left() > 0:
-        for pipe in wait([pipe for pipe, _ in pipes], run.left()):
-            value, permutation = pipe.recv()
-            if value < best:
-                best, state = value, np.zeros(len(order))
-                state[order] = np.eye(qap.n)[permutation].ravel()
-                run.found(state)
-    for search in searches:  # 2-opt has no time limit of its own
-        search.kill()
+    labels, guess = run.case.cqm.variables, min(FIRST_GUESS * qap.n**4, LONGEST_GUESS * run.seconds)
+    order = np.argsort([labels.index((i, k)) for i in range(qap.n) for k in range(qap.n)])
+    search = partial(_search, qap, guess)
+    search_on_every_core(run, search, lambda permutation: np.eye(qap.n)[permutation].ravel()[order])
 
 
-def _search(qap: QAP, seed: tuple[int, int], polishing: float, out: Connection) -> None:
+def _search(qap: QAP, polishing: float, seed: int, send: Send) -> None:
     rng, record = np.random.default_rng(seed), np.inf
-    a, b, parent = qap.a.astype(float), qap.b.astype(float), os.getppid()
+    a, b = qap.a.astype(float), qap.b.astype(float)
 
     def attempt(method: str, **options: object) -> tuple[float, list[int]]:
         nonlocal record
         result = quadratic_assignment(a, b, method, options | {"rng": rng})
         if (found := (result.fun, result.col_ind.tolist()))[0] < record:
             record = found[0]
-            out.send(found)
+            send(found)
         return found
 
-    while os.getppid() == parent:
+    while True:
         until, best = time.monotonic() + FAQ_SHARE * polishing, attempt("faq", P0="randomized")
         while time.monotonic() < until:
             best = min(best, attempt("faq", P0="randomized"))

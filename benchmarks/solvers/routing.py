@@ -1,128 +1,159 @@
-"""PyVRP on every core, for routes whose data can be read back from the CQM. Node 0 is the depot.
+"""PyVRP on every core, for routes whose data can be read back from the CQM. Node 0 is the depot."""
 
-The bits are `x_i_j` for an arc, with `load_j`, and perhaps `dropped_j`, or `t_j` and `late_j`. Or
-they are `x_k_i_j` for an arc of vehicle k, with `order_j`. Or they are `x_k_p_j` for place p of
-vehicle k, and the distances are products. PyVRP has no soft windows, so it may never be late.
-"""
-
-import multiprocessing
-import os
+from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Callable
+from functools import partial
 from itertools import pairwise, product
-from multiprocessing.connection import wait
 from typing import Any
 
 import numpy as np
 
-from benchmarks.solvers.labels import Labels, Named
+from benchmarks.solvers.cores import Send, search_on_every_core
+from benchmarks.solvers.labels import Labels, Named, NamedRow
 from benchmarks.solvers.program import whole_scale
 from benchmarks.solvers.run import CannotTake, Run
 
-FORMS = [{"load"}, {"load", "dropped"}, {"load", "t", "late"}, {"order"}, set()]
 # The stops of each vehicle that is used, in order.
 Plan = list[list[int]]
 
 
-class Fleet:
+def solve(run: Run) -> None:
+    labels = Labels(run.case)
+    shape = len(next(iter(labels.columns["x"]), ())), labels.names - {"x"}
+    if shape in [(2, {"load"}), (2, {"load", "dropped"}), (2, {"load", "t", "late"})]:
+        fleet: Fleet = ByArcs(labels)
+    elif shape == (3, {"order"}):
+        fleet = ByArcsOfVehicles(labels)
+    elif shape == (3, set()) and len(labels.terms.objective.quadratic):
+        fleet = ByPlaces(labels)
+    else:
+        raise CannotTake("anything but routes, with the labels that it knows")
+    search = partial(_search, fleet.data())
+    search_on_every_core(run, search, lambda plan: labels.state(fleet.values(plan)))
+
+
+class Fleet(ABC):
+    """The data of the routes. Each subclass reads them from one way of writing the model."""
+
+    vehicles: float
+    capacity: float
+
     def __init__(self, labels: Labels) -> None:
-        self._labels, bits = labels, np.array(list(labels.columns["x"]))
-        self._is_placed = len(labels.terms.objective.quadratic) > 0
-        if labels.names - {"x"} not in FORMS or bits.shape[1:] != (3 - ("load" in labels.names),):
-            raise CannotTake("anything but routes, with the labels that it knows")
-        self._size, costs = bits[:, -1].max() + 1, labels.named(labels.terms.objective)
-        self._prizes, self._distance = costs["dropped"], self._distances(costs["x"])
-        self._demand, self._duration = np.zeros(self._size), np.zeros_like(self._distance)
-        self._windows: dict[int, tuple[float, float]] = {}
-        weighted = [row for row in labels.rows("x") if max(row.terms["x"].values()) > 1]
-        if "load" in labels.names:
-            if weighted:
-                raise CannotTake("a side row")
-            self._read_arcs()
-        elif not weighted:
-            raise CannotTake("vehicles with no capacity")
-        else:
-            self._vehicles, self._capacity = bits[:, 0].max() + 1, weighted[0].high
-            self._places = bits[:, 1].max() + 1
-            for (*_, j), demand in weighted[0].terms["x"].items():
-                self._demand[j] = demand
+        self.size = 1 + max(index[-1] for index in labels.columns["x"])
+        self.demand, self.distance = np.zeros(self.size), np.zeros((self.size, self.size))
+        self.duration = np.zeros_like(self.distance)
+        self.windows: dict[int, tuple[float, float]] = {}
+        self.costs = labels.named(labels.terms.objective)
 
-    def _distances(self, costs: dict[Any, float]) -> np.ndarray:
-        distance, keys = np.zeros((self._size, self._size)), self._labels.keys
-        for u, v, bias in self._labels.terms.objective.quadratic.tolist():
-            first, second = sorted([keys[u][1], keys[v][1]])
-            distance[first[2], second[2]] = bias
-        for (*_, i, j), cost in {} if self._is_placed else costs.items():
-            distance[i, j] = cost
-        return distance
-
-    def _read_arcs(self) -> None:
-        labels = self._labels
-        for (j,) in labels.columns["load"]:
-            self._demand[j], self._capacity = labels.bounds("load", j)
-        rows = labels.rows("x", *labels.names & {"dropped"}), labels.rows("x")
-        self._vehicles = max(row.high for each in rows for row in each)
-        for row in labels.rows("t", "x"):
-            ((arc, big_m),) = row.terms["x"].items()
-            self._duration[arc] = big_m - row.high
-        for row in labels.rows("t", "late"):
-            ((j,),) = row.terms["t"]
-            earliest, latest = labels.bounds("t", j)
-            self._windows[j] = earliest, min(latest, row.high)
+    @abstractmethod
+    def values(self, plan: Plan) -> Named: ...
 
     def data(self) -> Any:
         """Distances and times are scaled to whole numbers."""
         import pyvrp
 
-        model, scale = pyvrp.Model(), whole_scale(self._distance.ravel()) or 1000
-        places = [model.add_location(0, 0) for _ in range(self._size)]
+        model, scale = pyvrp.Model(), whole_scale(self.distance.ravel()) or 1000
+        places = [model.add_location(0, 0) for _ in range(self.size)]
         model.add_depot(places[0])
-        model.add_vehicle_type(int(self._vehicles), int(self._capacity))
-        for j in range(1, self._size):
-            ends = (round(scale * end) for end in self._windows.get(j, ()))
+        model.add_vehicle_type(int(self.vehicles), int(self.capacity))
+        for j in range(1, self.size):
+            ends = (round(scale * end) for end in self.windows.get(j, ()))
             window = dict(zip(("tw_early", "tw_late"), ends, strict=False))
-            prize, demand = round(scale * self._prizes.get((j,), 0)), int(self._demand[j])
+            prize, demand = round(scale * self.costs["dropped"].get((j,), 0)), int(self.demand[j])
             model.add_client(places[j], demand, prize=prize, required=not prize, **window)
-        for i, j in product(range(self._size), repeat=2):
-            lengths = (round(scale * each[i, j]) for each in (self._distance, self._duration))
+        for i, j in product(range(self.size), repeat=2):
+            lengths = (round(scale * each[i, j]) for each in (self.distance, self.duration))
             model.add_edge(places[i], places[j], *lengths)
         return model.data()
 
-    def state(self, plan: Plan) -> np.ndarray:
+    def _read_arc_costs(self) -> None:
+        for (*_, i, j), cost in self.costs["x"].items():
+            self.distance[i, j] = cost
+
+    def _read_capacity_row(self, labels: Labels) -> None:
+        """For bits whose first number is the vehicle."""
+        if not (rows := _weighted_rows(labels)):
+            raise CannotTake("vehicles with no capacity")
+        self.vehicles, self.capacity = 1 + max(labels.columns["x"])[0], rows[0].high
+        for (*_, j), demand in rows[0].terms["x"].items():
+            self.demand[j] = demand
+
+
+class ByArcs(Fleet):
+    """`x_i_j` is an arc, with `load_j`, and perhaps `dropped_j`, or `t_j` and `late_j`.
+
+    PyVRP has no soft windows, so it may never be late.
+    """
+
+    def __init__(self, labels: Labels) -> None:
+        super().__init__(labels)
+        if _weighted_rows(labels):
+            raise CannotTake("a side row")
+        self._read_arc_costs()
+        for (j,) in labels.columns["load"]:
+            self.demand[j], self.capacity = labels.bounds("load", j)
+        self.vehicles = max(row.high for row in [*labels.rows("x"), *labels.rows("x", "dropped")])
+        for row in labels.rows("t", "x"):
+            ((arc, big_m),) = row.terms["x"].items()
+            self.duration[arc] = big_m - row.high
+        for row in labels.rows("t", "late"):
+            ((j,),) = row.terms["t"]
+            earliest, latest = labels.bounds("t", j)
+            self.windows[j] = earliest, min(latest, row.high)
+
+    def values(self, plan: Plan) -> Named:
         values: Named = defaultdict(dict)
-        for j in set(range(1, self._size)).difference(*plan):
-            values["dropped"][j,], values["load"][j,] = 1, self._demand[j]
-        for k, stops in enumerate(plan):
+        for j in set(range(1, self.size)).difference(*plan):
+            values["dropped"][j,], values["load"][j,] = 1, self.demand[j]
+        for stops in plan:
             load = time = 0.0
-            for place, (i, j) in enumerate(pairwise([0, *stops])):
-                load += self._demand[j]
-                time = max(time + self._duration[i, j], self._windows.get(j, (0, 0))[0])
-                values["load"][j,], values["t"][j,], values["order"][j,] = load, time, place + 1
-            for arc in [] if self._is_placed else pairwise([0, *stops, 0]):
-                values["x"][arc if "load" in self._labels.names else (k, *arc)] = 1
-        for k in range(self._vehicles if self._is_placed else 0):
-            stops = [*(plan[k] if k < len(plan) else []), *[0] * self._places]
-            values["x"] |= {(k, place, stops[place]): 1 for place in range(self._places)}
-        return self._labels.state(values)
+            for i, j in pairwise([0, *stops]):
+                load += self.demand[j]
+                time = max(time + self.duration[i, j], self.windows.get(j, (0, 0))[0])
+                values["load"][j,], values["t"][j,] = load, time
+            values["x"] |= dict.fromkeys(pairwise([0, *stops, 0]), 1)
+        return values
 
 
-def solve(run: Run) -> None:
-    fleet = Fleet(Labels(run.case))
-    data, context, best = fleet.data(), multiprocessing.get_context("fork"), np.inf
-    pipes = [context.Pipe(duplex=False) for _ in os.sched_getaffinity(0)]
-    run.begin()
-    for core, (_, out) in enumerate(pipes):
-        given = data, run, run.seed * len(pipes) + core, out.send, os.getpid()
-        context.Process(target=_search, args=given, daemon=True).start()
-    while run.left() > 0:
-        for pipe in wait([pipe for pipe, _ in pipes], run.left()):
-            cost, plan = pipe.recv()
-            if cost < best:
-                best = cost
-                run.found(fleet.state(plan))
+class ByArcsOfVehicles(Fleet):
+    """`x_k_i_j` is an arc of vehicle k, and `order_j` is a stop's place on its route."""
+
+    def __init__(self, labels: Labels) -> None:
+        super().__init__(labels)
+        self._read_arc_costs()
+        self._read_capacity_row(labels)
+
+    def values(self, plan: Plan) -> Named:
+        values: Named = defaultdict(dict)
+        for k, stops in enumerate(plan):
+            values["x"] |= {(k, *arc): 1 for arc in pairwise([0, *stops, 0])}
+            values["order"] |= {(j,): place for place, j in enumerate(stops, 1)}
+        return values
 
 
-def _search(data: Any, run: Run, seed: int, send: Callable[[Any], None], parent: int) -> None:
+class ByPlaces(Fleet):
+    """`x_k_p_j` puts stop j in place p of vehicle k, and the distances are products."""
+
+    def __init__(self, labels: Labels) -> None:
+        super().__init__(labels)
+        self._read_capacity_row(labels)
+        self._places = 1 + max(place for _, place, _ in labels.columns["x"])
+        for u, v, bias in labels.terms.objective.quadratic.tolist():
+            first, second = sorted([labels.keys[u][1], labels.keys[v][1]])
+            self.distance[first[2], second[2]] = bias
+
+    def values(self, plan: Plan) -> Named:
+        """A vehicle waits at the depot in the places that are left over."""
+        stops = {(k, place): j for k, route in enumerate(plan) for place, j in enumerate(route)}
+        slots = product(range(int(self.vehicles)), range(self._places))
+        return {"x": {(*slot, stops.get(slot, 0)): 1 for slot in slots}}
+
+
+def _weighted_rows(labels: Labels) -> list[NamedRow]:
+    return [row for row in labels.rows("x") if max(row.terms["x"].values()) > 1]
+
+
+def _search(data: Any, seed: int, send: Send) -> None:
     import pyvrp
 
     class Reporter(pyvrp.IteratedLocalSearchCallbacks):
@@ -134,8 +165,5 @@ def _search(data: Any, run: Run, seed: int, send: Callable[[Any], None], parent:
                 plan = [[s.idx + 1 for s in route if s.is_client()] for route in best.routes()]
                 send((best.distance() + best.uncollected_prizes(), plan))
 
-    def has_ended(_: float) -> bool:
-        return run.left() <= 0 or os.getppid() != parent
-
     params = pyvrp.SolveParams(pyvrp.IteratedLocalSearchParams(callbacks=Reporter()))
-    pyvrp.solve(data, has_ended, seed, collect_stats=False, params=params)
+    pyvrp.solve(data, lambda _: False, seed, collect_stats=False, params=params)

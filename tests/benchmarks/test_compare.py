@@ -1,10 +1,6 @@
-"""The command is run in a process of its own, since it forks."""
-
 import importlib.util
 import shutil
-import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
@@ -13,6 +9,7 @@ if sys.platform != "linux":
 
 from benchmarks import compare
 from benchmarks.records import FILE, read_runs
+from tests.benchmarks.running import run
 from tests.support import optimum, random_cqm
 
 # Stand-ins for peers. Those that end by themselves have as long as they like.
@@ -52,11 +49,12 @@ def data(tmp_path):
     return tmp_path
 
 
-def run(data, flags, program=("-m", "benchmarks.compare")):
-    command = [sys.executable, *program, data, "--out", data, "--sets", "own", *flags.split()]
-    done = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    return read_runs(data), done.stderr
+def test_the_searches_of_a_peer_end_with_its_run(data):
+    (data / "own/three.dat").write_text("3\n0 1 2\n1 0 3\n2 3 0\n0 5 1\n5 0 2\n1 2 0\n")
+    (data / "own/best_known.csv").write_text("instance,best_known\nthree,24\n")
+    # This returns only once no process holds the command's output open.
+    (record,) = run(data, "--solvers scipy --time-limit 600 --stop-at-best")[0].values()
+    assert record["energy"] == 2 * (1 * 5 + 2 * 2 + 3 * 1)
 
 
 def test_a_comparison_records_each_run_and_resumes(data):

@@ -18,7 +18,8 @@ from dimod_spvar.problems.files.text import naming, read_text
 GENERATED = "generated"
 TUNED_ON = ["users", "miplib", "hard", "qaplib", "qkp", "qplib", "textbook", "large", "reals"]
 TUNED_ON += ["everyday", "folded", "outside"]
-SETS = [GENERATED, "sealed", *TUNED_ON]
+# The set `sealed` is run only when it is named, so that no change is chosen by it.
+SETS = [GENERATED, *TUNED_ON]
 # The name of a few models from several sets, by which a change can be judged in minutes.
 QUICK = "quick"
 QUICK_MODELS = {

@@ -36,7 +36,7 @@ def complete(work: Work, graph: Graph, states: States, is_given: Bools) -> Itera
     for guide, given in zip(states[broken].astype(np.float64), is_given[broken], strict=True):
         seeds = graph.in_violated_rows(guide, len(problem.constraints), rng)
         for tries in count(1):
-            if cdcl.is_exhausted or not work.left():
+            if cdcl.is_infeasible or not work.left():
                 return
             near = graph.spread(seeds, len(cdcl.integral), integral, rng)
             order = rng.permutation(cdcl.integral)

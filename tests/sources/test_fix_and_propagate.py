@@ -4,9 +4,11 @@ import dimod
 import numpy as np
 import pytest
 
+from dimod_spvar.cdcl.completion import complete
 from dimod_spvar.cdcl.solver import CDCL
 from dimod_spvar.sources.fix_and_propagate.construction import Construction
 from dimod_spvar.sources.fix_and_propagate.cutoff import CutoffSearch
+from dimod_spvar.structure.graph import Graph
 from tests.support import every_state, make_cqm, optimum
 from tests.turns import Bench
 
@@ -58,15 +60,20 @@ def test_rows_that_are_only_shown_when_violated_are_learned():
         assert is_found == every_state(cqm).record.is_feasible.any(), seed
 
 
-def test_learning_gets_through_a_planted_formula():
-    """Backing up without learning would try most of 2¹⁰⁰ states."""
-    rng, x = np.random.default_rng(0), list(dimod.Binaries(range(100)))
-    planted, rows = rng.integers(2, size=100), []
-    while len(rows) < 430:
-        chosen, signs = rng.choice(100, 3, False), rng.choice([-1, 1], 3)
+def planted_formula(size):
+    """Random clauses of three bits that a hidden state satisfies, as many as make it hardest."""
+    rng, x = np.random.default_rng(0), list(dimod.Binaries(range(size)))
+    planted, rows = rng.integers(2, size=size), []
+    while len(rows) < 4.3 * size:
+        chosen, signs = rng.choice(size, 3, False), rng.choice([-1, 1], 3)
         if (signs * (2 * planted[chosen] - 1) > 0).any():
             rows.append(total(signs, [x[v] for v in chosen]) >= 1 - (signs < 0).sum())
-    (bench := Bench(make_cqm(dimod.quicksum(x), *rows))).solve(Construction)
+    return make_cqm(dimod.quicksum(x), *rows)
+
+
+def test_learning_gets_through_a_planted_formula():
+    """Backing up without learning would try most of 2¹⁰⁰ states."""
+    (bench := Bench(planted_formula(100))).solve(Construction)
     assert bench.pool.rank()[0] == 0
 
 
@@ -130,3 +137,11 @@ def test_undercutting_reaches_the_optimum_and_knows_that_the_box_is_done():
             bench = Bench(cqm, feasible.sample[feasible.energy.argmax()])
             assert bench.solve(CutoffSearch).is_solved
             assert bench.pool.rank() == (0, optimum(cqm)), seed
+
+
+def test_a_start_is_completed_though_the_room_for_clauses_runs_out(monkeypatch):
+    monkeypatch.setattr("dimod_spvar.cdcl.solver.MAX_CLAUSES", 8)
+    bench = Bench(cqm := planted_formula(50))
+    start, graph = np.zeros((1, 50), np.int8), Graph(bench.problem)
+    (state,) = complete(bench.turn(5), graph, start, np.ones((1, 50), bool))
+    assert cqm.check_feasible(dict(zip(cqm.variables, state, strict=True)))

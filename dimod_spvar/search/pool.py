@@ -116,11 +116,12 @@ class Pool:
 
     def admit_relaxation(self, new: Relaxation) -> None:
         """An optimal one is never replaced by a rough one, which only brings its solver."""
+        energy = float(self._problem.evaluate(new.values[None])[0][0])
         with self._lock:
-            old = self.relaxation or new
-            kept = old if old.is_optimal and not new.is_optimal else new
+            kept = old = self.relaxation or new
+            if new.is_optimal or not old.is_optimal:
+                kept, self.relaxed_energy = new, energy
             self.relaxation = kept._replace(program=new.program or old.program)
-            self.relaxed_energy = float(self._problem.evaluate(kept.values[None])[0][0])
 
     def admit_bound(self, bound: float) -> float:
         """Returns what it was worth, by the share of the gap that it closed."""

@@ -103,11 +103,17 @@ def test_a_sum_of_waiting_times_becomes_a_difference_of_two_times():
     model = reduced(cqm := waits(1, 1, 1, 1, 1))
     rows = model.problem.constraints
     assert not rows.equality.any() and np.diff(rows.matrix.indptr).max() == 2
-    for state in np.random.default_rng(0).integers(
-        model.problem.domain.high + 1, size=(50, model.problem.size)
-    ):
-        sample = dict(zip(cqm.variables, model.values(state[None])[0], strict=True))
-        assert model.problem.evaluate(state[None])[1][0] or cqm.check_feasible(sample)
+    domain = model.problem.domain
+    wide, steps = np.flatnonzero(domain.width > 1), (domain.width[domain.width > 1] + 1).astype(int)
+    states = np.tile(domain.low, (steps.prod(), 1))  # a bit at 0 asks nothing
+    states[:, wide] += np.indices(steps).reshape(len(wide), -1).T
+    kept = model.values(states[model.problem.evaluate(states)[1] == 0])
+    assert dimod.SampleSet.from_samples_cqm((kept, model.labels), cqm).record.is_feasible.all()
+    assert len(kept) == sum(
+        all(first + 2 * k + sum(waited[:k]) <= 9 + 4 * k for k in range(6))
+        for first, *waited in itertools.product(range(10), *[range(4)] * 5)
+        if sum(waited) <= 4
+    )
 
 
 def test_differences_stay_where_no_terms_would_cancel():

@@ -1,5 +1,8 @@
 """Fix-and-propagate, guided by cost or by the relaxation. The reals follow."""
 
+from enum import Enum, auto
+from itertools import cycle
+
 import numpy as np
 
 from dimod_spvar.cdcl.solver import CDCL, has_rows_to_propagate
@@ -14,12 +17,17 @@ from dimod_spvar.sources.source import Relaxation, Source, Standing, Turn
 LONGER = 2.5
 
 
+class Guide(Enum):
+    RELAXATION = auto()
+    # The same with every cost paid in full. What is dear, such as capacity, often eases the rows.
+    PAID_IN_FULL = auto()
+    COST = auto()
+
+
 class Construction(Source):
     """A search that meets many conflicts goes on from turn to turn, for ever longer.
 
-    While nothing is feasible, three guides take turns, since each may lead it astray: the
-    relaxation; the same with every cost paid in full, since what is dear, such as capacity, often
-    eases the rows; and the cost alone.
+    While nothing is feasible, the kinds of guide take turns, since each may lead it astray.
     """
 
     name = "walk"
@@ -28,7 +36,7 @@ class Construction(Source):
         super().__init__(prepared)
         self._cdcl: CDCL | None = None
         self._guide: Floats | None = None
-        self._has_begun, self._searches = False, 0
+        self._has_begun, self._kinds = False, cycle(Guide)
         self._allowed = self._seconds = 0.0
         self.shortest = max(Source.shortest, 3e-7 * self.problem.num_terms)
 
@@ -67,13 +75,12 @@ class Construction(Source):
 
     def _next_guide(self, turn: Turn) -> tuple[Floats, Ints]:
         """A guide, and the order in which to follow it."""
-        place = 0 if turn.has_feasible() else self._searches % 3
-        self._searches += 1
-        if place == 2 or (voter := self.fractional_voter(turn.standing)) is None:
+        kind = Guide.RELAXATION if turn.has_feasible() else next(self._kinds)
+        if kind is Guide.COST or (voter := self.fractional_voter(turn.standing)) is None:
             guide, order = self._by_cost(turn, turn.rng.lognormal(0, 0.3, self.problem.size))
         else:
             guide, order = self._by(voter, turn)
-        if place == 1:
+        if kind is Guide.PAID_IN_FULL:
             domain = self.problem.domain
             paid = (self.problem.objective.linear > 0) & ~domain.wide
             guide = np.where(paid, domain.high, guide)

@@ -17,8 +17,8 @@ from dimod_spvar.highs import calls as highs
 from dimod_spvar.model.arrays import Floats, csr
 from dimod_spvar.model.constraints import EPSILON
 from dimod_spvar.model.domain import Domain
-from dimod_spvar.model.linearization import Program
 from dimod_spvar.model.problem import Problem
+from dimod_spvar.model.program import Program
 from dimod_spvar.model.propagation import Propagator
 from dimod_spvar.model.reduced import Reduced
 from dimod_spvar.model.soft import Hardened

@@ -15,9 +15,10 @@ from dimod_spvar.continuous.outer import Cuts, Outer
 from dimod_spvar.highs import calls as highs
 from dimod_spvar.model.arrays import Floats, Ints, States
 from dimod_spvar.model.constraints import Constraints
-from dimod_spvar.model.linearization import Program, fitting_part, linearize
+from dimod_spvar.model.linearization import fitting_part, linearize
 from dimod_spvar.model.parity import by_parity
 from dimod_spvar.model.problem import Problem
+from dimod_spvar.model.program import Program
 from dimod_spvar.model.propagation import loosened, narrowed
 from dimod_spvar.model.reduced import Reduced
 

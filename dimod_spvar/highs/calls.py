@@ -12,7 +12,7 @@ from scipy import sparse
 from dimod_spvar.highs.process import LOST, Process
 from dimod_spvar.highs.server import ITERATIONS_PER_CHECK, STEPS_PER_CHECK, Factorised
 from dimod_spvar.model.arrays import Floats, Ints
-from dimod_spvar.model.linearization import Program
+from dimod_spvar.model.program import Program
 from dimod_spvar.runtime.work import Work
 
 # A solve counts as these seconds, and so does each check: a constant, and a part for each entry.

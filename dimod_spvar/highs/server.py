@@ -183,26 +183,12 @@ class Server:
         """
         import numpy as np
 
-        size, num_rows, _, *head, cost, low, high, floor, ceiling, starts, rows, data, _ = task[
-            "model"
-        ]
+        size, num_rows, _, *head = task["model"][:-9]
+        cost, low, high, floor, ceiling, starts, rows, data, _ = task["model"][-9:]
         counts, none = np.diff(starts), np.zeros(0)
         column = np.repeat(np.arange(size), counts)
-        empty = (
-            0,
-            num_rows,
-            0,
-            *head,
-            none,
-            none,
-            none,
-            floor,
-            ceiling,
-            starts[:1],
-            rows[:0],
-            none,
-            rows[:0],
-        )
+        no_columns, no_entries = (none, none, none), (starts[:1], rows[:0], none)
+        empty = 0, num_rows, 0, *head, *no_columns, floor, ceiling, *no_entries, rows[:0]
         self._load(highs, {**task, "model": empty})
         taken, is_taken, checks, reach = [], np.zeros(size, dtype=bool), 0.0, WIDE
         slopes, wanted = cost, low != 0
@@ -215,11 +201,8 @@ class Server:
             if highs.addCols(len(new), cost[new], low[new], high[new], *parts).name == "kError":
                 return "kModelError", None, -np.inf, 0, None
             highs.run()
-            status, info, solution = (
-                highs.getModelStatus().name,
-                highs.getInfo(),
-                highs.getSolution(),
-            )
+            status = highs.getModelStatus().name
+            info, solution = highs.getInfo(), highs.getSolution()
             checks += info.simplex_iteration_count / ITERATIONS_PER_CHECK
             if status in ("kInfeasible", "kModelEmpty") and not is_taken.all():
                 reach *= 4

@@ -9,7 +9,7 @@ import numpy as np
 from dimod_spvar.highs import calls as highs
 from dimod_spvar.highs.server import ITERATIONS_PER_CHECK
 from dimod_spvar.model.arrays import Floats
-from dimod_spvar.model.linearization import Program
+from dimod_spvar.model.program import Program
 from dimod_spvar.runtime.work import Work
 
 

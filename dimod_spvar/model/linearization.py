@@ -6,109 +6,25 @@ reals is only held between planes, so the program is then a relaxation. A soft r
 its excess.
 """
 
-import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from dimod_spvar.model.arrays import (
-    Bools,
-    Floats,
-    Ints,
-    States,
-    csr,
-    entry_rows,
-    ranks,
-    row_maxima,
-    sums,
-)
-from dimod_spvar.model.constraints import EPSILON, RESIDUE, Constraints
+from dimod_spvar.model.arrays import Bools, Floats, Ints, States, csr, entry_rows, ranks, sums
+from dimod_spvar.model.constraints import Constraints
 from dimod_spvar.model.domain import Domain, times
 from dimod_spvar.model.problem import MAX_PRODUCTS, Problem
+from dimod_spvar.model.program import Program, scaled
 from dimod_spvar.model.substitution import bit_lengths
 
 # A squared excess is held above this many secants: at each whole number, and then further apart.
 DENSE_SECANTS = 12
 SECANT_RATIO = 1.3
-# No proof rests on a product larger than this, or on coefficients outside this range.
+# No proof rests on a product larger than this, or on a row that rounding has made this uncertain.
 LARGEST_PRODUCT = 1e7
-TRUSTED = (1e-7, 1e10)
-# Nor on a coefficient times a bound that nears 2⁵³, where floats stop counting: of an integer, and
-# of a real. An integer with no bound counts as reaching OPEN_REACH.
-LARGEST_TERM = (1e13, 1e15)
-OPEN_REACH = 1e6
-# Nor on a row that rounding has made this uncertain.
 LARGEST_TOLERANCE = 0.3
-# A term whose coefficient is under that range is left out, if it can add no more than this.
-FAINT_TERM = 1e-3
-# HiGHS may overlook a cost under the first of these, and sees none under the second.
-FAINT_COST = (1e-4, 1e-7)
-# HiGHS has absolute tolerances. So the least of a fractional objective's costs is scaled up to
-# this, as far as the largest allows; and a row is scaled to bring its largest into ROW_RANGE.
-LEAST_COST = 16.0
-LARGEST_COST = 1e8
-ROW_RANGE = (0.5, 1e7)
-
-
-@dataclass(frozen=True)
-class Program:
-    """Minimise offset + cost · x over `columns`, where floor ≤ matrix · x ≤ ceiling.
-
-    Attributes:
-        scale: The objective is this many times the problem's.
-        proves: Whether its bound holds for the problem.
-        extend: From a state of the problem, whose variables come first, to all the columns.
-        allowance: What faint costs may take off HiGHS's bound.
-        whole: Whether the problem's energies are whole numbers apart.
-    """
-
-    cost: Floats
-    offset: float
-    columns: Domain
-    matrix: sparse.csr_array
-    floor: Floats
-    ceiling: Floats
-    scale: float
-    proves: bool
-    extend: Callable[[States], Floats]
-    allowance: float
-    whole: bool
-
-    @property
-    def num_entries(self) -> int:
-        return int(self.matrix.nnz) + len(self.cost)
-
-    def energy_bound(self, bound: float) -> float:
-        """What HiGHS's bound proves of the problem's energy; −inf if nothing."""
-        bound = (bound - self.allowance) / self.scale
-        if not self.proves or not math.isfinite(bound):
-            return -math.inf
-        if not self.whole:
-            return bound
-        offset = self.offset / self.scale
-        error = 1e-4 / min(self.scale, 1) + 1e-9 * abs(bound)
-        if error < 0.5:  # up to the next energy that a state can have
-            return offset + math.ceil(bound - offset - error)
-        return bound
-
-    def is_precise_at(self, values: Floats, tolerance: float) -> bool:
-        """Whether each row with reals is rounded by less than HiGHS's tolerance there.
-
-        If not, HiGHS may take a feasible node for infeasible, and call its start optimal.
-        """
-        sizes = abs(self.matrix)
-        has_reals = sizes @ (1.0 * ~self.columns.integral) > 0
-        return bool(((sizes @ np.abs(values))[has_reals] * EPSILON <= tolerance).all())
-
-    def relaxed(self, chosen: Bools | None = None) -> "Program":
-        """With these of the problem's variables as reals, or all the columns."""
-        integral = np.zeros(len(self.cost), bool)
-        if chosen is not None:
-            integral = self.columns.integral & ~np.pad(chosen, (0, len(integral) - len(chosen)))
-        return replace(self, columns=replace(self.columns, integral=integral))
 
 
 def product_columns(problem: Problem) -> float:
@@ -309,24 +225,6 @@ class _Builder:
     def program(self, cost: Floats, offset: float, whole: bool) -> Program:
         matrix = sparse.vstack([self.widened(rows[0]) for rows in self._rows], format="csr")
         floor, ceiling = (np.concatenate([rows[k] for rows in self._rows]) for k in (1, 2))
-        largest = row_maxima(matrix, np.abs(matrix.data))
-        largest[largest == 0] = 1
-        factor = 2.0 ** np.rint(np.log2(np.clip(largest, *ROW_RANGE) / largest))
-        exact = _is_exact(matrix, self.columns)
-        matrix.data = matrix.data * np.repeat(factor, np.diff(matrix.indptr))
-        matrix, floor, ceiling = _without_faint_terms(
-            matrix, floor * factor, ceiling * factor, self.columns
-        )
-        sizes = np.abs(matrix.data)
-        trusted = TRUSTED[0] <= sizes.min(initial=1) and sizes.max(initial=1) <= TRUSTED[1]
-        proves = bool(self.proves and exact and trusted)
-
-        sizes, scale = np.abs(cost[cost != 0]), 1.0
-        if len(sizes):
-            least = sizes[sizes > RESIDUE * sizes.max()].min()
-            wanted = 1.0 if whole else 2 * LEAST_COST / least
-            scale = 2.0 ** np.floor(np.log2(min(wanted, LARGEST_COST / sizes.max())))
-        cost, allowance = _without_faint_costs(cost * scale, self.columns)
 
         def extend(state: States) -> Floats:
             values = state.astype(np.float64)
@@ -334,41 +232,8 @@ class _Builder:
                 values = np.concatenate([values, value(values)])
             return values
 
-        claims = proves, extend, allowance, whole
-        return Program(cost, offset * scale, self.columns, matrix, floor, ceiling, scale, *claims)
-
-
-def _is_exact(matrix: sparse.csr_array, columns: Domain) -> bool:
-    reach = np.where(np.isfinite(columns.reach), columns.reach, OPEN_REACH * columns.integral)
-    room = np.where(columns.integral, *LARGEST_TERM) / np.maximum(reach, 1)
-    return bool((np.abs(matrix.data) <= room[matrix.indices]).all())
-
-
-def _without_faint_terms(
-    matrix: sparse.csr_array, floor: Floats, ceiling: Floats, columns: Domain
-) -> tuple[sparse.csr_array, Floats, Floats]:
-    """Leave out each that is too small for HiGHS, and widen its row by all that it could add."""
-    faint = np.flatnonzero(np.abs(matrix.data) < TRUSTED[0])
-    if not len(faint):
-        return matrix, floor, ceiling
-    row, a, x = entry_rows(matrix)[faint], matrix.data[faint], matrix.indices[faint]
-    ends = times(a, columns.low[x]), times(a, columns.high[x])
-    least = np.where(np.isfinite(ceiling[row]), np.minimum(*ends), 0)
-    most = np.where(np.isfinite(floor[row]), np.maximum(*ends), 0)
-    slight = np.maximum(np.abs(least), np.abs(most)) <= FAINT_TERM
-    matrix.data[faint[slight]] = 0
-    matrix.eliminate_zeros()
-    row, size = row[slight], len(floor)
-    return matrix, floor - sums(row, most[slight], size), ceiling - sums(row, least[slight], size)
-
-
-def _without_faint_costs(cost: Floats, columns: Domain) -> tuple[Floats, float]:
-    """With how far above the true bound they could leave HiGHS's."""
-    size = np.abs(cost)
-    unseen, doubted = size < FAINT_COST[1], (size >= FAINT_COST[1]) & (size < FAINT_COST[0])
-    ends = (times(cost[unseen], end[unseen]) for end in (columns.low, columns.high))
-    allowance = np.sum(size[doubted] * columns.width[doubted]) - np.minimum(*ends).sum()
-    return np.where(unseen, 0, cost), float(allowance)
+        rows = self.columns, matrix, floor, ceiling
+        return scaled(Program(cost, offset, *rows, 1.0, self.proves, extend, 0.0, whole))
 
 
 def fitting_part(problem: Problem) -> Problem:

@@ -1,7 +1,6 @@
 """One loader for every kind of model file."""
 
 import math
-import re
 import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
@@ -17,16 +16,22 @@ from dimod_spvar.problems.files.caps import Caps
 from dimod_spvar.problems.files.cqm_file import BQM_MAGIC, is_saved_model, parse_bqm, parse_cqm
 from dimod_spvar.problems.files.curves import Curve
 from dimod_spvar.problems.files.draft import Draft, file_name
+from dimod_spvar.problems.files.formats import (
+    named_format,
+    numeric_format,
+    refuse_ampl,
+    unpacked_name,
+)
 from dimod_spvar.problems.files.logic import spell_out
 from dimod_spvar.problems.files.lp_bulk import read_usual_lp
-from dimod_spvar.problems.files.lp_file import is_lp, parse_lp
+from dimod_spvar.problems.files.lp_file import parse_lp
 from dimod_spvar.problems.files.mps_bulk import read_usual_mps
-from dimod_spvar.problems.files.mps_file import is_mps, parse_mps
-from dimod_spvar.problems.files.numbers import Numbers, has_numbers, is_table, parse_numbers
-from dimod_spvar.problems.files.packing import SUFFIXES, read_bytes
-from dimod_spvar.problems.files.qap_file import parse_qap, qap_length, read_qap_solution
-from dimod_spvar.problems.files.qkp_file import parse_qkp, qkp_length
-from dimod_spvar.problems.files.qplib_file import has_kind, is_qplib, parse_qplib
+from dimod_spvar.problems.files.mps_file import parse_mps
+from dimod_spvar.problems.files.numbers import has_numbers, parse_numbers
+from dimod_spvar.problems.files.packing import read_bytes
+from dimod_spvar.problems.files.qap_file import parse_qap, read_qap_solution
+from dimod_spvar.problems.files.qkp_file import parse_qkp
+from dimod_spvar.problems.files.qplib_file import parse_qplib
 from dimod_spvar.problems.files.ranges import WIDEST
 from dimod_spvar.problems.files.solution_file import format_solution, parse_solution
 from dimod_spvar.problems.files.switches import with_switches
@@ -42,8 +47,6 @@ _PARSERS = {"lp": parse_lp, "mps": parse_mps, "qplib": parse_qplib}
 _BULK_READERS = {"lp": read_usual_lp, "mps": read_usual_mps}
 # Below this many characters, arrays cost more than they save.
 _LEAST_BULK = 10_000
-# g for text or b for binary, with the options; then the counts of variables, rows and objectives.
-_AMPL = re.compile(r"\s*+[gb]\d++(?>[ \t]++-?\d++)++.*\n\s*+\d++[ \t]++\d++[ \t]++\d++[ \t]++\d")
 
 
 @dataclass(frozen=True)
@@ -168,7 +171,7 @@ class Instance:
         """
         if isinstance(self._model, QAP):
             for suffix in ".sln", ".SLN", ".Sln":
-                beside = _unpacked_name(self.path).with_suffix(suffix)
+                beside = unpacked_name(self.path).with_suffix(suffix)
                 if beside.is_file():
                     solution = read_qap_solution(beside, self._model)
                     return Reference(self._model.value(solution), solution, beside)
@@ -210,15 +213,10 @@ def read(
             return Instance(path, "bqm", False, parse_bqm(data))
         if format == "cqm" or (format is None and is_saved_model(data)):
             return Instance(path, "cqm", False, parse_cqm(data))
-        if _AMPL.match(data[:1000].decode("latin-1").replace("\0", "").lstrip("ï»¿ÿþ")):
-            raise ValueError(
-                "this is an AMPL .nl file, which is not supported; export LP or MPS instead: "
-                "model.write('model.lp') in Pyomo, 'write mmodel;' in AMPL, or "
-                'write_to_file(model, "model.mps") in JuMP'
-            )
+        refuse_ampl(data)
         text = decode(data, notes, encoding)
         del data
-        plain = _unpacked_name(path)
+        plain = unpacked_name(path)
         is_coo = vartype or plain.suffix.lower() == ".coo" or coo_file.has_header(text)
         if format == "coo" or (format is None and is_coo):
             return Instance(path, "coo", False, coo_file.parse_coo(text, vartype))
@@ -228,7 +226,7 @@ def read(
                     table = reader(text)
                     del text
                     return Instance(path, usual, table.maximize, build_cqm(table))
-        format = format or _named_format(text, plain)
+        format = format or named_format(text, plain)
         if format in _PARSERS:
             draft = _PARSERS[format](text)
             del text
@@ -240,7 +238,7 @@ def read(
             raise ValueError(f"this is not {_KINDS}")
         try:
             numbers = parse_numbers(text)
-            format = format or _recognize(numbers, plain)
+            format = format or numeric_format(numbers, plain)
         except ValueError:
             if format is None and coo_file.has_terms(text):
                 raise ValueError(coo_file.NO_VARTYPE) from None
@@ -273,39 +271,3 @@ def _warn_of_caps(instance: Instance) -> None:
         "file; dimod_spvar.problems.solve widens that upper bound as needed",
         stacklevel=3,
     )
-
-
-def _unpacked_name(path: Path) -> Path:
-    return path.with_suffix("") if path.suffix.lower() in SUFFIXES else path
-
-
-def _named_format(text: str, path: Path) -> str | None:
-    """Which of the formats with named variables this is; None for a table of numbers."""
-    if re.match(r"STATISTICS\n\s+Problem name", text):  # It has headings that LP has too.
-        raise ValueError("SCIP's own CIP format is not supported; write the model as .lp or .mps")
-    for format, matches in ("qplib", is_qplib), ("mps", is_mps), ("lp", is_lp):
-        if matches(text):
-            return format
-    # A file that is too damaged to recognise gets the error of the format that it is named as.
-    suffix = path.suffix.lower()[1:]
-    if suffix == "qplib" and has_kind(text):
-        return suffix
-    return suffix if suffix in _PARSERS and not is_table(text) else None
-
-
-def _recognize(numbers: Numbers, path: Path) -> str:
-    """Tell QAP from QKP by how many numbers follow n: for no n do the two counts agree."""
-    n, found = numbers.n, len(numbers.values)
-    if found in (qap_length(n), qap_length(n) + 1):
-        return "qap"
-    titled_as_qkp = bool(numbers.title) and path.suffix.lower() != ".dat"
-    if found == qkp_length(n):
-        # A cut-off QAPLIB file can have this length too, so ask for a second sign.
-        lone_zero = numbers.line_length(-n - 2) == 1 and numbers.line_length(-1) >= min(n, 2)
-        if lone_zero or titled_as_qkp:
-            return "qkp"
-        raise ValueError("this is a cut-off QAPLIB file or else a QKP file; give the format")
-    if found == n + 1 and path.suffix.lower() == ".sln":
-        raise ValueError("this is a QAPLIB solution; give the .dat file that it belongs to")
-    likely = qkp_length(n) if titled_as_qkp and found <= qkp_length(n) + n else qap_length(n)
-    raise numbers.miscount(likely, f"{qap_length(n)} numbers (QAPLIB) or {qkp_length(n)} (QKP)")

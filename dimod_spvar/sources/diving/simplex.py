@@ -13,8 +13,9 @@ from dimod_spvar.highs.answers import cleaned
 from dimod_spvar.highs.calls import CUT_SHORT
 from dimod_spvar.highs.warm import WarmProgram
 from dimod_spvar.model.arrays import Floats
-from dimod_spvar.model.linearization import Program, linearize
+from dimod_spvar.model.linearization import linearize
 from dimod_spvar.model.problem import Problem
+from dimod_spvar.model.program import Program
 from dimod_spvar.sources.diving.linear import Diving
 from dimod_spvar.sources.diving.rounding import Rounding
 from dimod_spvar.sources.prepared import Prepared

@@ -9,8 +9,9 @@ from dimod_spvar.cdcl.solver import CDCL
 from dimod_spvar.continuous.reals import with_best_reals
 from dimod_spvar.model.arrays import Floats, States
 from dimod_spvar.model.constraints import Constraints
-from dimod_spvar.model.linearization import Program, linearize, product_columns
+from dimod_spvar.model.linearization import linearize, product_columns
 from dimod_spvar.model.problem import MAX_PRODUCTS, Problem
+from dimod_spvar.model.program import Program
 from dimod_spvar.sources.prepared import Prepared
 from dimod_spvar.sources.reduced import ReducedSource
 from dimod_spvar.sources.source import Turn

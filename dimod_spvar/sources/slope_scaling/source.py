@@ -14,8 +14,9 @@ from scipy import sparse
 from dimod_spvar.highs.answers import cleaned, nearly_real
 from dimod_spvar.highs.warm import WarmProgram
 from dimod_spvar.model.arrays import Bools, Floats, Ints, States, entry_rows, row_maxima, sums
-from dimod_spvar.model.linearization import Program, linearize
+from dimod_spvar.model.linearization import linearize
 from dimod_spvar.model.problem import Problem
+from dimod_spvar.model.program import Program
 from dimod_spvar.sources.prepared import Prepared
 from dimod_spvar.sources.reduced import ReducedSource
 from dimod_spvar.sources.source import Standing, Turn

@@ -132,7 +132,7 @@ class CDCL:
         self.plan(sides, guide[sides // 2] * (1 - 2 * (sides & 1)))
 
     def plan_groups(self, guide: Floats, groups: list[Ints]) -> None:
-        """The same from the top, but group by group, and heedless of the conflicts."""
+        """The same from the top, but group by group, ignoring which were in conflicts."""
         self.release()
         for group in groups:
             risers = group[guide[group] > self.low[group]]

@@ -144,8 +144,8 @@ class _Run:
 
             call, controls = self._call, self.controls
             announce = partial(announce_compiling, call.options["progress"])
-            heed = None if controls.cancel is None else controls.check_cancel
-            self._compiling += warm_up(loaders, announce, call.given.get("num_threads"), heed)
+            check = None if controls.cancel is None else controls.check_cancel
+            self._compiling += warm_up(loaders, announce, call.given.get("num_threads"), check)
         return not self.controls.check_cancel()
 
 

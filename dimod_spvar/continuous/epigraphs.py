@@ -82,24 +82,24 @@ class ConvexSquares:
         return sparse.vstack(self._directions, format="csr")
 
     def relaxation(self, sums_: sparse.csr_array) -> tuple[Ints, Floats, Problem]:
-        """The variable of each square, each height's unit, and the relaxation with no tangent."""
+        """The variable of each square, each epigraph's unit, and the relaxation with no tangent."""
         problem, rows, last = (
             self._problem,
             self._problem.constraints,
             len(self._problem.constraints),
         )
         form, variable, weight = map(np.concatenate, zip(*self._squares, strict=True))
-        roots, height = np.unique(variable, return_inverse=True)
+        roots, epigraph = np.unique(variable, return_inverse=True)
         first, count = problem.size + self._num_sums, len(roots) + len(self.rests)
         shape = last + 1, first + count
         form = np.append(form, self._rest_forms).astype(np.int64)
-        height = np.append(height, np.arange(len(roots), count))
+        epigraph = np.append(epigraph, np.arange(len(roots), count))
         squared = self._magnitude**2
         rests = [np.sum(factor.power(2) @ squared[own]) for own, factor in self.rests]
         squared = np.append(np.append(squared, sums_.power(2) @ squared)[roots], rests)
         units = power_of_two(np.maximum(np.sqrt(squared), 1))
-        weight = np.append(weight, self._rest_weights) * units[height]
-        added = csr(weight, form, first + height, shape)
+        weight = np.append(weight, self._rest_weights) * units[epigraph]
+        added = csr(weight, form, first + epigraph, shape)
         # A concave square lies above its chord.
         form, x, weight = map(np.concatenate, zip(*self._chords, strict=True))
         low, high = problem.domain.low[x], problem.domain.high[x]

@@ -34,16 +34,16 @@ class Packing:
     rhs: Floats
     rivals: sparse.csr_array
 
-    def state(self, chosen: Ints, heights: Floats) -> States:
-        """With these bits set, and each ceiling lowered from its height as far as it can be."""
+    def state(self, chosen: Ints, values: Floats) -> States:
+        """With these bits set, and each ceiling lowered from its value as far as it can be."""
         state, lifts = np.zeros(self.problem.size), self.lifts
         state[chosen], domain = 1, self.problem.domain[self.ceilings]
         room = self.rhs - self.loads @ state[self.bits]
-        spare, row = heights - domain.low, entry_rows(lifts)[holds := lifts.data < 0]
+        spare, row = values - domain.low, entry_rows(lifts)[holds := lifts.data < 0]
         # A row's room is shared among the ceilings that hold it up.
-        share = (room - lifts @ heights)[row] / np.bincount(row)[row]
+        share = (room - lifts @ values)[row] / np.bincount(row)[row]
         np.minimum.at(spare, lifts.indices[holds], share / -lifts.data[holds])
-        state[self.ceilings] = heights - np.where(domain.integral, np.floor(spare), spare).clip(0)
+        state[self.ceilings] = values - np.where(domain.integral, np.floor(spare), spare).clip(0)
         return state
 
 

@@ -23,7 +23,7 @@ class Listing(NamedTuple):
 
     Attributes:
         ceiling, price: The first rows may be overloaded. Each belongs to a ceiling, which rises to
-            the greatest overload of its rows, its `height`, at a price for each unit.
+            the greatest overload of its rows, its `peak`, at a price for each unit.
         is_tied: Whether there is a precedence between two tasks.
         left: Of each row's `room`.
         chosen, trial: Each task's bit, before the move on trial and after it.
@@ -37,7 +37,7 @@ class Listing(NamedTuple):
     price: Floats
     is_tied: Bools
     left: Floats
-    height: Floats
+    peak: Floats
     order: Ints
     chosen: Ints
     trial: Ints
@@ -86,11 +86,11 @@ def generate(g: Listing, m: Metropolis, low: int, high: int) -> tuple[float, flo
         m.work += 4 + (g.loads.start[bit + 1] - g.loads.start[bit]) // 2
     for row in range(len(g.ceiling), len(g.room)):
         excess -= min(g.left[row], 0.0)
-    for k in range(len(g.height)):
-        g.height[k] = 0
+    for k in range(len(g.peak)):
+        g.peak[k] = 0
     for row, k in enumerate(g.ceiling):
-        cost += g.price[k] * max(-g.left[row] - g.height[k], 0.0)
-        g.height[k] = max(g.height[k], -g.left[row])
+        cost += g.price[k] * max(-g.left[row] - g.peak[k], 0.0)
+        g.peak[k] = max(g.peak[k], -g.left[row])
     m.work += len(g.room) // 2
     return cost, excess
 

@@ -41,9 +41,9 @@ class GroupSearch(Search):
         if self._trying is None:
             self.effort.work = max(self.effort.work, until)
             return
-        groups, choices, bits, heights = self._trying
+        groups, choices, bits, values = self._trying
         if regroup(groups, choices, until):
-            self._found, self._deadline = self._packing.state(bits[choices.chosen], heights), 0
+            self._found, self._deadline = self._packing.state(bits[choices.chosen], values), 0
 
     def take(self) -> States | None:
         found, self._found = self._found, None
@@ -55,10 +55,10 @@ class GroupSearch(Search):
         effort.work += 20 * terms + 500_000
         self._deadline = effort.work + (FIRST_RUN * terms << min(self._tries, 20))
         self._tries, self._trying = self._tries + 1, None
-        heights = packing.problem.working_box.high[packing.ceilings]
+        values = packing.problem.working_box.high[packing.ceilings]
         if best is not None:
-            heights = self._lowered(best)
-        if (reduced := _under(packing, heights)) is None:
+            values = self._lowered(best)
+        if (reduced := _under(packing, values)) is None:
             return
         groups, usable, room = reduced
         bits, size = packing.bits[usable], len(groups.start) - 1
@@ -80,16 +80,14 @@ class GroupSearch(Search):
             steps=effort,
         )
         fill(groups, choices, kept, np.lexsort((self._rng.random(size), -bulk, kept < 0)))
-        self._trying = groups, choices, bits, heights
+        self._trying = groups, choices, bits, values
 
     def _lowered(self, best: States) -> Floats:
         """With one ceiling a step lower: of those with a light load, the more likely."""
         packing, lifts = self._packing, self._packing.lifts
-        domain, heights = packing.problem.domain[packing.ceilings], best[packing.ceilings] * 1.0
-        step = np.minimum(
-            np.where(domain.integral, 1, 1e-4 * np.abs(heights)), heights - domain.low
-        )
-        room, row = packing.rhs - lifts @ heights, entry_rows(lifts)
+        domain, values = packing.problem.domain[packing.ceilings], best[packing.ceilings] * 1.0
+        step = np.minimum(np.where(domain.integral, 1, 1e-4 * np.abs(values)), values - domain.low)
+        room, row = packing.rhs - lifts @ values, entry_rows(lifts)
         left = room[row] + lifts.data * step[lifts.indices]
         overload = np.maximum((packing.loads @ best[packing.bits])[row] - left, 0)
         barred = (step == 0) | (sums(lifts.indices, left < 0, len(step)) > 0)
@@ -100,8 +98,8 @@ class GroupSearch(Search):
         harm *= 1 + (self._tries - 1) * self._rng.random(len(step))
         if not barred.all():
             chosen = np.argmin(np.where(barred, np.inf, harm))
-            heights[chosen] -= step[chosen]
-        return heights
+            values[chosen] -= step[chosen]
+        return values
 
 
 def load_kernels() -> None:
@@ -112,9 +110,9 @@ def load_kernels() -> None:
     GroupSearch(packing, np.random.default_rng(0)).advance(0)
 
 
-def _under(packing: Packing, heights: Floats) -> tuple[Groups, Ints, Floats] | None:
+def _under(packing: Packing, values: Floats) -> tuple[Groups, Ints, Floats] | None:
     """The groups under these ceilings, their bits and the rows' room; None if one is empty."""
-    room, loads = packing.rhs - packing.lifts @ heights, packing.loads
+    room, loads = packing.rhs - packing.lifts @ values, packing.loads
     too_big = loads.data > np.repeat(room, np.diff(loads.indptr))
     usable = np.flatnonzero(sums(loads.indices, too_big, len(packing.bits)) == 0)
     group, num_groups = packing.group[usable], packing.group[-1] + 1

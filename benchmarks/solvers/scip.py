@@ -1,5 +1,6 @@
 """SCIP, which takes products as they are."""
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -30,8 +31,7 @@ def solve(run: Run) -> None:
 
 
 def _model(program: Program) -> tuple[Any, dict[int, Any]]:
-    from pyscipopt import Expr, ExprCons, Model
-    from pyscipopt.scip import Term
+    from pyscipopt import ExprCons, Model, quicksum
 
     def finite(limit: float) -> float | None:
         return limit if np.isfinite(limit) else None
@@ -44,12 +44,12 @@ def _model(program: Program) -> tuple[Any, dict[int, Any]]:
             kind = "B" if program.is_bit(column) else "I" if program.integral[column] else "C"
             variables[column] = model.addVar(vtype=kind, lb=finite(low), ub=finite(high))
     monomials = [
-        Term(*(variables[factor] for factor in factors.get(column, [column])))
+        math.prod(variables[factor] for factor in factors.get(column, [column]))
         for column in range(len(program.low))
     ]
 
     def total(pairs: Iterable[tuple[int, float]]) -> Any:
-        return Expr({monomials[column]: bias for column, bias in pairs if bias})
+        return quicksum(bias * monomials[column] for column, bias in pairs if bias)
 
     matrix, low, high = program.matrix()
     for row in range(len(low)):

@@ -72,6 +72,10 @@ class Controls:
             self.call_off()
         return self.is_called_off
 
+    def is_cancelled(self) -> bool:
+        """Whether every start is to end now, at the caller's wish or for any other reason."""
+        return self.check_cancel() or self.cancelled
+
     def report_samples(self, samples: Samples, is_results: bool = False) -> None:
         if self.callback is not None:
             self.callback.offer(samples, is_results)

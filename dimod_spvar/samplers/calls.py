@@ -1,5 +1,6 @@
 """A start's calls to a child: sent together, read as they come, and kept within its budget."""
 
+import threading
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -132,7 +133,7 @@ class _Sender:
                 self._meter.charge(jobs=child.machine.jobs_per_call if child.machine else 0)
                 with start.outcome.timing("child"):
                     if self._tasks.executor is None:
-                        answer = child.send(built, start.controls.cancel)
+                        answer = self._send(built)
                         sent.append(_Sent(unsent[0], partial(self._read, answer), answer.done))
                         del answer
                     else:
@@ -148,6 +149,8 @@ class _Sender:
         errors = [error for _, error in self._failures]
         failed = [call._replace(extra=True) for call, _ in self._failures if call is not None]
         worst = min(errors, key=lambda e: (isinstance(e, Exception), may_pass(e)), default=None)
+        if not isinstance(worst, Exception | None):  # an interrupt ends the calls on other threads
+            start.controls.cancelled = True
         return failed + unsent, worst
 
     def waits_to_retry(self, error: BaseException, retries: int) -> bool:
@@ -216,10 +219,17 @@ class _Sender:
         num_reads = 1 if self._tally.repeats else call.num_reads or built.num_reads
         return replace(built, num_reads=num_reads)
 
+    def _send(self, built: ChildRequest) -> Answer:
+        """Only the main thread hears Ctrl-C, so a call on any other must be told of it."""
+        controls = self._start.controls
+        is_main = threading.current_thread() is threading.main_thread()
+        needs_telling = controls.cancel is not None or not is_main
+        return self._child.send(built, controls.is_cancelled if needs_telling else None)
+
     def _submit(self, call: CountedCall, built: ChildRequest) -> _Sent:
         is_here = isinstance(self._tasks.executor, ThreadPoolExecutor)
-        cancel = self._start.controls.cancel if is_here else None
-        future = self._tasks.submit(partial(self._child.call, built, cancel))
+        is_cancelled = self._start.controls.is_cancelled if is_here else None
+        future = self._tasks.submit(partial(self._child.call, built, is_cancelled))
         return _Sent(call, partial(result_of, future), future.done)
 
     def _read(self, answer: Answer) -> Reads:

@@ -1,7 +1,7 @@
 """One call to any dimod sampler: what to pass, and how to read the answer."""
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -9,7 +9,6 @@ from typing import Any
 import dimod
 import numpy as np
 
-from dimod_spvar.runtime.options import Signal
 from dimod_spvar.samplers import capabilities, meter, naming
 from dimod_spvar.samplers.alarm import Alarm
 from dimod_spvar.samplers.answers import Answer, Reads, no_sampleset
@@ -87,7 +86,7 @@ class Child:
         """Whether a value of ours for this keyword would be passed on."""
         return keyword in self._fillable
 
-    def send(self, request: ChildRequest, cancel: Signal | None = None) -> Answer:
+    def send(self, request: ChildRequest, is_cancelled: Callable[[], bool] | None = None) -> Answer:
         """Start a call, without waiting for a child that works remotely."""
         model = request.model
         labels = self._labels(request)
@@ -102,16 +101,17 @@ class Child:
             seconds = self.machine.job_seconds(model, asked, left)
             if asked is not None:  # a limit below the service's least is left for it to refuse
                 keywords["time_limit"] = min(asked, seconds)
-        with Alarm(request.deadline, cancel if self.takes("interrupt_function") else None) as rings:
-            if rings is not None and self.takes("interrupt_function"):
+        can_stop = self.takes("interrupt_function")
+        with Alarm(request.deadline, is_cancelled if can_stop else None) as rings:
+            if rings is not None and can_stop:
                 keywords.setdefault("interrupt_function", rings)
             sampleset = getattr(self.sampler, self._method)(model, **keywords)
         if not (isinstance(sampleset, dimod.SampleSet) or hasattr(sampleset, "record")):
             raise no_sampleset(f"{type(self.sampler).__name__}.{self._method}", sampleset)
         return Answer(sampleset, labels, self.takes_cqms, seconds)
 
-    def call(self, request: ChildRequest, cancel: Signal | None = None) -> Reads:
-        return self.send(request, cancel).read()
+    def call(self, request: ChildRequest, is_cancelled: Callable[[], bool] | None = None) -> Reads:
+        return self.send(request, is_cancelled).read()
 
     def _labels(self, request: ChildRequest) -> Sequence[Hashable]:
         size = len(request.model.variables)

@@ -2,6 +2,7 @@
 
 import _thread
 import threading
+import time
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import fields
@@ -62,6 +63,30 @@ def test_a_run_that_waits_for_its_workers(stall, options, monkeypatch):
     sampler = MultiPenaltySPVARComposite(Stalling())
     with ThreadPoolExecutor(2) as pool, stall.interrupted():
         sampler.sample_cqm(CQM, executor=pool, num_starts=2, seed=0, **options)
+
+
+@pytest.mark.parametrize("num_starts", [1, 2])
+@pytest.mark.parametrize("options", [{"assist": False}, {"mus": [1]}])
+def test_a_child_on_another_thread_is_told_to_stop(options, num_starts):
+    """With one start the executor makes the calls, and with two it runs the starts."""
+    first, heard = threading.Lock(), Future()
+
+    class Listening(dimod.RandomSampler):
+        def __init__(self):
+            super().__init__()
+            self.parameters["interrupt_function"] = []
+
+        def sample(self, bqm, interrupt_function=bool, **keywords):
+            if first.acquire(blocking=False):
+                threading.Timer(0.1, _thread.interrupt_main).start()
+                waiting.until(lambda most: time.sleep(most) or interrupt_function(), PATIENCE)
+                heard.set_result(interrupt_function())
+            return super().sample(bqm, **keywords)
+
+    sampler = MultiPenaltySPVARComposite(Listening())
+    with ThreadPoolExecutor(2) as pool, pytest.raises(KeyboardInterrupt):
+        sampler.sample_cqm(CQM, executor=pool, num_starts=num_starts, seed=0, **options)
+    assert heard.result(2 * PATIENCE)
 
 
 @pytest.mark.parametrize("options", [{"assist": False}, {"mus": [1, 10]}])

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from distributed import Client
 
-from dimod_spvar import MultiPenaltySPVARComposite
+from dimod_spvar import CompoundAnnealingSampler, MultiPenaltySPVARComposite
 from tests.support import LOOPBACK, Spy, annealer, qap_cqm, qkp_cqm, same_samples
 
 CQM = qap_cqm(9)
@@ -144,8 +144,9 @@ def test_the_controls_reach_the_workers(executor):
     assert result.info["spvar"]["stop_reason"] == "cancelled"
 
 
-def test_a_stop_that_only_the_caller_hears_frees_the_workers(executor, monkeypatch):
-    """Jupyter's Stop on Windows signals no process."""
+@pytest.mark.parametrize("mode", [{"assist": False}, {"mus": [1]}])
+def test_a_stop_that_only_the_caller_hears_frees_the_workers(executor, mode, monkeypatch):
+    """Jupyter's Stop on Windows signals no process. No read here ends unless it is called off."""
     stops = [threading.Timer(0.1, _thread.interrupt_main)]
 
     def stopped_wait(*arguments):
@@ -154,9 +155,9 @@ def test_a_stop_that_only_the_caller_hears_frees_the_workers(executor, monkeypat
         return wait(*arguments)
 
     monkeypatch.setattr("dimod_spvar.runtime.running.wait", stopped_wait)
-    endless = {"assist": False, "num_starts": 2, "num_rounds": 10**9, "time_limit": 120}
+    composite = MultiPenaltySPVARComposite(CompoundAnnealingSampler())
     with pytest.raises(KeyboardInterrupt):
-        sampler.sample_cqm(CQM, executor=executor, **endless)
+        composite.sample_cqm(CQM, executor=executor, num_starts=2, num_moves=10**15, **mode)
     assert executor.submit(int).result(timeout=60) == 0
 
 

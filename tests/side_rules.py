@@ -1,11 +1,11 @@
-"""Schedules as users write them, ordinary rules to add to those, and the optimum by SciPy."""
+"""Schedules as users write them, ordinary rules to add to those, and the optimum by SCIP."""
 
 import itertools
 from typing import NamedTuple
 
 import dimod
 import numpy as np
-from scipy import optimize
+from pyscipopt import Model, quicksum
 
 
 class Plan(NamedTuple):
@@ -71,8 +71,9 @@ def _pick(rng, things, count):
 
 
 def _bind(plan, lhs):
-    """Halfway between its least value and its value at the optimum, so that it binds if it can."""
-    value = (optimum(plan.cqm, lhs)[0] + lhs.energy(optimum(plan.cqm)[1])) / 2
+    """Halfway between its least value and its least at any optimum, so that it binds if it can."""
+    _, best = optimum(plan.cqm, plan.cqm.objective + 0.001 * lhs)
+    value = (optimum(plan.cqm, lhs)[0] + lhs.energy(best)) / 2
     plan.cqm.add_constraint(lhs <= np.floor(value + 1e-6))
 
 
@@ -129,26 +130,22 @@ def with_rule(plan, rule, seed):
 
 
 def optimum(cqm, objective=None):
-    """Its value and a sample. Each row has a column for its excess, which is 0 in a hard one."""
-    labels, rows = list(cqm.variables), list(cqm.constraints.values())
+    """Its value and a sample, for integers. A soft row is an inequality with a linear cost."""
     objective = cqm.objective if objective is None else objective
+    model = Model()
+    model.hideOutput()
+    x = {label: model.addVar(vtype="I", ub=cqm.upper_bound(label)) for label in cqm.variables}
 
-    def dense(expression):
-        biases = dict(expression.linear)
-        return [biases.get(label, 0) for label in labels]
+    def total(expression):
+        return quicksum(bias * x[v] for v, bias in expression.iter_linear()) + expression.offset
 
-    weights = [row.lhs.weight() if row.lhs.is_soft() else 0 for row in rows]
-    rhs = np.array([row.rhs - row.lhs.offset for row in rows])
-    senses = np.array([row.sense.value for row in rows])
-    found = optimize.milp(
-        dense(objective) + weights,
-        integrality=1,
-        bounds=(0, [*map(cqm.upper_bound, labels), *np.where(weights, np.inf, 0)]),
-        constraints=optimize.LinearConstraint(
-            np.hstack([[dense(row.lhs) for row in rows], -np.eye(len(rows))]),
-            np.where(senses == "<=", -np.inf, rhs),
-            np.where(senses == ">=", np.inf, rhs),
-        ),
-        options={"mip_rel_gap": 0},
-    )
-    return found.fun + objective.offset, dict(zip(labels, np.rint(found.x), strict=False))
+    cost = total(objective)
+    for row in cqm.constraints.values():
+        residual = (total(row.lhs) - row.rhs) * (-1 if row.sense.value == ">=" else 1)
+        if row.lhs.is_soft():
+            excess = model.addVar()
+            cost, residual = cost + row.lhs.weight() * excess, residual - excess
+        model.addCons(residual == 0 if row.sense.value == "==" else residual <= 0)
+    model.setObjective(cost)
+    model.optimize()
+    return model.getObjVal(), {label: round(model.getVal(own)) for label, own in x.items()}

@@ -3,6 +3,7 @@
 import csv
 import json
 import shutil
+from functools import partial
 from pathlib import Path
 
 import dimod
@@ -32,9 +33,18 @@ def unlike_rows():
 
 
 def has_the_columns_of(old, new):
-    """In the same places, and to the last digit."""
+    """In the same places, and to the last digit; but SciPy's releases differ on an interval's."""
     old, new = (list(csv.reader(path.read_text().splitlines())) for path in (old, new))
-    return [row[: len(old[0])] for row in new] == old
+
+    def cells(rows, number):
+        return [
+            number(float(cell)) if cell and name.endswith(("_low", "_high")) else cell
+            for row in rows[1:]
+            for name, cell in zip(old[0], row, strict=False)
+        ]
+
+    has_heading = new[0][: len(old[0])] == old[0]
+    return has_heading and cells(new, float) == cells(old, partial(pytest.approx, rel=1e-9))
 
 
 @pytest.fixture

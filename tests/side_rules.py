@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import dimod
 import numpy as np
-from pyscipopt import Model, quicksum
+
+from tests.scip import as_scip
 
 
 class Plan(NamedTuple):
@@ -130,22 +131,7 @@ def with_rule(plan, rule, seed):
 
 
 def optimum(cqm, objective=None):
-    """Its value and a sample, for integers. A soft row is an inequality with a linear cost."""
-    objective = cqm.objective if objective is None else objective
-    model = Model()
-    model.hideOutput()
-    x = {label: model.addVar(vtype="I", ub=cqm.upper_bound(label)) for label in cqm.variables}
-
-    def total(expression):
-        return quicksum(bias * x[v] for v, bias in expression.iter_linear()) + expression.offset
-
-    cost = total(objective)
-    for row in cqm.constraints.values():
-        residual = (total(row.lhs) - row.rhs) * (-1 if row.sense.value == ">=" else 1)
-        if row.lhs.is_soft():
-            excess = model.addVar()
-            cost, residual = cost + row.lhs.weight() * excess, residual - excess
-        model.addCons(residual == 0 if row.sense.value == "==" else residual <= 0)
-    model.setObjective(cost)
+    """Its value and a sample, for a model of integers."""
+    model, x = as_scip(cqm, objective)
     model.optimize()
     return model.getObjVal(), {label: round(model.getVal(own)) for label, own in x.items()}

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 from dimod_spvar import MultiPenaltySPVARComposite
+from tests.scip import as_scip
 
-scip = pytest.importorskip("pyscipopt")
 # SCIP's own samples are feasible only within its tolerance.
 SLACK = 1e-4
 
@@ -56,28 +56,8 @@ def random_model(seed):
 
 def scips_energy(cqm):
     """Of the best sample that it finds; infinite if there is none."""
-    model, codes = scip.Model(), {"REAL": "C", "INTEGER": "I", "BINARY": "B"}
-    x = [
-        model.addVar(vtype=codes[cqm.vartype(v).name], lb=cqm.lower_bound(v), ub=cqm.upper_bound(v))
-        for v in cqm.variables
-    ]
-
-    def total(terms):
-        pairs = scip.quicksum(b * x[u] * x[v] for u, v, b in terms.iter_quadratic())
-        return pairs + scip.quicksum(b * x[v] for v, b in terms.iter_linear()) + terms.offset
-
-    energy = model.addVar(lb=None)
-    model.addCons(total(cqm.objective) <= energy)
-    for row in cqm.constraints.values():
-        excess = model.addVar(ub=None if row.lhs.is_soft() else 0)
-        if row.sense.value != ">=":
-            model.addCons(total(row.lhs) - excess <= row.rhs)
-        if row.sense.value != "<=":
-            model.addCons(total(row.lhs) + excess >= row.rhs)
-        energy = energy + (row.lhs.weight() if row.lhs.is_soft() else 0) * excess
-    model.setObjective(energy)
-    model.hideOutput()
-    model.setParams({"limits/nodes": 2000, "numerics/feastol": 1e-8})
+    model, _ = as_scip(cqm)
+    model.setParam("limits/nodes", 2000)
     model.optimize()
     return model.getObjVal() if model.getNSols() else np.inf
 

@@ -185,7 +185,7 @@ class _Steps:
         room = -rows.residuals(x[None])[0]
         cost = np.append(slopes / unit, np.full(count, penalty))
         floor = np.where(rows.equality, room, -np.inf)
-        program = Program(cost, 0, columns, matrix, floor, room, 1, False, np.asarray, 0, False)
+        program = Program(cost, 0, columns, matrix, floor, room)
         options: dict[str, Any] = {**highs.STRICT, "small_matrix_value": 1e-12}
         seconds = max(self._end - work.spent(), LEAST_SECONDS)
         result = highs.solve_for(work, program, seconds, **options)

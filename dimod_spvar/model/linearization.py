@@ -233,7 +233,7 @@ class _Builder:
             return values
 
         rows = self.columns, matrix, floor, ceiling
-        return scaled(Program(cost, offset, *rows, 1.0, self.proves, extend, 0.0, whole))
+        return scaled(Program(cost, offset, *rows, proves=self.proves, extend=extend, whole=whole))
 
 
 def fitting_part(problem: Problem) -> Problem:

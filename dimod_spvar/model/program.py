@@ -46,11 +46,11 @@ class Program:
     matrix: sparse.csr_array
     floor: Floats
     ceiling: Floats
-    scale: float
-    proves: bool
-    extend: Callable[[States], Floats]
-    allowance: float
-    whole: bool
+    scale: float = 1.0
+    proves: bool = False
+    extend: Callable[[States], Floats] = np.asarray
+    allowance: float = 0.0
+    whole: bool = False
 
     @property
     def num_entries(self) -> int:

@@ -11,6 +11,7 @@ from dimod_spvar.problems.files.qap_file import qap_length
 from dimod_spvar.problems.files.qkp_file import qkp_length
 from dimod_spvar.problems.files.qplib_file import has_kind, is_qplib
 
+_NAMED = {"qplib": is_qplib, "mps": is_mps, "lp": is_lp}
 # g for text or b for binary, with the options; then the counts of variables, rows and objectives.
 _AMPL = re.compile(r"\s*+[gb]\d++(?>[ \t]++-?\d++)++.*\n\s*+\d++[ \t]++\d++[ \t]++\d++[ \t]++\d")
 
@@ -33,14 +34,14 @@ def named_format(text: str, path: Path) -> str | None:
     """Which of the formats with named variables this is; None for a table of numbers."""
     if re.match(r"STATISTICS\n\s+Problem name", text):  # It has headings that LP has too.
         raise ValueError("SCIP's own CIP format is not supported; write the model as .lp or .mps")
-    for format, matches in ("qplib", is_qplib), ("mps", is_mps), ("lp", is_lp):
+    for format, matches in _NAMED.items():
         if matches(text):
             return format
     # A file that is too damaged to recognise gets the error of the format that it is named as.
     suffix = path.suffix.lower()[1:]
     if suffix == "qplib" and has_kind(text):
         return suffix
-    return suffix if suffix in ("lp", "mps", "qplib") and not is_table(text) else None
+    return suffix if suffix in _NAMED and not is_table(text) else None
 
 
 def numeric_format(numbers: Numbers, path: Path) -> str:
